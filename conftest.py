@@ -1,0 +1,43 @@
+"""Fixtures for the measured data, and the rule that CI skips nothing."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    folder = os.environ.get("TOMOPY_MRT_DATA")
+    if not folder:
+        pytest.skip("TOMOPY_MRT_DATA does not name the folder of measured scans")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def measured_scan(data_folder):
+    """A function from a scan's name to its (sinogram, theta, center)."""
+
+    def load(name):
+        with np.load(data_folder / "scans" / f"{name}.npz") as scan:
+            return scan["sino"], scan["theta"], float(scan["center"])
+
+    return load
+
+
+def _fail_skip_in_ci(report):
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_skip_in_ci((yield))

@@ -1,0 +1,92 @@
+"""Access to a user's array as a stack of sinograms, whatever its order, type and storage."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .errors import InputError
+
+
+class Stack:
+    """An array seen as (rows, angles, columns), read and written a few rows at a time.
+
+    The array may be (angles, rows, columns), in sinogram order, or one sinogram. Anything with a shape, a
+    dtype and slicing stays where it is, so memory maps and HDF5 datasets are never loaded whole.
+    """
+
+    def __init__(self, array: Any, sinogram_order: bool, name: str = "tomo", kinds: str = "iuf") -> None:
+        if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
+            try:
+                array = np.asarray(array)
+            except ValueError:
+                raise InputError(f"{name} must be a regular array of numbers") from None
+        if array.dtype.kind not in kinds:
+            hint = "; unfold_phase takes complex projections" if array.dtype.kind == "c" else ""
+            raise InputError(f"{name} must hold real numbers, not {array.dtype}{hint}")
+        if len(array.shape) not in (2, 3):
+            raise InputError(
+                f"{name} must be one sinogram (angles, columns) or a stack of three dimensions, "
+                f"but has shape {array.shape}"
+            )
+        self.array = array
+        self.sinogram_order = bool(sinogram_order)
+        self.is_single = len(array.shape) == 2
+        first, second, columns = (1, *array.shape) if self.is_single else array.shape
+        rows_first = self.is_single or self.sinogram_order
+        self.shape: tuple[int, int, int] = (
+            (first, second, columns) if rows_first else (second, first, columns)
+        )
+
+    @property
+    def rows(self) -> int:
+        return self.shape[0]
+
+    def read(self, rows: slice, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        """A contiguous (rows, angles, columns) copy, with NaN for masked samples."""
+        if self.is_single:
+            block = np.asanyarray(self.array[...])[None][rows]
+        elif self.sinogram_order:
+            block = np.asanyarray(self.array[rows])
+        else:
+            block = np.asanyarray(self.array[:, rows]).swapaxes(0, 1)
+        with np.errstate(over="ignore"):
+            copy = np.array(block, dtype=dtype, order="C")
+        if np.ma.is_masked(block):
+            copy[np.ma.getmaskarray(block)] = np.nan
+        return copy
+
+    def sinogram(self, row: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        return self.read(slice(row, row + 1), dtype)[0]
+
+    def write(self, first_row: int, block: NDArray[Any]) -> None:
+        """Store a (rows, angles, columns) block."""
+        rows = slice(first_row, first_row + len(block))
+        if self.is_single:
+            self.array[...] = block[0]
+        elif self.sinogram_order:
+            self.array[rows] = block
+        else:
+            self.array[:, rows] = block.swapaxes(0, 1)
+
+    def output(self, out: Any = None) -> Stack:
+        """A float32 stack of the same shape and order: the user's ``out``, checked, or a new one."""
+        shape = tuple(self.array.shape)
+        if out is None:
+            return Stack(np.empty(shape, np.float32), self.sinogram_order)
+        if tuple(getattr(out, "shape", ())) != shape or getattr(out, "dtype", None) != np.float32:
+            raise InputError(f"out must be a float32 array of shape {shape}")
+        if isinstance(out, np.ndarray) and not out.flags.writeable:
+            raise InputError("out is read-only")
+        if _same_storage(out, self.array):
+            raise InputError("out must not be the input: an error midway would leave it half overwritten")
+        return Stack(out, self.sinogram_order, "out")
+
+
+def _same_storage(first: Any, second: Any) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return bool(np.shares_memory(first, second))
+    # Two handles on one HDF5 dataset have equal ids.
+    return first is second or (hasattr(first, "id") and first.id == getattr(second, "id", None))
