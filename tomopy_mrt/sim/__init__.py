@@ -1,0 +1,1 @@
+"""Simulated data: phantoms in closed form, folding and detectors."""
