@@ -44,6 +44,18 @@ class Stack:
     def rows(self) -> int:
         return self.shape[0]
 
+    def in_sinogram_order(self) -> Any:
+        """A (rows, angles, columns) view of a NumPy or dask array."""
+        if self.is_single:
+            return self.array[None]
+        return self.array if self.sinogram_order else self.array.swapaxes(0, 1)
+
+    def in_own_order(self, array: Any) -> Any:
+        """The inverse of ``in_sinogram_order``, for an array of results."""
+        if self.is_single:
+            return array[0]
+        return array if self.sinogram_order else array.swapaxes(0, 1)
+
     def read(self, rows: slice, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """A contiguous (rows, angles, columns) copy, with NaN for masked samples."""
         if self.is_single:
