@@ -1,0 +1,23 @@
+"""The table of unfolding methods."""
+
+from collections.abc import Callable
+
+from .lmu import unfold_lmu, unfold_lmu_plus
+from .problem import Problem, Sinogram
+from .us import unfold_us
+
+
+def _unfold_omp(problem: Problem) -> Sinogram:
+    from .omp import unfold_omp
+
+    return unfold_omp(problem.folded, problem.bandwidth, problem.threshold or None)
+
+
+UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
+    "robust": unfold_lmu_plus,
+    "lmu+": unfold_lmu_plus,
+    "lmu": unfold_lmu,
+    "us": unfold_us,
+    "omp": _unfold_omp,
+}
+METHODS = ("auto", *UNFOLDERS)

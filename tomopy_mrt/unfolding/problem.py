@@ -1,0 +1,49 @@
+"""What an unfolding method is given, and the arithmetic of folds that all methods share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geometry import Geometry
+from ..jit import kernel
+
+Sinogram = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One folded sinogram: finite, contiguous, not empty, with its angles ascending.
+
+    ``valid`` is False where ``folded`` was filled in, and None where nothing was. A method returns a new
+    array that is right up to one common number of folds; the level is settled afterwards.
+    """
+
+    folded: Sinogram
+    threshold: float
+    geometry: Geometry
+    valid: NDArray[np.bool_] | None = None
+    order: int = 1
+    bandwidth: float = 1.0
+
+    @property
+    def period(self) -> float:
+        return 2 * self.threshold
+
+
+def wrap(values: Any, period: float = 1.0) -> Any:
+    """The values less the nearest multiple of ``period``."""
+    return values - period * np.rint(values / period)
+
+
+@kernel
+def round_to_folds(estimate: Sinogram, folded: Sinogram, period: float) -> Sinogram:
+    """The folded data plus the whole folds that bring it nearest to ``estimate``."""
+    result = np.empty(folded.shape, np.float32)
+    inverse = np.float32(1 / period)
+    for angle in range(folded.shape[0]):
+        for column in range(folded.shape[1]):
+            sample = folded[angle, column]
+            result[angle, column] = sample + period * np.rint((estimate[angle, column] - sample) * inverse)
+    return result

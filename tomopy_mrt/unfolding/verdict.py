@@ -1,0 +1,25 @@
+"""What the check found in one sinogram."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+EVIDENCE = ("expected_wrong", "disputed", "edge_mismatch", "range_misfit", "invalid")
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """``evidence`` has a number for each name in ``EVIDENCE``; ``doubtful`` is a map of the sinogram."""
+
+    trusted: bool
+    evidence: dict[str, float]
+    doubtful: NDArray[np.bool_]
+
+    @classmethod
+    def without_data(cls, shape: tuple[int, ...]) -> Verdict:
+        """A row with nothing valid is not trusted, though none of its samples is in doubt."""
+        evidence = dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1.0}
+        return cls(False, evidence, np.zeros(shape, bool))
