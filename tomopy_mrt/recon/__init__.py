@@ -1,0 +1,1 @@
+"""Filtered back projection, the rotation axis and rebinning."""

@@ -1,0 +1,51 @@
+"""Half acquisition: completing a full turn's projections on the side where the detector is short."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, sparse
+
+
+def missing_columns(columns: int, center: float) -> int:
+    """How many more columns lie on one side of the axis than on the other."""
+    return math.floor(abs(columns - 1 - 2 * center))
+
+
+def stitch(
+    sinogram: NDArray[np.float32], center: float, opposite: sparse.csr_array
+) -> tuple[NDArray[np.float32], float]:
+    """Extend the short side with the mirrored projection from half a turn later; return the new axis too.
+
+    ``opposite`` takes the sinogram to those projections. Filling in before filtering works however narrow
+    the overlap is, which weighting the overlap does not.
+    """
+    columns = sinogram.shape[1]
+    if 2 * center > columns - 1:
+        flipped, axis = stitch(sinogram[:, ::-1], columns - 1 - center, opposite)
+        return flipped[:, ::-1], flipped.shape[1] - 1 - axis
+
+    added = missing_columns(columns, center)
+    overlap = min(max(math.floor(center), 0), added)
+    mirrored = _sample_columns(opposite @ sinogram, 2 * center - np.arange(-added, overlap))
+    stitched = np.concatenate([mirrored[:, :added], sinogram], axis=1)
+    # A gradual handover hides a difference in brightness between the two half turns.
+    borrowed = np.cos(np.pi / 2 * np.arange(1, overlap + 1) / (overlap + 1)) ** 2
+    stitched[:, added : added + overlap] += borrowed * (mirrored[:, added:] - sinogram[:, :overlap])
+    return stitched, center + added
+
+
+def _sample_columns(sinogram: NDArray[np.float32], positions: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Cubic interpolation at ``positions``, which all have the same fractional part."""
+    whole = np.floor(positions[0]) + np.rint(positions - positions[0])
+    f = positions[0] - whole[0]
+    lagrange = [
+        -f * (f - 1) * (f - 2) / 6,
+        (f + 1) * (f - 1) * (f - 2) / 2,
+        -(f + 1) * f * (f - 2) / 2,
+        (f + 1) * f * (f - 1) / 6,
+    ]
+    shifted = ndimage.correlate1d(sinogram, lagrange, axis=1, mode="nearest", origin=-1)
+    return shifted.take(whole.astype(np.intp), axis=1, mode="clip")
