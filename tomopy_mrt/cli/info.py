@@ -1,0 +1,96 @@
+"""``tomopy-mrt info``: what a scan holds, and what had to be assumed to read it."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from .scan_options import add_scan_options, scan_arguments
+
+if TYPE_CHECKING:
+    from ..io.frames import Frames
+    from ..io.scan import Scan
+
+_SAMPLED_FRAMES = 5
+
+
+def add_parser(subparsers: Any) -> argparse.ArgumentParser:
+    summary = "say what a scan holds, and what is assumed in reading it"
+    parser = subparsers.add_parser("info", help=summary, description=f"{summary.capitalize()}.")
+    parser.add_argument("input", metavar="FILE", help="the scan: a file, a folder or a quoted pattern")
+    add_scan_options(parser)
+    parser.set_defaults(run=run)
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..io.findings import Log
+    from ..io.reading import open_scan
+
+    log = Log()
+    with open_scan(arguments.input, log, **scan_arguments(arguments)) as scan:
+        lines = list(_facts(scan))
+    lines += [("warning" if note in log.doubts else "note", note) for note in scan.notes]
+    width = max(len(label) for label, _ in lines)
+    for label, text in lines:
+        print(f"{label:<{width}}  {text}")
+    return 0
+
+
+def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
+    from ..io.record import SLICES
+
+    record = scan.record or {}
+    yield "format", scan.format + (f", in {len(scan.files)} files" if len(scan.files) > 1 else "")
+    if record.get("content") == SLICES:
+        yield "slices", _frames(scan.proj)
+    else:
+        yield "projections", _frames(scan.proj)
+        yield "flats", _frames(scan.flat)
+        yield "darks", _frames(scan.dark)
+        yield "angles", _angles(scan)
+    yield "values", _values(scan.proj)
+    chunks = f", in chunks of {'x'.join(map(str, scan.proj.chunks))}" if scan.proj.chunks else ""
+    packing = "compressed" if scan.proj.compressed else "not compressed"
+    yield "storage", f"{scan.proj.nbytes / 1e6:,.1f} MB when read, {packing}{chunks}"
+    for key, value in record.items():
+        yield key.replace("_", " "), value if isinstance(value, str) else json.dumps(value)
+
+
+def _frames(frames: Frames | None) -> str:
+    if frames is None:
+        return "none"
+    count, rows, columns = frames.shape
+    return f"{count} of {rows}x{columns} pixels, {frames.dtype}, from {frames.name}"
+
+
+def _angles(scan: Scan) -> str:
+    import numpy as np
+
+    degrees = np.rad2deg(scan.theta)
+    steps = np.diff(degrees)
+    if not steps.size:
+        return f"{degrees[0]:.6g} degrees"
+    if steps.min() < 0 < steps.max():
+        return f"between {degrees.min():.6g} and {degrees.max():.6g} degrees, not in order"
+    even = np.ptp(steps) <= 0.02 * abs(steps.mean())
+    size = f"{steps.mean():.4g}" if even else f"{steps.min():.4g} to {steps.max():.4g}"
+    return f"{degrees[0]:.6g} to {degrees[-1]:.6g} degrees, in steps of {size}"
+
+
+def _values(frames: Frames) -> str:
+    import numpy as np
+
+    chosen = np.unique(np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).astype(int))
+    ends, invalid = [], 0
+    for frame in chosen:
+        image = np.abs(frames[frame]) if frames.dtype.kind == "c" else frames[frame]
+        finite = image[np.isfinite(image)]
+        invalid += image.size - finite.size
+        ends += [finite.min(), finite.max()] if finite.size else []
+    text = f"{min(ends):.6g} to {max(ends):.6g}" if ends else "none finite"
+    text += " in amplitude" if frames.dtype.kind == "c" else ""
+    text += f", and {invalid:,} NaN or infinite" if invalid else ""
+    return f"{text}, in {len(chosen)} of the {len(frames)} frames"

@@ -1,0 +1,219 @@
+"""Lists of numbers in text files, as people and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ScanError
+from .findings import Log, Numbers
+from .options import option
+
+_MAX_BYTES = 256 * 2**20
+_DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"
+_RADIANS = r"(?<![a-z])[mµu]?rad(?:ian)?s?(?![a-z])"
+_UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"#|%|//")
+_ANGLE_TITLE = re.compile(rf"angle|theta|θ|rot|winkel|omega|phi|tilt|{_UNIT.pattern}", re.IGNORECASE)
+_INDEX_TITLE = re.compile(r"index|(?<![a-z])(idx|id|no|nr|number)(?![a-z])", re.IGNORECASE)
+
+
+class _Line(NamedTuple):
+    number: int
+    text: str
+
+
+def read_list(path: Path, column: int | None, log: Log) -> Numbers:
+    """Read one list from a column or a single row. ``column`` counts from 1."""
+    lines, comments = _lines(path)
+    separator = _separator(path, lines, comments, column)
+    header, rows = _table(path, lines, separator)
+    header = header or comments
+    if len(rows) == 1:
+        cells, title = [cell for cell in rows[0] if cell], " ".join(header)
+        if not _is_number(cells[0]):
+            title = cells.pop(0)
+        if bad := [cell for cell in cells if not _is_number(cell)]:
+            raise ScanError(f"{path} holds {bad[0]!r} in its row of numbers; correct or remove it")
+    else:
+        titles = _titles(header, separator, len(rows[0]))
+        place = _choose_column(path, rows, titles, column)
+        cells = [row[place] for row in rows]
+        if len(rows[0]) > 1:
+            log.note(f"column {place + 1} of {path} is used")
+        title = titles[place] if titles else ""
+        if not _UNIT.search(title):
+            title = " ".join(header[:-1] if titles else header)
+    if any("," in cell for cell in cells):
+        log.note(f"the commas in {path} are read as decimal marks")
+    units = {unit.lower() for unit in _UNIT.findall(" ".join(cells)) or _UNIT.findall(title)}
+    units = {"degrees" if re.fullmatch(_DEGREES, unit) else unit for unit in units}
+    return Numbers(_values(cells), str(path), units.pop() if len(units) == 1 else None)
+
+
+def _decode(path: Path) -> str:
+    if path.stat().st_size > _MAX_BYTES:
+        raise ScanError(f"{path} is larger than {_MAX_BYTES // 2**20} MB, so it is not a list of angles")
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    if b"\0" in content:
+        raise ScanError(f"{path} is not plain text; save the list as CSV or text, in UTF-8")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _lines(path: Path) -> tuple[list[_Line], list[str]]:
+    """The lines that hold something, and the comments above the first of them."""
+    text = _decode(path).translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x1A: None})
+    if bracketed := re.fullmatch(r"\s*(?:array\()?\[([^][]*)\]\)?\s*", text):
+        text = " ".join(bracketed[1].split())  # As Python prints a list, wrapped over many lines.
+    lines: list[_Line] = []
+    comments = []
+    for number, line in enumerate(text.splitlines(), 1):
+        # A spreadsheet's error, such as #N/A, is a lost value and not a comment.
+        content, *comment = [line] if re.search(r"#(N/A|[A-Z/0]+[!?])", line) else _COMMENT.split(line, 1)
+        if content.strip(' \t,;"'):
+            lines.append(_Line(number, re.sub(rf"(?<=\d) +(?={_UNIT.pattern})", "", content.strip(" "))))
+        elif comment and not lines:
+            comments.append(comment[0].strip())
+    if not any(re.search(r"\d", line.text) for line in lines):
+        raise ScanError(f"{path} holds no numbers")
+    return lines, comments
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(_UNIT.sub("", cell)) is not None
+
+
+def _values(cells: list[str]) -> NDArray[np.float64]:
+    return np.array([float(_UNIT.sub("", cell).replace(",", ".")) for cell in cells])
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = text.split()
+    elif '"' in text:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = text.split(separator)
+    cells = [cell.strip().strip("\"'").strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _separator(path: Path, lines: list[_Line], comments: list[str], column: int | None) -> str:
+    """The separator that gives the most numbers; a comma only where it cannot be a decimal mark."""
+    sample = lines[-200:]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [_split(line.text, separator) for line in sample]
+        digits = sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if _is_number(cell))
+        return digits, -";\t ,".index(separator)
+
+    separator = max(";\t ,", key=score)
+    pairs = [line.text for line in lines if re.fullmatch(r"[-+]?\d+,-?\d+", line.text)]
+    numeric = [line.text for line in lines if _is_number(line.text)]
+    if len(pairs) < 2 or len(pairs) < len(numeric):
+        return separator
+    # Every line is like "12,5": one number with a decimal comma, or two columns.
+    if column is not None:
+        return "," if column > 1 else ";"
+    header = [line.text for line in lines if not _is_number(line.text)] or comments
+    if header and len(titles := _split(header[-1], ",")) == 2 and not _UNIT.fullmatch(titles[1]):
+        return ","
+    before, after = zip(*(pair.split(",") for pair in pairs), strict=True)
+    if (
+        not _is_index(_values(list(before)))
+        or len(set(after)) == 1
+        or any(re.match(r"0\d", a) for a in after)
+    ):
+        return ";"
+    if _is_even(_values(list(after))) != _is_even(_values(pairs)):
+        return ";" if _is_even(_values(pairs)) else ","
+    raise ScanError(
+        f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and an angle; "
+        f"give {option('angle_column', 1)} for the first or {option('angle_column', 2)} for the second"
+    )
+
+
+def _is_index(values: NDArray[np.float64]) -> bool:
+    return bool(values[0] >= 0 and values[0] % 1 == 0 and np.all(np.diff(values) == 1))
+
+
+def _is_even(values: NDArray[np.float64]) -> bool:
+    steps = np.diff(values)
+    return bool(np.ptp(steps) < 0.05 * abs(np.median(steps)))
+
+
+def _table(path: Path, lines: list[_Line], separator: str) -> tuple[list[str], list[list[str]]]:
+    """The lines above the numbers, and the rows of numbers, which must all be alike."""
+    rows = [_split(line.text, separator) for line in lines]
+    patterns = [tuple(place for place, cell in enumerate(row) if _is_number(cell)) for row in rows]
+    counts = Counter(patterns)
+    usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern))
+    if not usual:
+        raise ScanError(f"{path} holds no list of numbers; its last line is {lines[-1].text[:60]!r}")
+    first = patterns.index(usual)
+    for place, (line, row) in enumerate(zip(lines, rows, strict=True)):
+        is_header = place < first and not all(map(_is_number, row))
+        if patterns[place] != usual and not is_header:
+            raise ScanError(
+                f"line {line.number} of {path} is {line.text[:60]!r}, unlike line {lines[first].number}, "
+                f"{lines[first].text[:60]!r}; correct it, or begin it with # if it is a comment"
+            )
+    width = max(map(len, rows[first:]))
+    return [line.text for line in lines[:first]], [row + [""] * (width - len(row)) for row in rows[first:]]
+
+
+def _titles(header: list[str], separator: str, width: int) -> list[str]:
+    """The title of each column, where the last line above the numbers has one for each."""
+    if not header or width == 1:
+        return []
+    text = re.sub(r" +(?=[(\[])", "", header[-1])
+    options = (_split(text, mark) for mark in (separator, *";\t, "))
+    return next((titles for titles in options if len(titles) == width), [])
+
+
+def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column: int | None) -> int:
+    numeric = {
+        place: _values([row[place] for row in rows]) for place, cell in enumerate(rows[0]) if _is_number(cell)
+    }
+    if column is not None and column - 1 in numeric:
+        return column - 1
+    if column is None:
+        places = list(numeric)
+        if titles:
+            places = [place for place in places if not _INDEX_TITLE.search(titles[place])] or places
+            places = [place for place in places if _ANGLE_TITLE.search(titles[place])] or places
+        places = [place for place in places if np.ptp(numeric[place]) != 0] or places
+        if (
+            len(places) == 2
+            and _is_index(numeric[places[0]])
+            and not _is_rival(*map(numeric.__getitem__, places))
+        ):
+            places = places[1:]
+        if len(places) == 1:
+            return places[0]
+    starts = "; ".join(f"{place + 1}: {rows[0][place]}, {rows[1][place]}, ..." for place in list(numeric)[:8])
+    raise ScanError(f"choose the column of angles in {path} with {option('angle_column')}, from {starts}")
+
+
+def _is_rival(index: NDArray[np.float64], other: NDArray[np.float64]) -> bool:
+    """Whether what looks like an index could well be steps of one degree, beside some other quantity."""
+
+    def is_turn(values: NDArray[np.float64], half_turn: float) -> bool:
+        return any(abs(np.ptp(values) / (half_turn * halves) - 1) < 0.02 for halves in (1, 2))
+
+    return is_turn(index, 180) and not (is_turn(other, 180) or is_turn(other, np.pi))

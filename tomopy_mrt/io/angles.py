@@ -1,0 +1,119 @@
+"""From a stored list of angles to the radians of the projections."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, ScanError
+from ..geometry import validated_theta
+from .findings import Log, Numbers
+from .frames import Indices
+from .options import Options, option
+
+_UNITS = {
+    **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), "degrees"),
+    **dict.fromkeys(("rad", "rads", "radian", "radians"), "radians"),
+}
+_FULL_TURN_WITH_SLACK = 2.1 * np.pi
+_SURELY_DEGREES = 8 * np.pi
+
+
+def projection_angles(
+    stored: Numbers | None,
+    projections: Indices,
+    frame_count: int,
+    field_count: int,
+    options: Options,
+    log: Log,
+) -> NDArray[np.float64]:
+    """Angles for ``projections``, which index ``frame_count`` frames; ``field_count`` more lie elsewhere."""
+    count = len(projections)
+    if options.angle_range is not None:
+        stored = Numbers(np.linspace(*options.angle_range, count), option("angle_range"), "degrees")
+    if stored is None:
+        for keyword in ("angle_units", "angle_column", "angle_entries"):
+            if getattr(options, keyword) is not None:
+                raise ScanError(f"{option(keyword)} needs a list of angles; name one with {option('angles')}")
+        log.doubt(
+            f"no angles were found, so {count} even steps from 0 up to but not including 180 degrees are "
+            f"assumed; if that is wrong, give {option('angles')} or {option('angle_range')}"
+        )
+        return validated_theta(None, count)
+    values = _select(stored, projections, frame_count, field_count, options, log)
+    bad = np.flatnonzero(~np.isfinite(values))
+    if bad.size:
+        raise ScanError(
+            f"the angle of projection {bad[0]} in {stored.origin} is {values[bad[0]]}; "
+            f"give a corrected list with {option('angles')}"
+        )
+    if count > 1 and np.ptp(values) == 0:
+        raise ScanError(
+            f"every angle in {stored.origin} is {values[0]:g}; give the real ones with {option('angles')} "
+            f"or {option('angle_range')}"
+        )
+    units = options.angle_units or _units(stored, values, log)
+    log.note(f"angles from {stored.origin}, in {units}")
+    try:
+        return validated_theta(np.deg2rad(values) if units == "degrees" else values)
+    except InputError:
+        other = "radians" if units == "degrees" else "degrees"
+        raise ScanError(
+            f"the angles in {stored.origin} span {np.ptp(values):.4g} {units}, so they seem to be in "
+            f"{other}; if so, give {option('angle_units', other)}"
+        ) from None
+
+
+def _select(
+    stored: Numbers, projections: Indices, frame_count: int, field_count: int, options: Options, log: Log
+) -> NDArray[np.float64]:
+    values, count = stored.values, len(projections)
+    held = f"{stored.origin} has {len(values)} angles"
+    if options.angle_entries is not None:
+        values = values[slice(*options.angle_entries)]
+        held += f", of which {option('angle_entries', options.angle_entries)} selects {len(values)}"
+    if len(values) == count:
+        return values
+    if len(values) == frame_count:
+        return values[projections]
+    entries = _moving_part(stored.values)
+    fits = entries[1] - entries[0] == count
+    if fits and options.angle_entries is None and len(values) == frame_count + field_count:
+        log.note(f"the angles at rest, outside entries {entries[0]}:{entries[1]}, go with flats and darks")
+        return values[slice(*entries)]
+    total = frame_count + field_count
+    frames = f"{count} projections" + (f" among {total} frames" if total != count else "")
+    if len(stored.values) < count:
+        remedy = f"give the full list with {option('angles')}, or {option('angle_range')}"
+    elif fits:
+        remedy = f"select those of the projections, probably with {option('angle_entries', entries)}"
+    else:
+        remedy = f"select those of the projections with {option('angle_entries')}, as start and stop"
+    raise ScanError(f"{held}, but the scan has {frames}; {remedy}")
+
+
+def _moving_part(values: NDArray[np.float64]) -> tuple[int, int]:
+    """The entries between the stage's rests at both ends, when flats and darks are taken."""
+    steps = np.nan_to_num(np.abs(np.diff(values)))
+    if not steps.any():
+        return 0, 0
+    moving = np.flatnonzero(steps > 0.1 * np.median(steps[steps >= steps.mean()]))
+    return int(moving[0]), int(moving[-1]) + 2
+
+
+def _units(stored: Numbers, values: NDArray[np.float64], log: Log) -> str:
+    choice = f"give {option('angle_units')} as degrees or radians"
+    if stored.units is not None:
+        if stored.units.lower() not in _UNITS:
+            raise ScanError(f"the angles in {stored.origin} have the unknown unit {stored.units!r}; {choice}")
+        return _UNITS[stored.units.lower()]
+    span = float(np.ptp(values))
+    unstated = f"{stored.origin} states no units"
+    are_round = np.allclose(values, np.round(values * 4) / 4, rtol=0, atol=1e-6)
+    if span > _SURELY_DEGREES or are_round:
+        log.note(f"{unstated}; degrees are assumed")
+        return "degrees"
+    if span > _FULL_TURN_WITH_SLACK:
+        raise ScanError(f"{unstated}, and a span of {span:.4g} could be either; {choice}")
+    log.doubt(f"{unstated}; radians are assumed, as the span is {span:.4g}; to be sure, {choice}")
+    return "radians"

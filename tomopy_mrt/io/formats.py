@@ -1,0 +1,149 @@
+"""Which reader a name leads to. A file's first bytes decide, not its extension."""
+
+from __future__ import annotations
+
+import glob
+from pathlib import Path
+from posixpath import join
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import InputError, ScanError
+from .angle_list import read_list
+from .findings import Findings, Log, Numbers
+from .frames import Frames
+from .hdf5 import Hdf5Tree
+from .layouts import field_frames, find_frames, read_tree
+from .npy import NpyFrames, read_npy_list
+from .options import Options, option
+from .tree import Tree, Unwritten
+from .zarr_store import ZarrTree, is_zarr
+
+_SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"\x93NUM": "npy"}
+_TREES = {"hdf5": Hdf5Tree, "zarr": ZarrTree}
+
+
+def _path(name: str) -> Path:
+    return Path(name).expanduser().absolute()
+
+
+def _kind(path: Path, log: Log) -> str:
+    if path.is_dir():
+        return "zarr" if is_zarr(path) else "folder"
+    if not path.exists() and glob.escape(path.name) != path.name:
+        return "folder"
+    with log.use(path).open("rb") as file:
+        start = file.read(4)
+    return _SIGNATURES.get(start) or ("hdf5" if h5py.is_hdf5(path) else "other")
+
+
+def _unknown(path: Path) -> ScanError:
+    return ScanError(
+        f"{path} is not HDF5, Zarr, TIFF or .npy, or its start is damaged; for a facility's own format, "
+        f"name one of dxchange's readers with {option('reader')}"
+    )
+
+
+def read(name: str, options: Options, log: Log) -> Findings:
+    path = _path(name)
+    if options.reader is not None:
+        from .facility import read_facility
+
+        return read_facility(path, options, log)
+    kind = _kind(path, log)
+    if kind in _TREES:
+        return read_tree(_TREES[kind](path, log), options)
+    if kind == "other":
+        raise _unknown(path)
+    if options.dataset is not None:
+        raise ScanError(f"{option('dataset')} is for HDF5 and Zarr, and {path} is neither")
+    if kind == "npy":
+        array = NpyFrames(path, log)
+        if array.is_one_image and not options.sinogram_order:
+            log.note("an array of two dimensions is taken as one sinogram, (angles, columns)")
+        return Findings("NumPy array", array, sinogram_order=array.is_one_image)
+
+    from .tiff import TiffFrames
+    from .tiff_folder import read_folder
+
+    if kind == "tiff":
+        pages = TiffFrames(str(path), [path], log)
+        return Findings("TIFF file", pages, is_one_image=len(pages) == 1)
+    named = [_path(field) for field in (options.flats, options.darks) if field is not None]
+    found, angle_file = read_folder(path, named, options, log)
+    if angle_file is not None:
+        found.angles = read_numbers(str(angle_file), "angles", None, options.angle_column, log)
+    return found
+
+
+def _resolve(name: str, keyword: str, own: Tree | None, log: Log) -> tuple[Tree | None, str]:
+    """Split a name into a tree and a dataset in it, which may be empty; or no tree, and a path."""
+    if own is not None:
+        own.check_link(join("/", name))
+        if own.shape(join("/", name)) is not None:
+            return own, join("/", name)
+    file, _, dataset = (name, "", "") if _path(name).exists() else name.partition("::")
+    path = _path(file)
+    if not path.exists() and glob.escape(path.name) == path.name:
+        nor = "" if own is None or dataset else f", nor a dataset in {own.path}"
+        raise ScanError(f"{option(keyword)} names {file}, which is not a file or folder{nor}")
+    kind = _kind(path, log)
+    if kind in _TREES:
+        return _TREES[kind](path, log), dataset and join("/", dataset)
+    if dataset:
+        raise ScanError(f"{option(keyword)} names a dataset in {path}, which is neither HDF5 nor Zarr")
+    return None, str(path)
+
+
+def read_field(name: str, keyword: str, own: Tree | None, log: Log) -> Frames:
+    """The flats or darks that an option names."""
+    tree, name = _resolve(name, keyword, own, log)
+    if tree is not None:
+        return field_frames(tree, name) if name else _field_of_file(tree, keyword)
+    path = Path(name)
+    kind = _kind(path, log)
+    if kind == "other":
+        raise _unknown(path)
+    if kind == "npy":
+        return NpyFrames(path, log)
+
+    from .tiff import TiffFrames
+    from .tiff_folder import field_files
+
+    return TiffFrames(name, field_files(path, keyword) if kind == "folder" else [path], log)
+
+
+def _field_of_file(tree: Tree, keyword: str) -> Frames:
+    """A file of flats keeps them where flats belong, or else as its only frames."""
+    name = "/exchange/data_white" if keyword == "flats" else "/exchange/data_dark"
+    try:
+        if tree.shape(name) is not None and (field := field_frames(tree, name))[0].any():
+            return field
+    except Unwritten:
+        pass
+    if any(name.endswith("/image_key") for name in tree.walk()):
+        found = read_tree(tree, Options(angle_range=(0, 1)))
+        if found.keys is not None and np.ptp(found.keys.values) > 0:
+            raise ScanError(f"{tree.path} holds several kinds of frame; give {option(keyword)} only one")
+    return field_frames(tree, find_frames(tree))
+
+
+def read_numbers(source: Any, keyword: str, own: Tree | None, column: int | None, log: Log) -> Numbers:
+    """The angles or image keys that an option names or holds."""
+    if not isinstance(source, str):
+        try:
+            values = np.array(source, np.float64)
+        except (TypeError, ValueError):
+            raise InputError(f"{keyword} must be a name or a list of numbers") from None
+        if values.ndim != 1:
+            raise InputError(f"{keyword} must be a list of numbers, but has shape {values.shape}")
+        return Numbers(values, f"the list given as {keyword}")
+    tree, name = _resolve(source, keyword, own, log)
+    if tree is not None:
+        if not name and tree.shape("/") is None:
+            raise ScanError(f"{option(keyword)} must name the dataset too, as in {tree.path}::/path/to/list")
+        return tree.numbers(name or "/")
+    path = log.use(Path(name))
+    return read_npy_list(path) if _kind(path, log) == "npy" else read_list(path, column, log)

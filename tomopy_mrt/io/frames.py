@@ -1,0 +1,180 @@
+"""Stacks of images that stay on disk until they are sliced."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ..errors import InputError, ScanError
+
+Indices = NDArray[np.intp]
+
+MAX_FRAMES = 10_000_000
+MAX_SIDE = 200_000
+MAX_FRAME_PIXELS = 2**31
+_BATCH_BYTES = 32 * 2**20
+
+
+def stack_shape(name: str, shape: Sequence[int] | None, dtype: DTypeLike) -> tuple[int, int, int]:
+    """Check what a header claims, before anything is allocated for it. One image is a stack of one."""
+    if np.dtype(dtype).kind not in "iufc":
+        raise ScanError(f"{name} holds {np.dtype(dtype)}, not numbers")
+    if shape is None or len(shape) not in (2, 3):
+        raise ScanError(f"{name} has shape {shape}, but a scan has three dimensions; save one scan a file")
+    count, rows, columns = (int(size) for size in (1, *shape)[-3:])
+    if min(count, rows, columns) < 1:
+        raise ScanError(f"{name} has shape {tuple(shape)}, so it holds no samples")
+    if count > MAX_FRAMES or max(rows, columns) > MAX_SIDE or rows * columns > MAX_FRAME_PIXELS:
+        raise ScanError(
+            f"{name} claims shape {tuple(shape)}, beyond the limit of {MAX_FRAMES:,} frames, {MAX_SIDE:,} "
+            f"pixels a side and {MAX_FRAME_PIXELS:,} pixels a frame; its header is probably damaged"
+        )
+    return count, rows, columns
+
+
+def runs(indices: Indices) -> Iterator[tuple[slice, slice]]:
+    """Each run of consecutive indices, as (its place in ``indices``, its values)."""
+    edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), len(indices)]
+    for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        yield slice(start, stop), slice(int(indices[start]), int(indices[stop - 1]) + 1)
+
+
+class Frames(ABC):
+    """A read-only (frames, rows, columns) array that reads only what is asked for.
+
+    ``chunks`` is the shape of the pieces that it is stored in, or None. Where ``compressed`` is true, a
+    piece is decoded whole for any sample in it.
+    """
+
+    ndim = 3
+    chunks: tuple[int, ...] | None = None
+    compressed = False
+
+    def __init__(self, name: str, shape: tuple[int, int, int], dtype: DTypeLike) -> None:
+        self.name = name
+        self.shape = shape
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+
+    @abstractmethod
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        """A new array of these rows of these frames. Both lists ascend and neither is empty."""
+
+    def __getitem__(self, key: Any) -> Any:
+        key = _three_axes(key)
+        (frames, frame_key), (rows, row_key) = (_split(key[axis], self.shape[axis]) for axis in (0, 1))
+        if frames.size and rows.size:
+            try:
+                block = self.read(frames, rows)
+            except (InputError, MemoryError):
+                raise
+            except Exception as error:  # Every codec has exceptions of its own.
+                raise ScanError(f"cannot read {self.name}, which may be damaged: {error}") from error
+        else:
+            block = self.allocate(frames, rows)
+        return block[frame_key, row_key, key[2]]
+
+    def allocate(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        return np.empty((len(frames), len(rows), self.shape[2]), self.dtype)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("frames on disk cannot become an array without a copy")
+        return np.asarray(self[...], dtype)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.dtype.itemsize
+
+    def __repr__(self) -> str:
+        return f"<{'x'.join(map(str, self.shape))} {self.dtype} frames of {self.name}>"
+
+
+def _three_axes(key: Any) -> list[Any]:
+    parts = list(key) if isinstance(key, tuple) else [key]
+    if any(part is None or np.ndim(part) > 1 for part in parts):
+        raise IndexError("frames on disk take numbers, slices and lists as indices; slice them first")
+    gap = next((place for place, part in enumerate(parts) if part is Ellipsis), len(parts))
+    before, after = parts[:gap], parts[gap + 1 :]
+    if len(before) + len(after) > 3:
+        raise IndexError("too many indices: frames have three dimensions")
+    return [*before, *[slice(None)] * (3 - len(before) - len(after)), *after]
+
+
+def _split(key: Any, size: int) -> tuple[Indices, Any]:
+    """The ascending indices to read along one axis, and the key that then picks from what was read."""
+    chosen = np.arange(size)[key]
+    if isinstance(key, slice):
+        return np.sort(chosen), slice(None, None, -1 if (key.step or 1) < 0 else 1)
+    if np.ndim(chosen) == 0:
+        return np.atleast_1d(chosen), 0
+    return np.unique(chosen, return_inverse=True)
+
+
+class ArrayFrames(Frames):
+    """An HDF5 dataset, a Zarr array or an array in memory."""
+
+    def __init__(
+        self, name: str, array: Any, chunks: Sequence[int] | None = None, compressed: bool = False
+    ) -> None:
+        super().__init__(name, stack_shape(name, array.shape, array.dtype), array.dtype)
+        self._array = array
+        self.chunks = None if chunks is None else (1, *chunks)[-3:]
+        self.compressed = compressed
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        block = self.allocate(frames, rows)
+        step = max(int(np.gcd.reduce(rows - rows[0])), 1)
+        span = slice(int(rows[0]), int(rows[-1]) + 1, step)
+        picked = (rows - rows[0]) // step
+        pick = slice(None) if picked[-1] + 1 == len(rows) else picked
+        if len(self._array.shape) == 2:
+            block[0] = self._array[span][pick]
+            return block
+        # Batches keep the temporary copy small, and end where chunks do so that none is decoded twice.
+        depth = self.chunks[0] if self.chunks else 1
+        batch = max(_BATCH_BYTES // (int(picked[-1] + 1) * block[0, 0].nbytes * depth), 1) * depth
+        for place, run in runs(frames):
+            for edge in range(run.start - run.start % batch, run.stop, batch):
+                start, stop = max(edge, run.start), min(edge + batch, run.stop)
+                first = place.start + start - run.start
+                block[first : first + stop - start] = self._array[start:stop, span][:, pick]
+        return block
+
+
+class Selection(Frames):
+    """Some of the frames of a stack, in their order."""
+
+    def __init__(self, stack: Frames, indices: Indices) -> None:
+        super().__init__(stack.name, (len(indices), *stack.shape[1:]), stack.dtype)
+        self._stack, self._indices = stack, indices
+        self.chunks, self.compressed = stack.chunks, stack.compressed
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        return self._stack.read(self._indices[frames], rows)
+
+
+class Projections(Frames):
+    """The projections of a stack that is stored as sinograms."""
+
+    def __init__(self, sinograms: Frames) -> None:
+        rows, angles, columns = sinograms.shape
+        super().__init__(sinograms.name, (angles, rows, columns), sinograms.dtype)
+        self._sinograms = sinograms
+        if sinograms.chunks:
+            self.chunks = (sinograms.chunks[1], sinograms.chunks[0], sinograms.chunks[2])
+        self.compressed = sinograms.compressed
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        return np.ascontiguousarray(self._sinograms.read(rows, frames).swapaxes(0, 1))

@@ -1,0 +1,241 @@
+"""HDF5 files. The library answers missing data with fill values and no error, so we look first."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import ScanError
+from .findings import Log
+from .frames import ArrayFrames, Frames, stack_shape
+from .tree import Tree, Unwritten
+
+_MAX_LINKS = 8
+_SPARE_FILE_HANDLES = 64
+
+
+def load_filters() -> None:
+    """Let HDF5 decode LZ4, bitshuffle, Blosc and the like, where hdf5plugin is installed."""
+    with suppress(ImportError):
+        import hdf5plugin  # noqa: F401
+
+
+class Hdf5Tree(Tree):
+    format = "HDF5"
+
+    def __init__(self, path: Path, log: Log) -> None:
+        super().__init__(path, log)
+        self._file = log.resources.enter_context(_open(log.use(path)))
+
+    def get(self, name: str) -> Any:
+        try:
+            return self._file.get(name)
+        except (OSError, RuntimeError):  # A loop of links, or a link to a damaged file.
+            return None
+
+    def children(self, name: str) -> list[str]:
+        group = self.get(name)
+        return [child for child in group if isinstance(child, str)] if isinstance(group, h5py.Group) else []
+
+    def check_link(self, name: str) -> None:
+        for _ in range(_MAX_LINKS):
+            path = PurePosixPath("/", name)
+            broken = next((p for p in (*reversed(path.parents), path) if self.get(str(p)) is None), None)
+            if broken is None or broken.name not in self.children(str(broken.parent)):
+                return
+            link = self.get(str(broken.parent)).get(broken.name, getlink=True)
+            if isinstance(link, h5py.ExternalLink):
+                found = _locate(link.filename, self.path, "HDF5_EXT_PREFIX")
+                if found is None:
+                    raise _missing_file(self.label(str(broken)), link.filename, self.path)
+                _open(found).close()
+                raise ScanError(f"{self.label(str(broken))} links to {link.path}, which {found} lacks")
+            if not isinstance(link, h5py.SoftLink):
+                break
+            name = str(broken.parent / link.path)
+        raise ScanError(f"{self.label(name)} is damaged, or is a link that leads round in a circle")
+
+    def check_stored(self, name: str) -> None:
+        self._check(self.dataset(name), self.label(name))
+
+    def frames(self, name: str) -> Frames:
+        dataset = self.dataset(name)
+        stack_shape(self.label(name), dataset.shape, dataset.dtype)
+        chunks, compressed = self._check(dataset, self.label(name))
+        if chunks is not None:
+            chunks = tuple(map(min, (1, 1, *chunks)[-dataset.ndim :], dataset.shape))
+        return ArrayFrames(self.label(name), dataset, chunks, compressed)
+
+    def _check(self, dataset: Any, label: str, depth: int = 0) -> tuple[tuple[int, ...] | None, bool]:
+        """Check that all of a dataset can be read; return its chunks and whether they are compressed."""
+        home = Path(dataset.file.filename)
+        self.log.use(home)
+        if dataset.is_virtual:
+            return self._check_virtual(dataset, label, depth)
+        if dataset.external:
+            self._check_raw_files(dataset, label)
+        elif dataset.size and dataset.id.get_storage_size() == 0:
+            raise Unwritten(f"{label} was created but never written; the acquisition may have failed")
+        elif dataset.chunks and not depth:
+            _check_chunks(dataset, label, None)
+        return dataset.chunks, _check_filters(dataset, label)
+
+    def _check_raw_files(self, dataset: Any, label: str) -> None:
+        left = dataset.nbytes
+        for name, offset, size in dataset.external:
+            # HDF5 looks for these in the working folder, and pads a short one with zeros.
+            needed = min(size, left)
+            left -= needed
+            if needed and self.log.use(Path(name).absolute()).stat().st_size < offset + needed:
+                raise ScanError(f"{name}, which holds {label}, is truncated; copy it again")
+
+    def _check_virtual(self, dataset: Any, label: str, depth: int) -> tuple[tuple[int, ...] | None, bool]:
+        if depth > _MAX_LINKS:
+            raise ScanError(f"{label} is a virtual dataset that is made of itself")
+        home = Path(dataset.file.filename)
+        sources = dataset.virtual_sources()
+        _check_file_limit(len({source.file_name for source in sources}), label)
+        layout: tuple[tuple[int, ...] | None, bool] = (None, False)
+        mapped, samples = np.zeros(dataset.shape[:1], bool), 0
+        for source in sources:
+            if _is_unlimited(source.vspace):
+                self.log.doubt(f"{label} is a virtual dataset that can grow; its parts were not checked")
+                return layout
+            file_name = source.file_name.replace("%%", "%")
+            path = home if file_name == "." else _locate(file_name, home, "HDF5_VDS_PREFIX")
+            if path is None:
+                raise _missing_file(label, file_name, home)
+            with _open(path) as file:
+                part = file.get(source.dset_name.replace("%%", "%"))
+                part_label = f"{source.dset_name} in {path}, a part of {label},"
+                if not isinstance(part, h5py.Dataset):
+                    raise ScanError(f"{part_label} is missing")
+                chunks, compressed = self._check(part, part_label, depth + 1)
+                _check_part(part, source, part_label)
+            if compressed or not layout[1]:
+                layout = chunks, compressed
+            mapped[_first_axis(source.vspace)] = True
+            samples += source.vspace.get_select_npoints()
+        if not mapped.all():
+            raise ScanError(f"{label} is a virtual dataset with no source for frame {np.argmin(mapped)}")
+        if samples < dataset.size:
+            self.log.doubt(
+                f"{dataset.size - samples:,} samples of {label} have no source, as between the modules of "
+                f"a detector, and read as {dataset.fillvalue}"
+            )
+        return layout
+
+
+def _open(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "truncated" in str(error):
+            raise ScanError(f"{path} is truncated; copy it again, or wait until it is complete") from error
+        if "lock" in str(error) or "already open" in str(error):
+            raise ScanError(
+                f"{path} is locked: close the program that is writing it, or, on a file system without "
+                "locks, set HDF5_USE_FILE_LOCKING=FALSE"
+            ) from error
+        raise ScanError(f"cannot open {path} as HDF5: {error}") from error
+
+
+def _locate(name: str, home: Path, variable: str) -> Path | None:
+    """Find a file that ``home`` refers to, in the order in which HDF5 tries."""
+    path = Path(name)
+    short = path.name if path.is_absolute() else name
+    prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(home.parent)).split(os.pathsep)
+    folders = [*(Path(prefix) for prefix in prefixes if prefix), home.parent, Path(), home.resolve().parent]
+    candidates = [path] * path.is_absolute() + [folder / short for folder in folders]
+    return next((candidate.absolute() for candidate in candidates if candidate.is_file()), None)
+
+
+def _missing_file(label: str, name: str, home: Path) -> ScanError:
+    place = home.parent / (Path(name).name if Path(name).is_absolute() else name)
+    return ScanError(f"{label} is stored in the file {name}, which is missing; copy that file to {place}")
+
+
+def _check_file_limit(count: int, label: str) -> None:
+    # HDF5 keeps every part open, and takes one that it cannot open for one that does not exist.
+    limit = os.sysconf("SC_OPEN_MAX") if hasattr(os, "sysconf") else -1
+    if 0 < limit < count + _SPARE_FILE_HANDLES:
+        raise ScanError(
+            f"{label} is made of {count} files, but this process may open only {limit}; "
+            f"raise the limit with 'ulimit -n {2 * count + _SPARE_FILE_HANDLES}'"
+        )
+
+
+def _check_filters(dataset: Any, label: str) -> bool:
+    settings = dataset.id.get_create_plist()
+    filters = [settings.get_filter(place) for place in range(settings.get_nfilters())]
+    if not all(h5py.h5z.filter_avail(code) for code, *_ in filters):
+        load_filters()
+    for code, _, _, name in filters:
+        if not h5py.h5z.filter_avail(code):
+            raise ScanError(
+                f"{label} is compressed with HDF5 filter {code} {name.decode(errors='replace')!r}, which is "
+                "not available; install hdf5plugin, or name the filter's folder in HDF5_PLUGIN_PATH"
+            )
+    return bool(filters)
+
+
+def _check_chunks(dataset: Any, label: str, used: Any) -> None:
+    """Check that every chunk exists or, given a selection, those of its frames."""
+    grid = [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
+    stored = dataset.id.get_num_chunks()
+    if stored >= math.prod(grid):
+        return
+    counts = np.zeros(grid[0], np.int64)
+
+    def count(chunk: Any) -> None:
+        counts[chunk.chunk_offset[0] // dataset.chunks[0]] += 1
+
+    if hasattr(dataset.id, "chunk_iter"):
+        dataset.id.chunk_iter(count)
+    else:
+        for place in range(stored):
+            count(dataset.id.get_chunk_info(place))
+    frames = np.arange(len(dataset))[slice(None) if used is None else _first_axis(used)]
+    absent = frames[counts[frames // dataset.chunks[0]] < math.prod(grid[1:])]
+    if absent.size:
+        raise ScanError(
+            f"{label} is incomplete: {absent.size} of its {len(dataset)} frames, from frame {absent[0]} on, "
+            "were not written in full; wait for the acquisition to end, or copy the good frames to a new file"
+        )
+
+
+def _check_part(part: Any, source: Any, label: str) -> None:
+    if source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
+        is_short = part.size < source.vspace.get_select_npoints()
+    else:
+        last = source.src_space.get_select_bounds()[1]
+        is_short = len(last) != part.ndim or bool(np.any(np.array(last) >= part.shape))
+    if is_short:
+        raise ScanError(f"{label} has shape {part.shape}, less than is needed; it may be unfinished")
+    if part.chunks:
+        _check_chunks(part, label, source.src_space)
+
+
+def _is_regular(space: Any) -> bool:
+    return space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and space.is_regular_hyperslab()
+
+
+def _is_unlimited(space: Any) -> bool:
+    return _is_regular(space) and any(h5py.h5s.UNLIMITED in part for part in space.get_regular_hyperslab())
+
+
+def _first_axis(space: Any) -> Any:
+    """The frames that a selection touches, as an index."""
+    if _is_regular(space):
+        start, stride, count, block = (part[0] for part in space.get_regular_hyperslab())
+        return (start + stride * np.arange(count)[:, None] + np.arange(block)).ravel()
+    if space.get_select_type() == h5py.h5s.SEL_ALL:
+        return ...
+    first, last = space.get_select_bounds()
+    return slice(first[0], last[0] + 1)

@@ -1,0 +1,195 @@
+"""Where the parts of a scan lie in an HDF5 file or a Zarr store: Data Exchange, NeXus, or a bare stack."""
+
+from __future__ import annotations
+
+import re
+from posixpath import basename, commonpath, dirname, join
+
+import numpy as np
+
+from ..errors import ScanError
+from .findings import Findings, Numbers
+from .frames import ArrayFrames, Frames, Projections
+from .options import Options, option
+from .tree import Tree, Unwritten
+
+_KEY_NAMES = ("image_key", "image_key_control")
+_ANGLE_NAME = re.compile(r"rotation_angle|theta|angles?$|(^|_)(rot|omega|phi)(_|$)", re.IGNORECASE)
+_NOT_MEASURED = re.compile(r"_(set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle")
+_TOMOSCAN = "/process/acquisition"
+
+
+def read_tree(tree: Tree, options: Options) -> Findings:
+    name = join("/", options.dataset) if options.dataset else find_frames(tree)
+    if options.dataset and tree.shape(name) is None:
+        tree.check_link(name)
+        raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
+    found = Findings(tree.format, tree.frames(name), record=tree.record(), tree=tree)
+    found.is_one_image = len(tree.dataset(name).shape) == 2
+    found.sinogram_order = _is_sinogram_order(tree, name)
+    is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
+    count = found.frames.shape[1 if found.sinogram_order or options.sinogram_order else 0]
+    if is_exchange:
+        found.format = f"Data Exchange ({tree.format})"
+    elif options.image_key is None:
+        found.keys = _find_keys(tree, name, count)
+        if found.keys is not None:
+            found.format = f"NeXus ({tree.format})"
+    if options.flats is None:
+        found.flat = _field(tree, name, "flat", ("data_white", "flat", "flats"), found.frames)
+    if options.darks is None:
+        found.dark = _field(tree, name, "dark", ("data_dark", "dark", "darks"), found.frames)
+    if options.angles is None and options.angle_range is None:
+        found.angles = _exchange_angles(tree, name) if is_exchange else _find_angles(tree, name, count)
+    return found
+
+
+def _has(tree: Tree, name: str) -> bool:
+    """Whether a name exists, if only as a dangling link."""
+    return basename(name) in tree.children(dirname(name))
+
+
+def _stacks(tree: Tree) -> list[str]:
+    return _distinct(tree, [name for name in tree.walk() if len(tree.shape(name) or ()) == 3])
+
+
+def _distinct(tree: Tree, names: list[str]) -> list[str]:
+    """One name for each dataset, since NeXus links the same one from several places."""
+    datasets = {}
+    for name in names:
+        node = tree.get(name)
+        datasets.setdefault(getattr(node, "id", name), (name, node))
+    return [name for name, _ in datasets.values()]
+
+
+def _choices(tree: Tree, names: list[str]) -> str:
+    listed = ", ".join(f"{name} {tree.shape(name) or ''}".strip() for name in names[:8])
+    return f"name the frames with {option('dataset')}" + (f", from {listed}" if names else "")
+
+
+def find_frames(tree: Tree) -> str:
+    if tree.shape("/") is not None:
+        return "/"
+    tree.check_link("/exchange/data")
+    if tree.shape("/exchange/data") is not None:
+        return "/exchange/data"
+    names = list(tree.walk())
+    stacks = [name for name in names if len(tree.shape(name) or ()) == 3]
+    # In NeXus the frames are the "data" beside an image_key.
+    keyed = [join(dirname(name), "data") for name in names if basename(name) in _KEY_NAMES]
+    candidates = _distinct(tree, [name for name in keyed if name in stacks])
+    if not candidates:
+        for name in [*keyed, *([] if stacks else (name for name in names if basename(name) == "data"))]:
+            tree.check_link(name)
+        fields = re.compile(r"(data_white|data_dark|flats?|darks?)$")
+        candidates = _distinct(tree, [name for name in stacks if not fields.match(basename(name))])
+    if len(candidates) != 1:
+        amount = "several stacks" if candidates else "no stack"
+        raise ScanError(f"{tree.path} holds {amount} of frames; {_choices(tree, candidates)}")
+    return candidates[0]
+
+
+def _is_sinogram_order(tree: Tree, name: str) -> bool:
+    axes = re.split(r"[:,]\s*", tree.attribute(name, "axes").lower())
+    place = next((place for place, axis in enumerate(axes) if axis.startswith("theta")), None)
+    if place is None:
+        return False
+    if place == len(axes) - 1 or axes[-1] == "y":
+        raise ScanError(
+            f"{tree.label(name)} has the axes {':'.join(axes)}; save it as theta:y:x or as y:theta:x"
+        )
+    return place == len(axes) - 2
+
+
+def field_frames(tree: Tree, name: str) -> Frames:
+    frames = tree.frames(name)
+    return Projections(frames) if _is_sinogram_order(tree, name) else frames
+
+
+def _field(tree: Tree, data: str, kind: str, names: tuple[str, ...], frames: Frames) -> Frames | None:
+    """The flats or darks beside the frames. Acquisition programs leave a blank where they took none."""
+    beside = (join(dirname(data), name) for name in names)
+    name = next((name for name in beside if name != data and _has(tree, name)), None)
+    field = None
+    if name is not None and 0 not in tree.dataset(name).shape:
+        try:
+            field = field_frames(tree, name)
+        except Unwritten:
+            tree.log.note(f"{name} is blank, so it is not used")
+    constant = f"{_TOMOSCAN}/{kind}_fields/{kind}_field_value"
+    if tree.shape(constant) in ((), (1,)) and (field is None or (len(field) == 1 and not field[0].any())):
+        value = tree.numbers(constant).values[0]
+        if value:
+            tree.log.note(f"there are no {kind} fields; the constant {value:g} at {constant} stands for them")
+            image = np.broadcast_to(np.float32(value), frames.shape[1:])
+            return ArrayFrames(tree.label(constant), image)
+    return field
+
+
+def _exchange_angles(tree: Tree, data: str) -> Numbers | None:
+    name = join(dirname(data), "theta")
+    if _has(tree, name):
+        return tree.numbers(name)
+    plan = [f"{_TOMOSCAN}/rotation/{part}" for part in ("rotation_start", "rotation_step", "num_angles")]
+    if any(tree.shape(part) not in ((), (1,)) for part in plan):
+        return None
+    start, step, count = (tree.numbers(part).values[0] for part in plan)
+    if count not in tree.dataset(data).shape:
+        return None
+    tree.log.doubt(f"no angles are stored; taking the planned ones, from {start:g} in steps of {step:g}")
+    return Numbers(start + step * np.arange(count), tree.label(dirname(plan[0])), "degrees")
+
+
+def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers | None:
+    """The list that lies closest to the frames, under any of their names. Equally close ones must agree."""
+    dataset = tree.get(data)
+    homes = [data]
+    if hasattr(dataset, "id"):
+        homes += [n for n in tree.walk() if getattr(tree.get(n), "id", None) == dataset.id]
+
+    def closeness(name: str) -> int:
+        return max(len(commonpath([name, home]).rstrip("/").split("/")) for home in homes)
+
+    ranks = {name: closeness(name) for name in names}
+    nearest = [name for name in names if ranks[name] == max(ranks.values())]
+    lists = [tree.numbers(name) for name in nearest]
+    if any(not np.array_equal(other.values, lists[0].values, equal_nan=True) for other in lists):
+        raise ScanError(f"{tree.path} holds {' and '.join(nearest[:4])}; choose with {option(keyword)}")
+    return next((numbers for numbers in lists if numbers.units), lists[0] if lists else None)
+
+
+def _same_entry(tree: Tree, data: str) -> list[str]:
+    """The names that can belong to these frames: another NeXus entry is another scan."""
+    entry = "/" + data.split("/")[1]
+    is_entry = entry != data and tree.attribute(entry, "NX_class") == "NXentry"
+    return [name for name in tree.walk() if not is_entry or name.startswith(entry + "/")]
+
+
+def _find_keys(tree: Tree, data: str, count: int) -> Numbers | None:
+    names = [name for name in _same_entry(tree, data) if tree.shape(name) or tree.get(name) is None]
+    # image_key_control marks alignment frames, which image_key passes off as projections.
+    for short in reversed(_KEY_NAMES):
+        keys = [name for name in names if basename(name) == short]
+        fitting = [name for name in keys if tree.shape(name) == (count,)]
+        if keys:
+            return _nearest(tree, data, fitting or keys, "image_key")
+    return None
+
+
+def _find_angles(tree: Tree, data: str, count: int) -> Numbers | None:
+    def title(name: str) -> str:
+        return basename(dirname(name) if basename(name) in ("value", "data") else name)
+
+    names = [
+        name
+        for name in _same_entry(tree, data)
+        if _ANGLE_NAME.search(title(name)) and not _NOT_MEASURED.search(title(name))
+    ]
+    lists = [name for name in names if np.prod(tree.shape(name) or 1) > 1]
+    standard = [name for name in lists if basename(name) == "rotation_angle"]
+    if not standard:
+        for name in names:
+            if basename(name) == "rotation_angle" or not lists:
+                tree.check_link(name)
+    fitting = [name for name in standard or lists if count in tree.dataset(name).shape]
+    return _nearest(tree, data, fitting or standard or lists, "angles")

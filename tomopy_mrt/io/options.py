@@ -1,0 +1,88 @@
+"""The options of ``read_scan``, checked once, and how messages name them."""
+
+from __future__ import annotations
+
+import operator
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..arguments import finite_number, one_of, positive_integer
+from ..errors import InputError
+
+
+def option(keyword: str, value: Any = "...") -> str:
+    """An option as both Python and the command line spell it, since one message serves both."""
+    flag = "--" + keyword.replace("_", "-")
+    if value is True:
+        return f"{keyword}=True ({flag})"
+    if value == "...":
+        return f"{keyword}= ({flag})"
+    separator = ":" if keyword == "angle_entries" else " "
+    typed = separator.join(map(str, value)) if isinstance(value, tuple) else value
+    return f"{keyword}={value!r} ({flag} {typed})"
+
+
+@dataclass
+class Options:
+    """The keywords of ``read_scan``, which documents them."""
+
+    dataset: str | None = None
+    flats: str | None = None
+    darks: str | None = None
+    image_key: str | None = None
+    angles: Any = None
+    angle_units: str | None = None
+    angle_column: int | None = None
+    angle_entries: tuple[int | None, int | None] | None = None
+    angle_range: tuple[float, float] | None = None
+    sinogram_order: bool = False
+    allow_gaps: bool = False
+    reader: str | None = None
+    reader_options: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        for keyword in ("dataset", "flats", "darks", "image_key", "reader"):
+            if getattr(self, keyword) is not None:
+                setattr(self, keyword, name_text(keyword, getattr(self, keyword)))
+        if isinstance(self.angles, os.PathLike):
+            self.angles = os.fsdecode(self.angles)
+        if self.angle_units is not None:
+            one_of("angle_units", self.angle_units, ("degrees", "radians"))
+        if self.angle_column is not None:
+            positive_integer(option("angle_column"), self.angle_column)
+        if self.angle_entries is not None:
+            self.angle_entries = _entries(self.angle_entries)
+        if self.angle_range is not None:
+            first, last = _pair("angle_range", self.angle_range, "(first, last)")
+            self.angle_range = finite_number("angle_range", first), finite_number("angle_range", last)
+            for keyword in ("angles", "angle_entries", "angle_column"):
+                if getattr(self, keyword) is not None:
+                    raise InputError(f"give {option('angle_range')} or {option(keyword)}, not both")
+        if self.reader_options and self.reader is None:
+            raise InputError(f"reader_options= (--reader-option) needs {option('reader')}")
+
+
+def name_text(keyword: str, value: Any) -> str:
+    if not isinstance(value, (str, os.PathLike)) or not os.fsdecode(value):
+        shown = repr(value) if isinstance(value, str) else type(value).__name__
+        raise InputError(f"{keyword} must be a name or a path, not {shown}")
+    return os.fsdecode(value)
+
+
+def _pair(keyword: str, value: Any, form: str) -> tuple[Any, Any]:
+    if not isinstance(value, (tuple, list)) or len(value) != 2:
+        raise InputError(f"{keyword} must be a pair {form}, not {value!r}")
+    return value[0], value[1]
+
+
+def _entries(value: Any) -> tuple[int | None, int | None]:
+    if isinstance(value, (slice, range)) and value.step in (None, 1):
+        value = value.start, value.stop
+    pair = _pair("angle_entries", value, "(start, stop)")
+    try:
+        start, stop = (None if end is None else operator.index(end) for end in pair)
+    except TypeError:
+        raise InputError(f"angle_entries must be whole numbers, not {value!r}") from None
+    return start, stop

@@ -1,0 +1,101 @@
+"""Named datasets in groups: what HDF5 and Zarr have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ScanError
+from .findings import Log, Numbers
+from .frames import MAX_FRAMES, Frames
+from .record import read_record
+
+_MAX_DEPTH = 6
+_MAX_NAMES = 20_000
+
+
+class Unwritten(ScanError):
+    """A dataset was created, but nothing was stored in it."""
+
+
+def text(value: Any) -> str:
+    """An attribute as text, whether it was stored as str, as bytes or as an array of them."""
+    parts = [] if value is None else np.ravel(np.asarray(value, object))
+    return ":".join(
+        part.decode(errors="replace") if isinstance(part, bytes) else str(part) for part in parts
+    ).strip("\0 ")
+
+
+class Tree(ABC):
+    """An open HDF5 file or Zarr store. Names are absolute, as in ``/exchange/data``."""
+
+    format: str
+
+    def __init__(self, path: Path, log: Log) -> None:
+        self.path, self.log = path, log
+
+    @abstractmethod
+    def get(self, name: str) -> Any:
+        """The group or dataset, or None where there is none or a link to it dangles."""
+
+    @abstractmethod
+    def children(self, name: str) -> list[str]:
+        """The short names in a group, dangling links included."""
+
+    @abstractmethod
+    def frames(self, name: str) -> Frames:
+        """A dataset of images, once it is known to be all there."""
+
+    def check_link(self, name: str) -> None:  # noqa: B027
+        """Raise if ``name`` is, or lies beyond, a link that leads nowhere."""
+
+    def check_stored(self, name: str) -> None:  # noqa: B027
+        """Raise if reading the dataset would give fill values for data that is missing."""
+
+    def record(self) -> dict[str, Any] | None:
+        return read_record(self.get("/").attrs)
+
+    def label(self, name: str) -> str:
+        return f"{name} in {self.path}" if name.strip("/") else str(self.path)
+
+    def shape(self, name: str) -> tuple[int, ...] | None:
+        """The shape of a dataset; None for anything else."""
+        return getattr(self.get(name), "shape", None)
+
+    def attribute(self, name: str, key: str) -> str:
+        return text(self.get(name).attrs.get(key))
+
+    def dataset(self, name: str) -> Any:
+        if self.shape(name) is None:
+            self.check_link(name)
+            raise ScanError(f"{self.path} has no dataset {name}")
+        return self.get(name)
+
+    def numbers(self, name: str) -> Numbers:
+        dataset = self.dataset(name)
+        size = int(np.prod(dataset.shape, dtype=float))
+        if np.dtype(dataset.dtype).kind not in "iuf" or size != max(dataset.shape, default=1):
+            raise ScanError(f"{self.label(name)} is not a list of numbers: {dataset.shape} {dataset.dtype}")
+        if size > MAX_FRAMES:
+            raise ScanError(f"{self.label(name)} claims {size:,} entries, beyond the limit of {MAX_FRAMES:,}")
+        self.check_stored(name)
+        units = self.attribute(name, "units") or self.attribute(name, "unit")
+        return Numbers(np.ravel(dataset[...]).astype(np.float64), self.label(name), units or None)
+
+    def walk(self) -> Iterator[str]:
+        """Every name, the shallow ones first. Links can form loops, so the walk is bounded."""
+        level, count = [""], 0
+        for _ in range(_MAX_DEPTH):
+            below = []
+            for group in level:
+                for child in self.children(group or "/"):
+                    if (count := count + 1) > _MAX_NAMES:
+                        return
+                    yield (name := f"{group}/{child}")
+                    if self.get(name) is not None and not hasattr(self.get(name), "shape"):
+                        below.append(name)
+            level = below
