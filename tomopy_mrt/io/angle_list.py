@@ -6,6 +6,7 @@ import codecs
 import csv
 import re
 from collections import Counter
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ _MAX_BYTES = 256 * 2**20
 _DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"
 _RADIANS = r"(?<![a-z])[mµu]?rad(?:ian)?s?(?![a-z])"
 _UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#|%|//")
 _ANGLE_TITLE = re.compile(rf"angle|theta|θ|rot|winkel|omega|phi|tilt|{_UNIT.pattern}", re.IGNORECASE)
 _INDEX_TITLE = re.compile(r"index|(?<![a-z])(idx|id|no|nr|number)(?![a-z])", re.IGNORECASE)
@@ -38,11 +39,12 @@ def read_list(path: Path, column: int | None, log: Log) -> Numbers:
     header, rows = _table(path, lines, separator)
     header = header or comments
     if len(rows) == 1:
-        cells, title = [cell for cell in rows[0] if cell], " ".join(header)
+        cells, title = list(dropwhile(lambda cell: not cell, rows[0])), " ".join(header)
         if not _is_number(cells[0]):
             title = cells.pop(0)
         if bad := [cell for cell in cells if not _is_number(cell)]:
-            raise ScanError(f"{path} holds {bad[0]!r} in its row of numbers; correct or remove it")
+            what = repr(bad[0]) if bad[0] else "an empty cell"
+            raise ScanError(f"{path} holds {what} in its row of numbers; correct or remove it")
     else:
         titles = _titles(header, separator, len(rows[0]))
         place = _choose_column(path, rows, titles, column)
@@ -82,7 +84,9 @@ def _lines(path: Path) -> tuple[list[_Line], list[str]]:
     comments = []
     for number, line in enumerate(text.splitlines(), 1):
         # A spreadsheet's error, such as #N/A, is a lost value and not a comment.
-        content, *comment = [line] if re.search(r"#(N/A|[A-Z/0]+[!?])", line) else _COMMENT.split(line, 1)
+        content, *comment = (
+            [line] if re.search(r"#(N/A|[A-Z/0]+[!?])", line) else _COMMENT.split(line, maxsplit=1)
+        )
         if content.strip(' \t,;"'):
             lines.append(_Line(number, re.sub(rf"(?<=\d) +(?={_UNIT.pattern})", "", content.strip(" "))))
         elif comment and not lines:

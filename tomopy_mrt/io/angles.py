@@ -17,6 +17,7 @@ _UNITS = {
 }
 _FULL_TURN_WITH_SLACK = 2.1 * np.pi
 _SURELY_DEGREES = 8 * np.pi
+_MANY_TURNS = 10 * 360  # As radians, a longer span would be mistaken for degrees further on.
 
 
 def projection_angles(
@@ -54,6 +55,9 @@ def projection_angles(
         )
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
+    if units == "degrees" and np.ptp(values) > _MANY_TURNS:
+        log.note(f"the angles span {np.ptp(values) / 360:.3g} turns, and are reduced to one")
+        values = values % 360
     try:
         return validated_theta(np.deg2rad(values) if units == "degrees" else values)
     except InputError:

@@ -12,16 +12,24 @@ import numpy as np
 
 from ..errors import InputError, ScanError
 from .angle_list import read_list
-from .findings import Findings, Log, Numbers
-from .frames import Frames
+from .facility import read_facility
+from .findings import DARK, FLAT, Findings, Log, Numbers
+from .frames import Frames, Selection
 from .hdf5 import Hdf5Tree
 from .layouts import field_frames, find_frames, read_tree
 from .npy import NpyFrames, read_npy_list
 from .options import Options, option
+from .tiff import TiffFrames
+from .tiff_folder import field_files, only_scan_file, read_folder
 from .tree import Tree, Unwritten
 from .zarr_store import ZarrTree, is_zarr
 
 _SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"\x93NUM": "npy"}
+_REMEDIES = {
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp"), "save the picture's values as TIFF or .npy"),
+    **dict.fromkeys((".zip", ".gz", ".tar", ".tgz"), "unpack it first"),
+    ".npz": "unzip it, and name the .npy file of the projections",
+}
 _TREES = {"hdf5": Hdf5Tree, "zarr": ZarrTree}
 
 
@@ -40,6 +48,8 @@ def _kind(path: Path, log: Log) -> str:
 
 
 def _unknown(path: Path) -> ScanError:
+    if remedy := _REMEDIES.get(path.suffix.lower()):
+        return ScanError(f"{path} is not HDF5, Zarr, TIFF or .npy; {remedy}")
     return ScanError(
         f"{path} is not HDF5, Zarr, TIFF or .npy, or its start is damaged; for a facility's own format, "
         f"name one of dxchange's readers with {option('reader')}"
@@ -49,10 +59,11 @@ def _unknown(path: Path) -> ScanError:
 def read(name: str, options: Options, log: Log) -> Findings:
     path = _path(name)
     if options.reader is not None:
-        from .facility import read_facility
-
         return read_facility(path, options, log)
     kind = _kind(path, log)
+    if kind == "folder" and (only := only_scan_file(path)) is not None:
+        log.note(f"{only.name} is the only scan in {path}")
+        path, kind = only, _kind(only, log)
     if kind in _TREES:
         return read_tree(_TREES[kind](path, log), options)
     if kind == "other":
@@ -64,14 +75,11 @@ def read(name: str, options: Options, log: Log) -> Findings:
         if array.is_one_image and not options.sinogram_order:
             log.note("an array of two dimensions is taken as one sinogram, (angles, columns)")
         return Findings("NumPy array", array, sinogram_order=array.is_one_image)
-
-    from .tiff import TiffFrames
-    from .tiff_folder import read_folder
-
     if kind == "tiff":
         pages = TiffFrames(str(path), [path], log)
         return Findings("TIFF file", pages, is_one_image=len(pages) == 1)
-    named = [_path(field) for field in (options.flats, options.darks) if field is not None]
+    fields = {"flats": options.flats, "darks": options.darks}
+    named = {keyword: _path(field) for keyword, field in fields.items() if field is not None}
     found, angle_file = read_folder(path, named, options, log)
     if angle_file is not None:
         found.angles = read_numbers(str(angle_file), "angles", None, options.angle_column, log)
@@ -108,10 +116,6 @@ def read_field(name: str, keyword: str, own: Tree | None, log: Log) -> Frames:
         raise _unknown(path)
     if kind == "npy":
         return NpyFrames(path, log)
-
-    from .tiff import TiffFrames
-    from .tiff_folder import field_files
-
     return TiffFrames(name, field_files(path, keyword) if kind == "folder" else [path], log)
 
 
@@ -126,7 +130,10 @@ def _field_of_file(tree: Tree, keyword: str) -> Frames:
     if any(name.endswith("/image_key") for name in tree.walk()):
         found = read_tree(tree, Options(angle_range=(0, 1)))
         if found.keys is not None and np.ptp(found.keys.values) > 0:
-            raise ScanError(f"{tree.path} holds several kinds of frame; give {option(keyword)} only one")
+            marked = np.flatnonzero(found.keys.values == (FLAT if keyword == "flats" else DARK))
+            if not marked.size or len(found.keys.values) != len(found.frames):
+                raise ScanError(f"{option(keyword)} names {tree.path}, whose image keys mark no {keyword}")
+            return Selection(found.frames, marked)
     return field_frames(tree, find_frames(tree))
 
 

@@ -54,6 +54,7 @@ class Frames(ABC):
     ndim = 3
     chunks: tuple[int, ...] | None = None
     compressed = False
+    closed = False
 
     def __init__(self, name: str, shape: tuple[int, int, int], dtype: DTypeLike) -> None:
         self.name = name
@@ -65,6 +66,8 @@ class Frames(ABC):
         """A new array of these rows of these frames. Both lists ascend and neither is empty."""
 
     def __getitem__(self, key: Any) -> Any:
+        if self.closed:
+            raise ScanError(f"{self.name} is closed; slice the frames, as in scan.proj[:], before closing")
         key = _three_axes(key)
         (frames, frame_key), (rows, row_key) = (_split(key[axis], self.shape[axis]) for axis in (0, 1))
         if frames.size and rows.size:

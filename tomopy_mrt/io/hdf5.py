@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import ScanError
 from .findings import Log
-from .frames import ArrayFrames, Frames, stack_shape
+from .frames import ArrayFrames, Frames, Indices, stack_shape
 from .tree import Tree, Unwritten
 
 _MAX_LINKS = 8
@@ -102,11 +102,12 @@ class Hdf5Tree(Tree):
         sources = dataset.virtual_sources()
         _check_file_limit(len({source.file_name for source in sources}), label)
         layout: tuple[tuple[int, ...] | None, bool] = (None, False)
-        mapped, samples = np.zeros(dataset.shape[:1], bool), 0
+        mapped, samples = np.zeros(dataset.shape[:1] or 1, bool), 0
         for source in sources:
-            if _is_unlimited(source.vspace):
-                self.log.doubt(f"{label} is a virtual dataset that can grow; its parts were not checked")
+            if "%b" in (source.file_name + source.dset_name).replace("%%", ""):
+                self.log.doubt(f"{label} finds its parts by a pattern and ends at the first that is missing")
                 return layout
+            frames = _first_axis(source.vspace, len(mapped))
             file_name = source.file_name.replace("%%", "%")
             path = home if file_name == "." else _locate(file_name, home, "HDF5_VDS_PREFIX")
             if path is None:
@@ -117,11 +118,11 @@ class Hdf5Tree(Tree):
                 if not isinstance(part, h5py.Dataset):
                     raise ScanError(f"{part_label} is missing")
                 chunks, compressed = self._check(part, part_label, depth + 1)
-                _check_part(part, source, part_label)
+                _check_part(part, source, len(frames), part_label)
             if compressed or not layout[1]:
                 layout = chunks, compressed
-            mapped[_first_axis(source.vspace)] = True
-            samples += source.vspace.get_select_npoints()
+            mapped[frames] = True
+            samples += dataset.size if _is_unlimited(source.vspace) else source.vspace.get_select_npoints()
         if not mapped.all():
             raise ScanError(f"{label} is a virtual dataset with no source for frame {np.argmin(mapped)}")
         if samples < dataset.size:
@@ -134,7 +135,8 @@ class Hdf5Tree(Tree):
 
 def _open(path: Path) -> h5py.File:
     try:
-        return h5py.File(path, "r")
+        # Each chunk is needed once, and with a cache an uncompressed one is read whole for a few rows.
+        return h5py.File(path, "r", rdcc_nbytes=0)
     except OSError as error:
         if "truncated" in str(error):
             raise ScanError(f"{path} is truncated; copy it again, or wait until it is complete") from error
@@ -201,7 +203,7 @@ def _check_chunks(dataset: Any, label: str, used: Any) -> None:
     else:
         for place in range(stored):
             count(dataset.id.get_chunk_info(place))
-    frames = np.arange(len(dataset))[slice(None) if used is None else _first_axis(used)]
+    frames = np.arange(len(dataset)) if used is None else _first_axis(used, len(dataset))
     absent = frames[counts[frames // dataset.chunks[0]] < math.prod(grid[1:])]
     if absent.size:
         raise ScanError(
@@ -210,8 +212,10 @@ def _check_chunks(dataset: Any, label: str, used: Any) -> None:
         )
 
 
-def _check_part(part: Any, source: Any, label: str) -> None:
-    if source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
+def _check_part(part: Any, source: Any, frames: int, label: str) -> None:
+    if _is_unlimited(source.src_space):
+        is_short = len(_first_axis(source.src_space, len(part))) < frames
+    elif source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
         is_short = part.size < source.vspace.get_select_npoints()
     else:
         last = source.src_space.get_select_bounds()[1]
@@ -230,12 +234,14 @@ def _is_unlimited(space: Any) -> bool:
     return _is_regular(space) and any(h5py.h5s.UNLIMITED in part for part in space.get_regular_hyperslab())
 
 
-def _first_axis(space: Any) -> Any:
-    """The frames that a selection touches, as an index."""
+def _first_axis(space: Any, length: int) -> Indices:
+    """The frames, of ``length`` in all, that a selection touches."""
+    frames = np.arange(length)
     if _is_regular(space):
-        start, stride, count, block = (part[0] for part in space.get_regular_hyperslab())
-        return (start + stride * np.arange(count)[:, None] + np.arange(block)).ravel()
+        start, stride, count, block = (min(part[0], length) for part in space.get_regular_hyperslab())
+        steps, within = np.divmod(frames - start, max(stride, block, 1))
+        return frames[(steps >= 0) & (steps < count) & (within < block)]
     if space.get_select_type() == h5py.h5s.SEL_ALL:
-        return ...
+        return frames
     first, last = space.get_select_bounds()
-    return slice(first[0], last[0] + 1)
+    return frames[first[0] : last[0] + 1]

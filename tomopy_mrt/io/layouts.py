@@ -16,6 +16,7 @@ from .tree import Tree, Unwritten
 _KEY_NAMES = ("image_key", "image_key_control")
 _ANGLE_NAME = re.compile(r"rotation_angle|theta|angles?$|(^|_)(rot|omega|phi)(_|$)", re.IGNORECASE)
 _NOT_MEASURED = re.compile(r"_(set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle")
+_SCALINGS = {"scale_factor": 1, "scaling_factor": 1, "add_offset": 0}
 _TOMOSCAN = "/process/acquisition"
 
 
@@ -26,6 +27,7 @@ def read_tree(tree: Tree, options: Options) -> Findings:
         raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
     found = Findings(tree.format, tree.frames(name), record=tree.record(), tree=tree)
     found.is_one_image = len(tree.dataset(name).shape) == 2
+    _doubt_scaling(tree, name)
     found.sinogram_order = _is_sinogram_order(tree, name)
     is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
     count = found.frames.shape[1 if found.sinogram_order or options.sinogram_order else 0]
@@ -44,6 +46,12 @@ def read_tree(tree: Tree, options: Options) -> Findings:
     return found
 
 
+def _doubt_scaling(tree: Tree, name: str) -> None:
+    for key, neutral in _SCALINGS.items():
+        if (value := tree.attribute(name, key)) not in ("", f"{neutral}", f"{neutral}.0"):
+            tree.log.doubt(f"{tree.label(name)} has {key} {value}, which is not applied to its values")
+
+
 def _has(tree: Tree, name: str) -> bool:
     """Whether a name exists, if only as a dangling link."""
     return basename(name) in tree.children(dirname(name))
@@ -55,7 +63,7 @@ def _stacks(tree: Tree) -> list[str]:
 
 def _distinct(tree: Tree, names: list[str]) -> list[str]:
     """One name for each dataset, since NeXus links the same one from several places."""
-    datasets = {}
+    datasets: dict[object, tuple[str, object]] = {}
     for name in names:
         node = tree.get(name)
         datasets.setdefault(getattr(node, "id", name), (name, node))

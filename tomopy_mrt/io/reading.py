@@ -162,6 +162,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
     else:
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
+    _doubt_blank_end(proj, log)
     return _scan(proj, flat, dark, theta, found, log)
 
 
@@ -214,6 +215,14 @@ def _fit(field: Frames | None, proj: Frames, sinogram_order: bool, keyword: str)
         f"the {keyword} ({field.name}) are {field.shape[1]}x{field.shape[2]} pixels, but the projections are "
         f"{proj.shape[1]}x{proj.shape[2]}; name the right ones with {option(keyword)}"
     )
+
+
+def _doubt_blank_end(proj: Frames, log: Log) -> None:
+    """An acquisition that stops early leaves zeros in the rest of a file that was laid out beforehand."""
+    middle = proj.shape[1] // 2
+    if not proj[-1, middle].any() and proj[0, middle].any() and not proj[-1].any():
+        first = np.flatnonzero(proj[:, middle].any(axis=1))[-1] + 1
+        log.doubt(f"{proj.name} is all zero from projection {first} on; the scan may have been cut short")
 
 
 def _drop_blank_flats(flat: Frames | None, log: Log) -> Frames | None:

@@ -28,7 +28,7 @@ class Scan:
     flat, dark
         The flat and dark fields, (frames, rows, columns), or None.
     theta
-        The angle of each projection, in radians.
+        The angle of each projection, in radians. Empty for a file of slices.
     format
         The kind of file, in words.
     notes
@@ -36,7 +36,7 @@ class Scan:
     record
         What a file written by this package says of itself; None for any other file.
     files
-        Every file that the scan is read from.
+        Every file that the scan is read from. A Zarr store, or a facility's folder, counts as one.
 
     Examples
     --------
@@ -63,6 +63,9 @@ class Scan:
 
     def close(self) -> None:
         """Close the files. Arrays that were already read stay valid."""
+        for frames in (self.proj, self.flat, self.dark):
+            if frames is not None:
+                frames.closed = True
         self._resources.close()
 
     def __enter__(self) -> Scan:

@@ -59,7 +59,12 @@ class Series:
         fields = [field for form in (_INTEGER, _DECIMAL) for field in _fields(self.files, form)]
         orders = [sorted(zip(field, self.files, strict=True)) for field in fields]
         if distinct := [order for order in orders if min(_steps(order)) > 0]:
-            return min(distinct, key=lambda order: abs(sum(_steps(order)) / (len(order) - 1) - 1))
+            # A counter's mean step is the nearest to 1.
+            misfits = [abs((order[-1][0] - order[0][0]) / (len(order) - 1) - 1) for order in distinct]
+            best = [order for order, misfit in zip(distinct, misfits, strict=True) if misfit == min(misfits)]
+            if len({tuple(file for _, file in order) for order in best}) > 1:
+                raise ScanError(f"the numbers in {self.pattern} give different orders; keep one in the names")
+            return best[0]
         nearest = max(orders, key=lambda order: len(dict(order)), default=[(0, file) for file in self.files])
         first, second = next((a[1], b[1]) for a, b in pairwise(nearest) if a[0] == b[0])
         raise ScanError(

@@ -18,16 +18,19 @@ from .tiff import TiffFrames
 
 _SUFFIXES = (".tif", ".tiff")
 _WORDS = {
-    "flats": re.compile(r"flat|white|bright|open ?beam|bak\b|\b(ref(erence)?s?|ff|bg|ob)\b"),
-    "darks": re.compile(r"dark|drk\b|\b(df|dc)\b"),
+    "flats": re.compile(r"((flat|white|bright)(field)?s?|open ?beam|bak|\b(ref(erence)?s?|ff|bg|ob))\b"),
+    "darks": re.compile(r"(dark(field|current|frame)?s?|drk|\b(df|dc))\b"),
 }
 _ANGLE_FILE = re.compile(r".*(angle|theta).*\.(txt|csv|tsv|dat|npy)|.*\.(raw)?tlt", re.IGNORECASE)
 _RECORD_FILE = f"{ATTRIBUTE}.json"
 
 
-def read_folder(path: Path, named: list[Path], options: Options, log: Log) -> tuple[Findings, Path | None]:
+def read_folder(
+    path: Path, named: dict[str, Path], options: Options, log: Log
+) -> tuple[Findings, Path | None]:
     """Read a folder or a pattern, leaving out the ``named`` flats and darks; also find its angle list."""
-    taken = {file.resolve() for name in named for file in _tiff_files(name)}
+    given = (one for keyword, name in named.items() for one in _field_series(name, keyword))
+    taken = {file.resolve() for one in given for file in one.files}
     folders = [path, *_subfolders(path)]
     files = [file for folder in folders for file in _tiff_files(folder)]
     home = path if path.is_dir() else path.parent
@@ -63,19 +66,31 @@ def read_folder(path: Path, named: list[Path], options: Options, log: Log) -> tu
     return found, _angle_file({home, series.folder}) if wants_angles else None
 
 
+def only_scan_file(folder: Path) -> Path | None:
+    """The one HDF5 file of a folder without TIFF files. A NeXus file outranks the parts that it links to."""
+    if not any(map(_tiff_files, (folder, *_subfolders(folder)))):
+        for suffixes in ((".nxs", ".nx"), (".h5", ".hdf5", ".hdf")):
+            if files := [file for file in _visible(folder) if file.suffix.lower() in suffixes]:
+                return files[0] if len(files) == 1 and files[0].is_file() else None
+    return None
+
+
 def field_files(path: Path, keyword: str) -> list[Path]:
     """The flats or darks in a folder, which may hold the other frames too, or those that fit a pattern."""
-    files = _tiff_files(path)
-    if not files:
-        raise ScanError(f"{option(keyword)} names {path}, where there are no TIFF files")
-    series = group(files)
-    if path.is_dir() and len(series) > 1:
-        kinds = _classify(series, path)
-        if kinds[keyword]:
-            series = kinds[keyword]
-        elif not all(_WORDS[keyword].search(_words(one.files[0].stem)) for one in series):
-            raise _several(path, series, f"the {keyword}")
-    return [file for one in series for file in one.files]
+    series = _field_series(path, keyword)
+    if series:
+        return [file for one in series for file in one.files]
+    if others := group(_tiff_files(path)):
+        raise _several(path, others, f"the {keyword}")
+    raise ScanError(f"{option(keyword)} names {path}, where there are no TIFF files")
+
+
+def _field_series(path: Path, keyword: str) -> list[Series]:
+    series = group(_tiff_files(path))
+    if len(series) < 2 or not path.is_dir():
+        return series
+    all_marked = all(_WORDS[keyword].search(_words(one.files[0].stem)) for one in series)
+    return _classify(series, path)[keyword] or (series if all_marked else [])
 
 
 def _visible(folder: Path) -> list[Path]:
@@ -116,12 +131,17 @@ def _classify(series: list[Series], home: Path) -> dict[str, list[Series]]:
     for place, one in enumerate(series):
         marks = [kind for kind in _WORDS if counts[kind][place] > min(counts[kind])]
         kinds[marks[0] if len(marks) == 1 else "projections"].append(one)
+    if series and not kinds["projections"]:
+        *others, longest = sorted(series, key=lambda one: len(one.files))
+        if len(longest.files) > sum(len(one.files) for one in others):
+            kinds = {kind: [one for one in found if one is not longest] for kind, found in kinds.items()}
+            kinds["projections"] = [longest]
     return kinds
 
 
 def _choose_projections(series: list[Series], path: Path, log: Log) -> Series:
     if not series:
-        others = [file.name for file in _visible(path) if file.suffix.lower() not in _SUFFIXES]
+        others = [file.name for file in _visible(path) if file.is_file()]
         hint = f"; if the scan is a file in it, such as {others[0]}, name that file" if others else ""
         raise ScanError(f"there are no TIFF projections in {path}{hint}")
     numbered = [one for one in series if len(one.files) > 1] or series

@@ -24,7 +24,7 @@ class Unwritten(ScanError):
 
 def text(value: Any) -> str:
     """An attribute as text, whether it was stored as str, as bytes or as an array of them."""
-    parts = [] if value is None else np.ravel(np.asarray(value, object))
+    parts: Any = [] if value is None else np.ravel(np.asarray(value, object))
     return ":".join(
         part.decode(errors="replace") if isinstance(part, bytes) else str(part) for part in parts
     ).strip("\0 ")

@@ -65,7 +65,7 @@ class ZarrTree(Tree):
     def check_stored(self, name: str) -> None:
         """Zarr omits a chunk that equals the fill value, so only a whole missing frame is surely a fault."""
         array, folder = self.dataset(name), self._folder(name)
-        if len(array.shape) < 2:
+        if not array.shape or "image_key" in name:  # Long runs of zeros are usual among the keys.
             return
         piece = getattr(array, "shards", None) or array.chunks
         grid = [-(-size // side) for size, side in zip(array.shape, piece, strict=True)]
@@ -76,7 +76,7 @@ class ZarrTree(Tree):
         if not layers:
             raise Unwritten(f"{self.label(name)} has no chunks: it is blank, or was never written or copied")
         absent = np.setdiff1d(np.arange(grid[0]), layers)
-        if absent.size and self.record() is None:
+        if absent.size and len(grid) > 1 and self.record() is None:
             raise ScanError(
                 f"{self.label(name)} is incomplete: frame {absent[0] * piece[0]} has no chunks; "
                 "write or copy the store again"

@@ -1,0 +1,174 @@
+"""Folders of TIFF files, as beamlines name and arrange them."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+import tifffile
+
+import tomopy_mrt as mrt
+from tomopy_mrt.io.record import SLICES, make_record
+
+
+@pytest.fixture
+def folder(tmp_path, truth):
+    """Write the scan with these patterns of names, where {i} counts the frames and {a} is the angle."""
+    home = tmp_path / "Schädel [1] a"
+
+    def write(proj="p_{i}.tif", flat="flat_{i}.tif", dark="dark_{i}.tif", angles="angles.txt"):
+        for pattern, stack in ((proj, truth.proj), (flat, truth.flat), (dark, truth.dark)):
+            for index, image in enumerate(stack if pattern else ()):
+                path = home / pattern.format(
+                    i=index, a=truth.degrees[index] / 4, n=100 + 5 * index, t=index * 7 % 12
+                )
+                path.parent.mkdir(parents=True, exist_ok=True)
+                tifffile.imwrite(path, image)
+        if angles:
+            np.savetxt(home / angles, truth.degrees)
+        return home
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        (),
+        ("{i:04}.TIFF", "FlatField{i}.Tif", "DarkField{i}.tiff", "Theta.CSV"),
+        ("radios/image_{i}.tif", "flats/image_{i}.tif", "darks/image_{i}.tif"),
+        ("SAMPLE_T_{i}.tif", "BG__BEFORE_{i}.tif", "DF__BEFORE_{i}.tif"),
+        ("oak_0000_{i}.tif", "oakbak_{i}.tif", "oakdrk_{i}.tif"),
+        ("white_oak_{i}.tif", "white_oak_white_{i}.tif", "white_oak_dark_{i}.tif"),
+        ("dark_ale_{i}.tif", "dark_ale_ref_{i}.tif", "dark_ale_dark_{i}.tif"),
+        ("flatworm_{i}.tif",),
+        ("white_oak_{i}.tif",),
+        ("darkling_beetle_{i}.tif",),
+        ("scan7_{n}_25keV.tif",),
+        ("scan1.{i}.tif",),
+        ("p_{a}deg.tif",),
+        ("p_{a}deg_{i}.tif",),
+    ],
+    ids=str,
+)
+def test_naming_schemes(folder, assert_reads, names):
+    assert len(assert_reads(folder(*names)).files) == 17
+
+
+def test_two_counters_that_disagree_are_refused(folder):
+    with pytest.raises(mrt.ScanError, match="different orders"):
+        mrt.read_scan(folder("p_{t}_{i}.tif"))
+
+
+def test_clutter_is_ignored(folder, assert_reads):
+    home = folder()
+    for name in ("._p_3.tif", ".DS_Store", "Thumbs.db", "._angles.txt", "p_3.tif.bak"):
+        (home / name).write_bytes(b"\0\5\26\7")
+    (home / "p_3.tif").rename(home / "P_3.TIFF")
+    assert_reads(home)
+
+
+def test_stray_images_are_left_out_aloud(folder, assert_reads):
+    home = folder()
+    tifffile.imwrite(home / "p_3 (copy).tif", np.ones((6, 10), np.uint16))
+    folder("recon/slice_{i}.tif", "recon/flat_{i}.tif", None)
+    with pytest.warns(mrt.InputWarning, match=r"not .*copy.*slice_"):
+        assert_reads(home)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "lost"), [("p_{i}.tif", "p_10.tif"), ("p_{i:03}.tif", "p_001.tif"), ("{n}.tif", "120.tif")]
+)
+def test_gap_is_named(folder, pattern, lost):
+    (folder(pattern) / lost).unlink()
+    with pytest.raises(mrt.ScanError, match=f"{lost} is missing.*--allow-gaps"):
+        mrt.read_scan(folder(None))
+
+
+def test_frames_keep_their_angles_across_a_gap(folder, truth, assert_reads):
+    home = folder()
+    (home / "p_4.tif").unlink()
+    left = {"proj": np.delete(truth.proj, 4, axis=0), "degrees": np.delete(truth.degrees, 4)}
+    for options in ({}, {"angle_range": (7, 172)}, {"angles": left["degrees"]}):
+        with pytest.warns(mrt.InputWarning, match="1 of the files"):
+            assert_reads(home, left, allow_gaps=True, **options)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_bytes(path.read_bytes()[:-1]), "is truncated"),
+        (lambda path: path.write_bytes(b""), "is empty"),
+        (lambda path: path.write_bytes(b"not an image"), "is truncated or damaged"),
+        (lambda path: tifffile.imwrite(path, np.ones((6, 9), np.uint16)), "is 6x9 uint16"),
+        (lambda path: tifffile.imwrite(path, np.ones((6, 10), np.uint8)), "is 6x10 uint8"),
+        (lambda path: path.with_name("p_00.tif").write_bytes(path.read_bytes()), ".*have the same number"),
+    ],
+)
+def test_bad_frame_is_named(folder, spoil, message):
+    home = folder()
+    spoil(home / "p_0.tif")
+    with pytest.raises(mrt.ScanError, match=rf"p_0\.tif {message}"):
+        mrt.read_scan(home)
+
+
+def test_two_series_need_the_pattern_that_the_message_gives(folder, assert_reads):
+    folder("a_{i}.tif")
+    home = folder("b_{i}.tif")
+    with pytest.raises(mrt.ScanError, match="several series") as failure:
+        mrt.read_scan(home)
+    pattern = re.search("'(.*?)'", str(failure.value))[1]
+    with pytest.warns(mrt.InputWarning, match="--flats|--darks"):
+        assert_reads(pattern, {"flat": None, "dark": None})
+    assert_reads(pattern, flats=home, darks=home / "DARK*")
+
+
+def test_two_numbered_scans_are_not_joined(folder):
+    folder("scan1_{i}.tif")
+    with pytest.raises(mrt.ScanError, match="same number"):
+        mrt.read_scan(folder("scan2_{i}.tif"))
+
+
+def test_flats_and_darks_with_names_of_their_own(folder, assert_reads):
+    home = folder("p_{i}.tif", "air_{i}.tif", "shut/x_{i}.tif")
+    assert_reads(home, flats=home / "air_*.tif", darks=home / "shut")
+
+
+def test_flats_before_and_after(folder, truth, assert_reads):
+    home = folder(flat=None)
+    for name, image in zip(("flat_before.tif", "flat_then.tif"), truth.flat, strict=True):
+        tifffile.imwrite(home / name, image)
+    assert_reads(home)
+
+
+def test_several_frames_a_file(folder, truth, assert_reads):
+    home = folder(None)
+    tifffile.imwrite(home / "part_9.tif", truth.proj[:7])
+    tifffile.imwrite(home / "part_10.tif", truth.proj[7:])
+    assert_reads(home)
+
+
+def test_one_sinogram_a_file(folder, truth, assert_reads):
+    home = folder(None)
+    for row in range(6):
+        tifffile.imwrite(home / f"sino_{row}.tif", truth.proj[:, row])
+    assert_reads(home, sinogram_order=True)
+
+
+def test_two_angle_lists(folder):
+    folder()
+    with pytest.raises(mrt.ScanError, match=r"angles\.txt and .*theta\.txt.*--angles"):
+        mrt.read_scan(folder(angles="theta.txt"))
+
+
+def test_folder_without_projections(tmp_path):
+    (tmp_path / "a.h5").touch()
+    (tmp_path / "b.h5").touch()
+    with pytest.raises(mrt.ScanError, match=r"no TIFF projections.*a\.h5"):
+        mrt.read_scan(tmp_path)
+
+
+def test_our_slices_carry_their_record(folder, assert_reads):
+    home = folder("recon_{i:05}.tiff", None, None, None)
+    (home / "tomopy_mrt.json").write_text(json.dumps(make_record(SLICES)))
+    assert assert_reads(home, {"flat": None, "dark": None, "degrees": []}).record["content"] == SLICES
