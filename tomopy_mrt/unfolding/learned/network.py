@@ -1,0 +1,94 @@
+"""Running the network over the rough samples of an estimate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .convolution import TILE, convolve
+from .features import FEATURES, Estimate
+
+# For each direction, the log-odds of a step being short by -3..3 folds; then those of a wrong sample.
+LARGEST_CORRECTION = 3
+CLASSES = 2 * LARGEST_CORRECTION + 1
+WRONG_SAMPLE = 2 * CLASSES
+OUTPUTS = 16
+_SAMPLES_AT_ONCE = 100_000
+
+
+class Layer(NamedTuple):
+    """``weights`` is (9, inputs, outputs); ``dilation`` spaces the taps along the angles and the detector."""
+
+    weights: NDArray[np.float32]
+    bias: NDArray[np.float32]
+    dilation: tuple[int, int]
+
+
+Network = Sequence[Layer]
+Predictions = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]
+
+
+@cache
+def trained_network() -> Network:
+    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
+        return [
+            Layer(
+                stored[f"weights{index}"].astype(np.float32), stored[f"bias{index}"], (int(down), int(across))
+            )
+            for index, (down, across) in enumerate(stored["dilations"])
+        ]
+
+
+def predict(network: Network, estimate: Estimate) -> Iterator[Predictions]:
+    """Yield (angles, columns, outputs) of the rough samples, in strips that bound the memory."""
+    halo = sum(layer.dilation[0] for layer in network)
+    counts = np.concatenate([[0], np.cumsum(np.count_nonzero(estimate.rough, axis=1))])
+    total, start = len(counts) - 1, 0
+    while counts[start] < counts[-1]:
+        fitting = int(np.searchsorted(counts, counts[start] + _SAMPLES_AT_ONCE, side="right")) - 1
+        stop = min(max(fitting, start + 4 * halo), total)
+        first = max(start - halo, 0)
+        strip = _predict_strip(network, estimate, first, min(stop + halo, total))
+        kept = slice(counts[start] - counts[first], counts[stop] - counts[first])
+        yield strip[0][kept], strip[1][kept], strip[2][kept]
+        start = stop
+
+
+def _predict_strip(network: Network, estimate: Estimate, first: int, stop: int) -> Predictions:
+    border = max(max(layer.dilation) for layer in network)
+    grid = np.pad(estimate.rough[first:stop], border)
+    places = np.flatnonzero(grid)
+    numbers = np.zeros(grid.size, np.int32)
+    numbers[places] = np.arange(1, places.size + 1)
+    angles, columns = np.divmod(places, grid.shape[1])
+    angles += first - border
+    columns -= border
+
+    rows = 1 + places.size + TILE
+    buffers = _aligned((2, rows * max(layer.bias.size for layer in network)))
+    activations = buffers[1, : rows * FEATURES].reshape(rows, FEATURES)
+    activations[0] = 0
+    estimate.describe(angles, columns, activations[1:])
+    taps = np.arange(-1, 2)
+    for depth, layer in enumerate(network):
+        offsets = np.add.outer(taps * layer.dilation[0] * grid.shape[1], taps * layer.dilation[1]).ravel()
+        floor = np.float32(-np.inf if layer is network[-1] else 0)
+        out = buffers[depth % 2, : rows * layer.bias.size].reshape(rows, -1)
+        weights = _aligned(layer.weights.shape)
+        weights[...] = layer.weights
+        convolve(activations, places, numbers, offsets, weights, layer.bias, floor, out)
+        activations = out
+    return angles, columns, activations[1 : 1 + places.size]
+
+
+def _aligned(shape: tuple[int, ...]) -> NDArray[np.float32]:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    memory = np.empty(size + 16, np.float32)
+    start = -memory.ctypes.data % 64 // 4
+    return memory[start : start + size].reshape(shape)
