@@ -14,7 +14,7 @@ NO_FIELDS = {"flat": None, "dark": None}
 
 @pytest.fixture
 def nxtomo(tmp_path, truth):
-    """Write an NXtomo entry: a dark, a flat, half the projections, a flat, the rest, an extra frame, a dark."""
+    """Write an NXtomo entry, with a flat midway and an extra frame after the projections."""
 
     def write(entry="entry", extra_key=3, control=None):
         proj, flat, dark = truth.proj, truth.flat, truth.dark

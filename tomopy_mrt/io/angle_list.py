@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import re
+import unicodedata
 from collections import Counter
 from itertools import dropwhile
 from pathlib import Path
@@ -19,7 +20,7 @@ from .options import option
 
 _MAX_BYTES = 256 * 2**20
 _DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"
-_RADIANS = r"(?<![a-z])[mµu]?rad(?:ian)?s?(?![a-z])"
+_RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z])"
 _UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#|%|//")
@@ -49,16 +50,34 @@ def read_list(path: Path, column: int | None, log: Log) -> Numbers:
         titles = _titles(header, separator, len(rows[0]))
         place = _choose_column(path, rows, titles, column)
         cells = [row[place] for row in rows]
+        if column is None and _is_index(_values(cells)):
+            _refuse_bare_index(path, header, separator, len(rows[0]))
         if len(rows[0]) > 1:
             log.note(f"column {place + 1} of {path} is used")
         title = titles[place] if titles else ""
         if not _UNIT.search(title):
             title = " ".join(header[:-1] if titles else header)
+    _refuse_thousands(path, cells)
     if any("," in cell for cell in cells):
         log.note(f"the commas in {path} are read as decimal marks")
     units = {unit.lower() for unit in _UNIT.findall(" ".join(cells)) or _UNIT.findall(title)}
     units = {"degrees" if re.fullmatch(_DEGREES, unit) else unit for unit in units}
     return Numbers(_values(cells), str(path), units.pop() if len(units) == 1 else None)
+
+
+def _refuse_bare_index(path: Path, header: list[str], separator: str, width: int) -> None:
+    """A column of 0, 1, 2 is no list of degrees if its title, or an empty column beside it, says so."""
+    titles = _split(header[-1], separator) if header and width == 1 else []
+    is_lost = separator != " " and any(map(_ANGLE_TITLE.search, titles[1:]))
+    if titles and not _ANGLE_TITLE.search(titles[0]) and (is_lost or _INDEX_TITLE.search(titles[0])):
+        raise ScanError(f"{path} holds only the column {titles[0]!r}, and no angles; save it again")
+
+
+def _refuse_thousands(path: Path, cells: list[str]) -> None:
+    marked = [cell for cell in cells if re.fullmatch(r"[-+]?[1-9]\d?[.,]\d{3}", cell)]
+    whole = [abs(int(cell)) for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell)]
+    if marked and len(marked) + len(whole) == len(cells) and max(whole, default=0) > 360:
+        raise ScanError(f"{marked[0]!r} in {path} seems to have a thousands separator; save it without")
 
 
 def _decode(path: Path) -> str:
@@ -77,7 +96,8 @@ def _decode(path: Path) -> str:
 
 def _lines(path: Path) -> tuple[list[_Line], list[str]]:
     """The lines that hold something, and the comments above the first of them."""
-    text = _decode(path).translate({0x2212: "-", 0xA0: " ", 0x202F: " ", 0xFEFF: None, 0x1A: None})
+    text = _decode(path).translate({0x2212: "-", 0xBA: "°", 0xFEFF: None, 0x1A: None})
+    text = unicodedata.normalize("NFKC", text)
     if bracketed := re.fullmatch(r"\s*(?:array\()?\[([^][]*)\]\)?\s*", text):
         text = " ".join(bracketed[1].split())  # As Python prints a list, wrapped over many lines.
     lines: list[_Line] = []
@@ -171,7 +191,7 @@ def _table(path: Path, lines: list[_Line], separator: str) -> tuple[list[str], l
         raise ScanError(f"{path} holds no list of numbers; its last line is {lines[-1].text[:60]!r}")
     first = patterns.index(usual)
     for place, (line, row) in enumerate(zip(lines, rows, strict=True)):
-        is_header = place < first and not all(map(_is_number, row))
+        is_header = place < first and not _is_spoilt_row(row, rows[place - 1] if place else [], rows[first])
         if patterns[place] != usual and not is_header:
             raise ScanError(
                 f"line {line.number} of {path} is {line.text[:60]!r}, unlike line {lines[first].number}, "
@@ -181,13 +201,30 @@ def _table(path: Path, lines: list[_Line], separator: str) -> tuple[list[str], l
     return [line.text for line in lines[:first]], [row + [""] * (width - len(row)) for row in rows[first:]]
 
 
+def _is_spoilt_row(row: list[str], above: list[str], usual: list[str]) -> bool:
+    """Whether a line above the first good row is itself a row, with a value lost or mistyped."""
+    if all(map(_is_number, row)):
+        return True
+    if len(row) != len(usual) or not any(map(_is_number, row)):
+        return False
+    return _is_number(row[0]) or (len(above) == len(usual) and not any(map(_is_number, above)))
+
+
 def _titles(header: list[str], separator: str, width: int) -> list[str]:
     """The title of each column, where the last line above the numbers has one for each."""
+
+    def split(line: str) -> list[str]:
+        text = re.sub(r" +(?=[(\[])", "", line)
+        options = (_split(text, mark) for mark in (separator, *";\t, "))
+        return next((titles for titles in options if len(titles) == width), [])
+
     if not header or width == 1:
         return []
-    text = re.sub(r" +(?=[(\[])", "", header[-1])
-    options = (_split(text, mark) for mark in (separator, *";\t, "))
-    return next((titles for titles in options if len(titles) == width), [])
+    last, names = split(header[-1]), split(header[-2]) if len(header) > 1 else []
+    # Names may stand above a line of units.
+    if names and not any(_ANGLE_TITLE.search(_UNIT.sub("", title)) for title in last):
+        return [f"{name} {unit}" for name, unit in zip(names, last or [""] * width, strict=True)]
+    return last
 
 
 def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column: int | None) -> int:
