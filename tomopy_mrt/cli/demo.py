@@ -1,0 +1,28 @@
+"""The ``demo`` command."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from . import values
+
+
+def add_parser(commands: Any) -> None:
+    purpose = "fold a phantom, unfold it, reconstruct it and draw the result; needs no data"
+    parser = commands.add_parser("demo", help=purpose, description=purpose.capitalize() + ".")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=values.path,
+        default="demo-output",
+        metavar="DIR",
+        help="the folder for demo.png and demo.txt, which are replaced (default: %(default)s)",
+    )
+    parser.set_defaults(run=_run)
+
+
+def _run(namespace: argparse.Namespace) -> int:
+    from ..pipeline.demonstration import demonstrate
+
+    demonstrate(Path(namespace.output), namespace.display)
+    return 0

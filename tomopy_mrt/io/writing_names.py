@@ -1,0 +1,10 @@
+"""Where an unfinished output lives. Nothing heavy may be imported here."""
+
+import os
+from pathlib import Path
+
+
+def work_folder(output: str | os.PathLike[str]) -> Path:
+    """Beside the output, because only a move within one file system is all or nothing."""
+    path = Path(os.path.realpath(output))
+    return path.parent / f"{path.name}.partial"

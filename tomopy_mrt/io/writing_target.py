@@ -1,0 +1,156 @@
+"""Where an output goes: what may be replaced there, and the move that puts the new output in place."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+
+from ..errors import ScanError
+from .record import ATTRIBUTE, read_record
+from .writing import Writer
+from .writing_hdf5 import Hdf5PartsWriter, Hdf5Writer
+from .writing_names import work_folder
+from .writing_tiff import OWN_FILES, RECORD_FILE, TiffWriter
+from .writing_zarr import ZarrWriter, import_zarr
+
+_HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
+_ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
+_OWN_ZARR_FILES = re.compile(r"\.zgroup|\.zattrs|exchange|report")
+
+
+@dataclass(frozen=True)
+class Target:
+    """An output's absolute path, with links followed, and the writer of its format."""
+
+    path: Path
+    writer: type[Writer]
+
+    @classmethod
+    def named(cls, name: str | os.PathLike[str], *, slices: bool, in_parts: bool = False) -> Target:
+        suffix = Path(name).suffix.lower()
+        path = Path(os.path.realpath(name))
+        if suffix == ".zarr":
+            import_zarr()
+            return cls(path, ZarrWriter)
+        if suffix in _HDF5_SUFFIXES:
+            return cls(path, Hdf5PartsWriter if in_parts else Hdf5Writer)
+        if slices and (not suffix or path.is_dir() or os.fspath(name).endswith(("/", os.sep))):
+            return cls(path, TiffWriter)
+        folder = ", or in a slash for a folder of TIFF files" if slices else "; only slices go to TIFF files"
+        raise ScanError(f"cannot tell the format of the output {name}: end its name in .h5 or .zarr{folder}")
+
+    @property
+    def work_folder(self) -> Path:
+        return work_folder(self.path)
+
+    @property
+    def _is_folder(self) -> bool:
+        return self.writer in (ZarrWriter, TiffWriter)
+
+    def new_parts_name(self) -> str | None:
+        """Each run names its parts afresh, so that those of an earlier output stay until it is replaced."""
+        return f"{self.path.name}.parts-{uuid.uuid4().hex[:8]}" if self.writer is Hdf5PartsWriter else None
+
+    def check(self, inputs: Iterable[Path], overwrite: bool) -> None:
+        """Refuse an output that would harm the input, or anything that the user did not offer to lose."""
+        doomed = [self.path, self.work_folder, *self._earlier_parts()]
+        protect_inputs(doomed, inputs, is_folder=self._is_folder)
+        if not self.path.parent.is_dir():
+            raise ScanError(f"the output's folder {self.path.parent} does not exist: create it first")
+        if not self.path.exists():
+            return
+        if not (self.path.is_dir() if self._is_folder else self.path.is_file()):
+            kind = "folder" if self._is_folder else "regular file"
+            raise ScanError(f"{self.path} exists and is not a {kind}: name another output")
+        if self._is_folder:
+            if os.path.ismount(self.path) or self.path.samefile(Path.cwd()):
+                raise ScanError(f"the output needs a folder of its own: name a new one inside {self.path}")
+            if not any(self.path.iterdir()):
+                return
+            self._refuse_foreign_files()
+        if not overwrite:
+            raise ScanError(f"{self.path} exists: pass --overwrite to replace it, or name another output")
+
+    def publish(self, product: Path, parts: tuple[Path, str] | None = None) -> None:
+        """Move ``product`` into place, after any folder of ``parts``, given as its path and new name."""
+        earlier_parts = self._earlier_parts()
+        if parts:
+            parts[0].rename(self.path.with_name(parts[1]))
+        if self.path.is_dir():
+            self.path.rename(self._set_aside)
+        try:
+            product.replace(self.path)
+        finally:
+            self.recover()
+        for folder in earlier_parts:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def recover(self) -> None:
+        """Put an earlier folder back if a run ended between moving it away and moving its successor in."""
+        if self._set_aside.exists() and not self.path.exists():
+            self._set_aside.rename(self.path)
+
+    @property
+    def _set_aside(self) -> Path:
+        return self.work_folder / "earlier"
+
+    def _refuse_foreign_files(self) -> None:
+        names = sorted(entry.name for entry in self.path.iterdir())
+        if self.writer is TiffWriter:
+            own, is_ours = OWN_FILES, RECORD_FILE in names
+        else:
+            attributes = self.path / ".zattrs"
+            own, is_ours = (
+                _OWN_ZARR_FILES,
+                attributes.is_file() and ATTRIBUTE.encode() in attributes.read_bytes(),
+            )
+        foreign = [name for name in names if not (is_ours and own.fullmatch(name))]
+        if foreign:
+            raise ScanError(
+                f"the folder {self.path} holds {foreign[0]}, which tomopy-mrt did not write and will not "
+                "replace: name another output"
+            )
+
+    def _earlier_parts(self) -> list[Path]:
+        try:
+            with h5py.File(self.path, "r") as file:
+                name = str((read_record(file.attrs) or {}).get("parts"))
+        except (OSError, ScanError):
+            return []
+        # Under another name this is a copy, and the original may still need the parts.
+        is_own = re.fullmatch(rf"{re.escape(self.path.name)}\.parts-[0-9a-f]{{8}}", name)
+        return [self.path.with_name(name)] if is_own else []
+
+
+def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path], *, is_folder: bool = False) -> None:
+    """Refuse ``outputs`` that are, hold or lie within an input, under whatever name."""
+    inputs = [Path(os.path.realpath(path)) for path in inputs]
+    holders = {folder for path in inputs for folder in (path, *path.parents)}
+    taken = {_identity(path) for path in holders} - {None}
+    # A new file beside TIFF frames changes nothing; a new folder might be read as frames, and in a Zarr
+    # store anything is a part of the store.
+    closed = {
+        _identity(path)
+        for path in inputs
+        if path.is_dir() and (is_folder or any((path / mark).exists() for mark in _ZARR_MARKS))
+    }
+    for output in outputs:
+        if _identity(output) in taken:
+            raise ScanError(f"{output} is the input or holds a part of it: name another output")
+        if any(_identity(folder) in closed for folder in Path(os.path.realpath(output)).parents):
+            raise ScanError(f"{output} lies inside the input: name an output outside it")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino

@@ -1,0 +1,43 @@
+"""Slices as a folder of TIFF files, with the record and the report in files beside them."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .record import ATTRIBUTE
+from .writing import Description, Writer, remove_drafts, whole_or_absent
+from .writing_hdf5 import describe
+
+RECORD_FILE = f"{ATTRIBUTE}.json"
+OWN_FILES = re.compile(rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}")
+
+
+class TiffWriter(Writer):
+    def write(self, start: int, block: NDArray[np.float32]) -> None:
+        import tifffile
+
+        for row, image in enumerate(block, self.first_row + start):
+            with whole_or_absent(self.unfinished / f"recon_{row:05d}.tiff") as draft:
+                tifffile.imwrite(draft, image, photometric="minisblack")
+
+    def finish(self, blocks: Sequence[range], description: Description) -> Path:
+        remove_drafts(self.unfinished)
+        if description.report is not None:
+            with whole_or_absent(self.unfinished / "report.txt") as draft:
+                draft.write_text(description.report.summary + "\n", encoding="utf-8")
+            with (
+                whole_or_absent(self.unfinished / "report.h5") as draft,
+                draft.open("w+b") as stream,
+                h5py.File(stream, "w") as file,
+            ):
+                describe(file, self, description)
+        with whole_or_absent(self.unfinished / RECORD_FILE) as draft:
+            draft.write_text(json.dumps(description.record, indent=2) + "\n", encoding="utf-8")
+        return self.unfinished

@@ -1,0 +1,72 @@
+"""How many rows and threads fit into the memory that a run may use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..errors import InputError
+
+# The interpreter, the libraries, and the compiler during a first run.
+_PROGRAM_BYTES = 450 * 10**6
+# Larger blocks are no faster, and lose more work when a run is killed.
+MOST_ROWS = 32
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """The bytes that a job needs once, for each thread, and for each row that it reads or writes."""
+
+    fixed: float = 0
+    thread: float = 0
+    row_in: float = 0
+    row_out: float = 0
+
+    def __add__(self, later: Footprint) -> Footprint:
+        """One stage after another: the threads' temporaries of the first are gone by then."""
+        return Footprint(
+            self.fixed + later.fixed,
+            max(self.thread, later.thread),
+            self.row_in + later.row_in,
+            self.row_out + later.row_out,
+        )
+
+    def peak(self, rows: int, threads: int, halo: int) -> float:
+        blocks = (rows + 2 * halo) * self.row_in + rows * self.row_out
+        return _PROGRAM_BYTES + self.fixed + threads * self.thread + blocks
+
+
+def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int) -> tuple[int, int]:
+    """The rows of a block and the threads: as many threads as fit, and the same number of rows for each."""
+    for threads in range(min(ncore, most_rows), 0, -1):
+        for rows in range(most_rows - most_rows % threads, 0, -threads):
+            if footprint.peak(rows, threads, halo) <= memory:
+                return rows, threads
+    needed = size_text(footprint.peak(1, 1, halo) * 1.01)
+    raise InputError(
+        f"one row of this scan needs more than the {size_text(memory)} of memory allowed: "
+        f"pass --memory {needed.replace(' ', '')} or more"
+    )
+
+
+def split(rows: range, size: int, done: Iterable[range] = ()) -> list[range]:
+    """Blocks of at most ``size`` that cover what ``done``, in ascending order, leaves of ``rows``."""
+    blocks, start = [], rows.start
+    for finished in (*done, range(rows.stop, rows.stop)):
+        blocks += [
+            range(first, min(first + size, finished.start)) for first in range(start, finished.start, size)
+        ]
+        start = finished.stop
+    return blocks
+
+
+def widen(rows: range, halo: int, row_count: int) -> range:
+    return range(max(rows.start - halo, 0), min(rows.stop + halo, row_count))
+
+
+def size_text(size: float) -> str:
+    for unit in ("kB", "MB", "GB"):
+        size /= 1000
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+    return f"{size / 1000:.3g} TB"

@@ -1,0 +1,102 @@
+"""Running blocks on a Dask cluster. Workers read and write the files themselves; no sample is sent."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from .._version import __version__
+from ..errors import BackendError, ScanError
+from ..io.reading import open_scan
+from .reader import Reader, Staged
+from .request import Display, Request
+from .work import Work
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def connect(address: str, display: Display) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise BackendError("--scheduler needs Dask: install the packages dask and distributed") from None
+    # Its log would repeat, with tracebacks, each failure that is reported here.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise BackendError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        workers = len(client.nthreads())
+        display.say(f"Workers at {address}: {workers or 'none yet; the blocks wait until some join'}.")
+        yield client
+
+
+def first_worker_says(client: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call ``function`` on any one worker, whose hardware may differ from ours."""
+    with _plain_errors():
+        return client.submit(function, *arguments, pure=False).result()
+
+
+def run_on_cluster(
+    client: Any,
+    work: Work,
+    request: Request,
+    staged: Staged | None,
+    blocks: Sequence[range],
+    advance: Callable[[int], Any],
+) -> None:
+    """Dask gives the blocks of a worker that dies to the others, and writing a block twice is harmless."""
+    from distributed import as_completed
+
+    pending = as_completed(loop=client.loop)
+    for rows in blocks:
+        task = _Task(work.only_for(rows), request, staged, rows, __version__)
+        pending.add(client.submit(task.run, pure=False))
+    with _plain_errors():
+        for future in pending:
+            advance(future.result())
+            future.release()  # or the death of its worker would have it computed again
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker:
+        raise BackendError(
+            "several workers died on one block: check that they have tomopy-mrt, and more memory for each "
+            "of their threads than --memory"
+        ) from None
+    except CancelledError:
+        raise BackendError("the Dask scheduler was lost, or cancelled the work") from None
+
+
+class _Task:
+    """Not a dataclass, since Dask would take one apart in search of futures."""
+
+    def __init__(
+        self, work: Work, request: Request, staged: Staged | None, rows: range, version: str
+    ) -> None:
+        self.work, self.request, self.staged, self.rows, self.version = work, request, staged, rows, version
+
+    def run(self) -> int:
+        if self.version != __version__:
+            raise BackendError(f"a worker has tomopy-mrt {__version__}, not {self.version}: install the same")
+        for path in (self.work.writer.unfinished, *([self.staged.path] if self.staged else [])):
+            if not path.exists():
+                raise ScanError(f"a worker cannot see {path}: put the output and --scratch on a shared disk")
+        span = self.work.span(self.rows)
+        stored = self.staged.read(span) if self.staged else None
+        if stored is None:
+            with open_scan(self.request.input, **self.request.scan) as scan:
+                stored = Reader(scan).read(span)
+        self.work.store(self.rows, self.work.compute(self.rows, stored))
+        return len(self.rows)

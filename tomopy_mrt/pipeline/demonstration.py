@@ -1,0 +1,97 @@
+"""The whole method on a phantom, as one picture."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import BackendError
+from ..io.writing import whole_or_absent
+from ..recon.dispatch import reconstruct, resolve_device
+from ..sim.phantoms import phantom_sinogram
+from ..unfolding.dispatch import unfold
+from .reach import NOISE, fold_at, wrong_samples
+from .request import Display
+
+# The paper's Shepp-Logan experiment, on a coarser grid.
+_ANGLES, _COLUMNS, _GRID = 360, 3917, 512
+_COMPRESSION = 4.6
+
+
+def demonstrate(folder: Path, display: Display) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        backend, device = "astra", resolve_device("astra", "auto")
+    except BackendError:
+        backend, device = "native", "cpu"
+    theta = np.linspace(0, np.pi, _ANGLES, endpoint=False)
+    truth = phantom_sinogram("shepp-logan", theta, _COLUMNS)
+    folded, threshold = fold_at(truth, _COMPRESSION)
+    with display.progress("Unfolding and reconstructing", 2, "step") as advance:
+        unfolded, report = unfold(folded, threshold, theta, (_COLUMNS - 1) / 2, return_report=True)
+        advance(1)
+        # The same range, spent on the line integrals from zero up.
+        saturated = np.minimum(truth, 2 * threshold)
+        voxel = _COLUMNS / _GRID
+        ideal, clipped, ours = (
+            (_COLUMNS - 1)
+            / 2
+            * reconstruct(
+                np.stack([truth, saturated, unfolded]),
+                theta,
+                backend=backend,
+                filter_name="cosine",
+                cutoff=1 / voxel,
+                grid_size=_GRID,
+                voxel_size=voxel,
+                sinogram_order=True,
+            )
+        )
+        advance(1)
+    errors = [float(np.linalg.norm(image - ideal) / np.linalg.norm(ideal)) for image in (clipped, ours)]
+    figures = "\n".join(
+        [
+            f"Shepp-Logan phantom, {_ANGLES} angles x {_COLUMNS} columns, folded at a compression of "
+            f"{_COMPRESSION:g} (threshold {threshold:.3g}, noise {NOISE:g} of it).",
+            f"Wrong folds: {wrong_samples(unfolded, truth, threshold).sum()} of {truth.size} samples.",
+            f"The check: {report.summary()}",
+            f"Slices by the {backend} back end on the {'GPU' if device == 'cuda' else 'CPU'}. Their error "
+            "(relative RMS) against a detector of unlimited range:",
+            f"  saturating detector {errors[0]:7.1%}",
+            f"  modulo detector     {errors[1]:7.1%}",
+        ]
+    )
+    _draw(folder / "demo.png", folded, unfolded, clipped, ours, ours - ideal, errors)
+    with whole_or_absent(folder / "demo.txt") as draft:
+        draft.write_text(figures + "\n", encoding="utf-8")
+    display.say(f"{figures}\nWrote {folder / 'demo.png'} and {folder / 'demo.txt'}.")
+
+
+def _draw(
+    path: Path,
+    folded: NDArray[np.float32],
+    unfolded: NDArray[np.float32],
+    clipped: NDArray[np.float32],
+    ours: NDArray[np.float32],
+    error: NDArray[np.float32],
+    errors: list[float],
+) -> None:
+    from matplotlib.figure import Figure
+
+    grey = {"cmap": "gray", "vmin": 0, "vmax": 0.6}
+    panels = (
+        ("Folded sinogram", folded, {"cmap": "viridis"}),
+        ("Unfolded sinogram", unfolded, {"cmap": "viridis"}),
+        (f"Saturating detector: {errors[0]:.0%} error", clipped, grey),
+        (f"Modulo detector: {errors[1]:.1%} error", ours, grey),
+        ("Its error", error, {"cmap": "RdBu_r", "vmin": -0.05, "vmax": 0.05}),
+    )
+    figure = Figure(figsize=(14, 3.5), layout="constrained")
+    for axes, (title, image, style) in zip(figure.subplots(1, len(panels)), panels, strict=True):
+        shown = axes.imshow(image, aspect=image.shape[1] / image.shape[0], **style)
+        axes.set(title=title, xticks=[], yticks=[])
+        figure.colorbar(shown, location="bottom", shrink=0.9, pad=0.03)
+    with whole_or_absent(path) as draft:
+        figure.savefig(draft, format="png", dpi=100)

@@ -1,0 +1,219 @@
+"""The decisions that are made once a scan, and the two stages that follow from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arguments import nonnegative_number, positive_number
+from ..errors import InputError, ScanError
+from ..geometry import Geometry
+from ..io.scan import Scan
+from ..recon.axis import locate_axis
+from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
+from ..unfolding.air import Air, choose_air
+from ..unfolding.dispatch import find_air, unfold
+from ..unfolding.sampling import refuse_unfolded, sample_rows
+from .blocks import widen
+from .contents import Content, glance
+from .fields import Fields
+from .finishing import Finisher, Folder, Slicer, repair_row
+from .reach import threshold_for
+from .reader import OnDemand, Reader
+from .request import Display, Request
+from .restoring import AsStored, Normaliser, Restorer, Unfolder
+
+
+def check_options(request: Request, scan: Scan, content: Content) -> None:
+    """Raise every error that can be found without reading more than a few projections."""
+    angles, _, columns = scan.proj.shape
+    nothing = np.zeros((0, angles, columns), np.float32)
+    Geometry.validated(scan.theta, _center(request, scan), (1, angles, columns))
+    nonnegative_number("--noise", request.noise)
+    for name in ("compression", "flat_level", "threshold"):
+        if getattr(request, name) not in (None, "auto"):
+            positive_number("--" + name.replace("_", "-"), getattr(request, name))
+    if content is Content.FOLDED:
+        unfold(nothing, 1.0, scan.theta, sinogram_order=True, **_method(request))
+        choose_air(_air(request, columns), [], 1.0, columns)
+        if isinstance(threshold := _stated_threshold(request, scan), float):
+            refuse_unfolded(list(glance(scan.proj)), threshold)
+    if request.command == "recon":
+        # The device is looked for later, where the blocks will run.
+        for backend in _backends(request):
+            reconstruct(
+                nothing,
+                scan.theta,
+                sinogram_order=True,
+                **{**request.slicing, "backend": backend, "device": "cpu"},
+            )
+
+
+@dataclass
+class Preparation:
+    """``needed`` are the rows that will be read. ``facts`` collects what goes into the record."""
+
+    request: Request
+    reader: Reader
+    content: Content
+    needed: Sequence[int]
+    halo: int
+    ncore: int
+    display: Display
+    remember: Callable[[str, Callable[[], Any]], Any] = lambda key, decide: decide()
+    facts: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def scan(self) -> Scan:
+        return self.reader.scan
+
+    def restorer(self) -> Restorer:
+        if self.content is Content.COUNTS:
+            return Normaliser(Fields.of(self.scan, self.needed, self.request.flat_level))
+        if self.content is Content.FOLDED:
+            return self._unfolder()
+        record = self.scan.record or {}
+        if self.request.command != "recon" or self.request.line_integrals or "level_known" not in record:
+            return AsStored()
+        self.facts |= {key: record.get(key) for key in ("threshold", "method", "air", "level_known")}
+        return AsStored(Path(self.request.input))
+
+    def folder(self, restorer: Restorer, blocks: Sequence[range]) -> Finisher:
+        request = self.request
+        threshold = request.threshold
+        if request.compression is not None:
+            extremes = self.remember("range", lambda: self._extremes(restorer, blocks))
+            threshold = threshold_for(np.array(extremes), request.compression)
+        assert isinstance(threshold, float)
+        self.display.say(f"Folding with the threshold {threshold:.6g}.")
+        self.facts |= {"threshold": threshold, "noise": request.noise, "seed": request.seed}
+        return Folder(threshold, request.noise, request.seed)
+
+    def slicer(self, restorer: Restorer, call: Callable[..., Any]) -> Finisher:
+        """``call(function, *arguments)`` runs a function where the blocks will run."""
+        request, (_, angles, columns) = self.request, self.reader.shape
+        backend, *others = _backends(request)
+        asked = request.slicing.get("device", "auto")
+        device = self.remember("device", lambda: call(resolve_device, backend, asked))
+        center = _center(request, self.scan)
+        if center is None:
+            center, finder = self.remember("center", lambda: self._find_center(restorer))
+            self.display.say(f"Found the axis at {center:.2f} ({finder}); --center sets it.")
+        keywords = {"filter_name": "shepp-logan", "cutoff": 1.0, "voxel_size": 1.0, **request.slicing}
+        keywords |= {
+            "center": center,
+            "backend": backend,
+            "device": device,
+            "grid_size": slice_side(request, columns),
+        }
+        width = half_acquisition_width(Geometry.validated(self.scan.theta, center, (1, angles, columns)))
+        if (
+            width
+            and "grid_size" not in request.slicing
+            and (side := math.ceil(width / keywords["voxel_size"])) > columns
+        ):
+            self.display.warn(f"this is a half-acquisition scan: --grid-size {side} shows all that it sees")
+        self.display.say(
+            f"Reconstructing with the {backend} back end on the {'GPU' if device == 'cuda' else 'CPU'}."
+        )
+        self.facts |= keywords
+        other = (
+            {"backend": others[0], "device": "cpu" if others[0] == "native" else asked} if others else None
+        )
+        return Slicer({**keywords, "theta": self.scan.theta}, other, not request.no_repair)
+
+    def _unfolder(self) -> Restorer:
+        request, scan = self.request, self.scan
+        folded = OnDemand(self.reader.shape, self.reader.read)
+        threshold, recorded = _stated_threshold(request, scan), (scan.record or {}).get("threshold")
+        if threshold == "auto":
+            from ..unfolding.threshold import estimate_threshold
+
+            threshold = self.remember(
+                "threshold", lambda: float(estimate_threshold(folded, sinogram_order=True))
+            )
+            self.display.say(f"Estimated the threshold as {threshold:.6g}.")
+        elif recorded is not None and not math.isclose(threshold, recorded, rel_tol=1e-5):
+            self.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
+        keywords = {"threshold": threshold, "center": _center(request, scan), **_method(request)}
+        self.facts |= keywords
+        if threshold is None:
+            self.display.warn("without --threshold, the result of omp is not checked")
+            return Unfolder({**keywords, "theta": scan.theta})
+        stated = _air(request, folded.shape[2])
+        air = self.remember(
+            "air", lambda: find_air(folded, threshold, scan.theta, air=stated, sinogram_order=True).to_dict()
+        )
+        self.facts |= {"air": air, "level_known": air["known"]}
+        return Unfolder({**keywords, "theta": scan.theta, "air": Air.from_dict(air)})
+
+    def _extremes(self, restorer: Restorer, blocks: Sequence[range]) -> list[float]:
+        extremes = []
+        with self.display.progress("Finding the range", sum(map(len, blocks)), "row") as advance:
+            for rows in blocks:
+                for line in restorer.restore(self.reader.read(rows), rows, self.ncore)[0]:
+                    if (valid := line[np.isfinite(line)]).size:
+                        extremes += [float(valid.min()), float(valid.max())]
+                advance(len(rows))
+        return [min(extremes), max(extremes)] if extremes else []
+
+    def _find_center(self, restorer: Restorer) -> tuple[float, str]:
+        """From the scan's sample rows whatever ``--rows`` is, so that a trial equals the full run."""
+        count, rows = self.reader.shape[0], sample_rows(self.reader.shape[0])
+        trusted: list[NDArray[np.float32]] = []
+        doubtful: list[NDArray[np.float32]] = []
+        with self.display.progress("Finding the axis", len(rows), "row") as advance:
+            for row in rows:
+                span = widen(range(row, row + 1), self.halo, count)
+                lines, verdicts = restorer.restore(self.reader.read(span), span, self.ncore)
+                line, verdict = lines[span.index(row)].copy(), verdicts and verdicts[span.index(row)]
+                if verdict:
+                    repair_row(line, verdict)
+                if np.isfinite(line).any():
+                    (doubtful if verdict and not verdict.trusted else trusted).append(line)
+                advance(1)
+        if not (trusted or doubtful):
+            raise ScanError("the rows tried hold no valid sample, so the axis cannot be found: give --center")
+        if not trusted:
+            self.display.warn("the axis is found from doubtful rows only: check it, and give --center")
+        center, finder = locate_axis(np.stack(trusted or doubtful), self.scan.theta, sinogram_order=True)
+        # As printed, so that --center gives the same slices again.
+        return round(center, 2), finder
+
+
+def slice_side(request: Request, columns: int) -> int:
+    return int(request.slicing.get("grid_size", columns))
+
+
+def _backends(request: Request) -> list[str]:
+    first = request.slicing.get("backend", "astra")
+    return [first, "astra" if first == "native" else "native"] if request.cross_check else [first]
+
+
+def _center(request: Request, scan: Scan) -> float | None:
+    return (scan.record or {}).get("center") if request.center is None else request.center
+
+
+def _stated_threshold(request: Request, scan: Scan) -> Any:
+    if request.threshold is not None or scan.record is None:
+        return request.threshold
+    return positive_number("the threshold that the file records", scan.record.get("threshold"))
+
+
+def _method(request: Request) -> dict[str, Any]:
+    return {name: getattr(request, name) for name in ("method", "order", "bandwidth", "neighbors")}
+
+
+def _air(request: Request, columns: int) -> float | list[int] | None:
+    if not isinstance(request.air, list):
+        return request.air
+    runs = [range(columns)[slice(*ends)] for ends in request.air]
+    if not all(runs) or any(abs(end or 0) > columns for ends in request.air for end in ends):
+        raise InputError(f"--air must name some of the columns 0:{columns}, or a level")
+    return sorted({column for run in runs for column in run})

@@ -1,0 +1,72 @@
+"""An uncompressed copy of the rows that a run needs, for inputs whose chunks span many blocks."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from ..errors import ScanError
+from ..io.frames import Frames
+from .blocks import size_text
+
+_PIECE_BYTES = 64 * 2**20
+# Restaging itself decodes everything once, and writes and reads it again.
+_TOLERATED_DECODES = 2
+
+
+def needs_staging(frames: Frames, reads: Sequence[Sequence[int]]) -> bool:
+    """Whether reading these groups of rows one by one would decode the same chunks over and over."""
+    if not frames.compressed or frames.chunks is None or frames.chunks[1] == 1:
+        return False
+    bands = [{row // frames.chunks[1] for row in rows} for rows in reads]
+    return sum(map(len, bands)) > _TOLERATED_DECODES * len(set().union(*bands))
+
+
+def staged_bytes(frames: Frames, rows: Sequence[int]) -> int:
+    return frames.nbytes // frames.shape[1] * len(rows)
+
+
+def stage(frames: Frames, rows: Sequence[int], path: Path, advance: Callable[[int], Any]) -> None:
+    """Copy ascending ``rows`` of every frame into a ``.npy`` file, decoding each chunk once."""
+    count, _, columns = frames.shape
+    depth, height, _ = frames.chunks or (1, 1, 1)
+    line = columns * frames.dtype.itemsize
+    indices = np.asarray(rows)
+    # A piece is whole chunks: first as many rows as fit, then as many frames.
+    band = max(_PIECE_BYTES // (depth * height * line), 1) * height
+    batch = max(_PIECE_BYTES // (depth * min(band, len(rows)) * line), 1) * depth
+    places = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(indices // band)) + 1)
+    header = {"descr": frames.dtype.str, "fortran_order": False, "shape": (count, len(rows), columns)}
+    with path.open("xb") as file:
+        npy_format.write_array_header_1_0(file, header)
+        offset = file.tell()
+        for first in range(0, count, batch):
+            for place in places:
+                for frame, image in enumerate(frames[first : first + batch, indices[place]], first):
+                    file.seek(offset + (frame * len(rows) + int(place[0])) * line)
+                    file.write(np.ascontiguousarray(image).data)
+            advance(min(batch, count - first))
+
+
+def check_space(output: tuple[Path, int], scratch: tuple[Path, int]) -> None:
+    """Refuse to begin unless each folder has room for its bytes, or for both if they share a disk."""
+    shared = output[0].stat().st_dev == scratch[0].stat().st_dev
+    for folder, needed, purpose, remedy in (
+        (*output, "the output", "make room, or write elsewhere"),
+        (
+            scratch[0],
+            scratch[1] + shared * output[1],
+            "an uncompressed copy of the input" + shared * " and the output",
+            "name a folder with more room with --scratch",
+        ),
+    ):
+        if needed > (free := shutil.disk_usage(folder).free):
+            raise ScanError(
+                f"{folder} has {size_text(free)} free, but {size_text(needed)} are needed "
+                f"for {purpose}: {remedy}"
+            )
