@@ -1,6 +1,7 @@
 PYTHON ?= python3
+CHANNEL ?= dist/conda
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs conda
 
 demo: .venv-demo/installed
 	.venv-demo/bin/tomopy-mrt demo -o demo-output
@@ -13,6 +14,13 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
+docs: .venv-docs/installed
+	.venv-docs/bin/mkdocs build --strict
+
+# Needs rattler-build, from conda-forge.
+conda:
+	rattler-build build --experimental --recipe conda/recipe.yaml --channel conda-forge --output-dir "$(CHANNEL)"
+
 # The demo gets no extras, so that it shows what a plain install can do.
 .venv-demo/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
@@ -22,4 +30,9 @@ lint: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@
+
+.venv-docs/installed: docs/site/requirements.txt
+	$(PYTHON) -m venv .venv-docs
+	.venv-docs/bin/python -m pip install --quiet --requirement $<
 	touch $@

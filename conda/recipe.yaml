@@ -1,0 +1,54 @@
+# Build with `make conda`. The version is read from the package, which needs rattler-build's --experimental.
+context:
+  version: ${{ (load_from_file("../tomopy_mrt/_version.py") | split('"'))[1] }}
+
+package:
+  name: tomopy-mrt
+  version: ${{ version }}
+
+source:
+  path: ..
+
+build:
+  noarch: python
+  script: python -m pip install . --no-deps --no-build-isolation
+  python:
+    entry_points:
+      - tomopy-mrt = tomopy_mrt.cli:main
+
+requirements:
+  host:
+    - python >=3.10
+    - pip
+    - hatchling >=1.27
+  # Lower bounds only, so that an environment that works need not change.
+  run:
+    - python >=3.10
+    - numpy >=1.26
+    - scipy >=1.12
+    - numba >=0.59
+    - h5py >=3.10
+    - hdf5plugin >=4.1
+    - tifffile >=2023.7.10
+    - matplotlib-base >=3.8
+    - tqdm >=4.66
+    - lazy-loader >=0.3
+    - threadpoolctl >=3.1
+    - astra-toolbox >=2.1
+  run_constraints:
+    - tomopy >=1.11
+    - dxchange >=0.1.6
+    - imagecodecs >=2023.9.18
+    - zarr >=2.16
+    - dask-core >=2024.1
+    - distributed >=2024.1
+
+tests:
+  - script:
+      - tomopy-mrt --help
+      - python -c "import tomopy_mrt as mrt; [getattr(mrt, name) for name in mrt.__all__]"
+
+about:
+  summary: Unfold modulo (high dynamic range) sinograms for TomoPy and ASTRA
+  license: BSD-3-Clause
+  license_file: LICENSE

@@ -1,0 +1,58 @@
+site_name: tomopy-mrt
+site_description: Unfold modulo (high dynamic range) sinograms for TomoPy and ASTRA
+use_directory_urls: false # The site then works from a folder, without a server.
+exclude_docs: /site/
+
+nav:
+  - index.md
+  - install.md
+  - folded-data.md
+  - threshold.md
+  - report.md
+  - files.md
+  - geometry.md
+  - commands.md
+  - large-scans.md
+  - simulation.md
+  - methods.md
+  - benchmarks.md
+  - mistakes.md
+  - api.md
+  - architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer]
+
+markdown_extensions:
+  - admonition
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+  - toc: { permalink: true }
+
+hooks: [docs/site/mathml.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false }
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false

@@ -1,0 +1,57 @@
+"""The manual's examples run, and its lists are complete."""
+
+import re
+import shlex
+
+import pytest
+
+import tomopy_mrt as mrt
+from tests import examples
+from tomopy_mrt.cli.entry import build_parser
+
+
+@pytest.mark.parametrize(
+    "page", examples.select(examples.PAGES, with_tomopy=False), ids=lambda page: page.name
+)
+def test_python_blocks_run(page, tmp_path):
+    examples.run(page, tmp_path)
+
+
+def test_blocks_share_a_namespace_and_a_failure_gives_its_line(tmp_path):
+    (page := tmp_path / "page.md").write_text(
+        "```python\nx = 0\n```\n"
+        "<!-- not run: it would hide the failure -->\n```python\nx = 1\n```\n"
+        "- In a list:\n  ```python\n  1 / x\n  ```\n"
+    )
+    with pytest.raises(AssertionError, match=r"(?s)line 10.*ZeroDivisionError"):
+        examples.run(page, tmp_path)
+
+
+def test_commands_have_valid_arguments(capsys):
+    commands = [
+        line
+        for page in examples.PAGES
+        for _, lines in examples.blocks(page.read_text(encoding="utf-8"), "sh", "bash", "shell")
+        for line in "\n".join(lines).replace("\\\n", " ").splitlines()
+        if line.startswith("tomopy-mrt ")
+    ]
+    assert commands
+    for command in commands:
+        words = shlex.split(re.split(r" (?:[|&;>]|2>)", command)[0], comments=True)
+        try:
+            build_parser().parse_args(words[1:])
+        except SystemExit as stop:
+            if stop.code:
+                pytest.fail(f"{command}\n{capsys.readouterr().err}")
+
+
+def test_api_page_lists_every_public_name():
+    listed = re.findall(r"^::: tomopy_mrt\.(\w+)$", (examples.ROOT / "docs/api.md").read_text(), re.M)
+    assert sorted(listed) == sorted(set(mrt.__all__) - {"__version__"})
+
+
+def test_readme_links_lead_somewhere():
+    text = (examples.ROOT / "README.md").read_text(encoding="utf-8")
+    targets = set(re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text))
+    assert [target for target in targets if not (examples.ROOT / target).exists()] == []
+    assert {f"docs/{page.name}" for page in examples.PAGES[1:]} - {"docs/index.md"} <= targets
