@@ -64,11 +64,12 @@ class Stack:
             block = np.asanyarray(self.array[rows])
         else:
             block = np.asanyarray(self.array[:, rows]).swapaxes(0, 1)
-        with np.errstate(over="ignore"):
-            copy = np.array(block, dtype=dtype, order="C")
-        if np.ma.is_masked(block):
-            copy[np.ma.getmaskarray(block)] = np.nan
-        return copy
+        return _copy(block, dtype)
+
+    def projection(self, index: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
+        """A (rows, columns) copy of one angle, with NaN for masked samples."""
+        frame = self.array[:, index] if self.sinogram_order and not self.is_single else self.array[index]
+        return _copy(np.asanyarray(frame), dtype).reshape(self.shape[::2])
 
     def sinogram(self, row: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         return self.read(slice(row, row + 1), dtype)[0]
@@ -95,6 +96,14 @@ class Stack:
         if _same_storage(out, self.array):
             raise InputError("out must not be the input: an error midway would leave it half overwritten")
         return Stack(out, self.sinogram_order, "out")
+
+
+def _copy(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    with np.errstate(over="ignore"):
+        copy = np.array(values, dtype=dtype, order="C")
+    if np.ma.is_masked(values):
+        copy[np.ma.getmaskarray(values)] = np.nan
+    return copy
 
 
 def _same_storage(first: Any, second: Any) -> bool:

@@ -74,7 +74,10 @@ def _add_body(projector, rng, centre, size, weight):
     if rng.random() < 0.35:
         filling = rng.choice([0.0, rng.uniform(0, 0.8)])
         draw(1 - log_uniform(rng, 0.02, 0.4), (filling - 1) * weight)
-    for _ in range(rng.choice([0, 1, 1, 2, 3])):
+    if rng.random() < 0.35:
+        contrast = -filling if filling and rng.random() < 0.55 else log_uniform(rng, 0.2, 3)
+        _add_sheets(projector, rng, centre, size, weight * contrast)
+    for _ in range(rng.choice([0, 0, 1, 1, 2, 3])):
         grain = log_uniform(rng, 1.0, max(0.35 * size, 1.1))
         count = int(min(log_uniform(rng, 0.02, 0.7) * (size / grain) ** 2 + 1, 1200))
         contrast = -filling if filling and rng.random() < 0.4 else log_uniform(rng, 0.05, 3)
@@ -86,6 +89,22 @@ def _add_body(projector, rng, centre, size, weight):
                 _random_shape(projector, rng, place, a)(1.0, weight * contrast)
             else:
                 projector.ellipse(place, a, a * rng.uniform(0.3, 1), rng.uniform(0, np.pi), weight * contrast)
+
+
+def _add_sheets(projector, rng, centre, size, weight):
+    """Cracks, plates or layers: faint from most directions, and sharp from one."""
+    parallel, turn = rng.random() < 0.4, rng.uniform(0, np.pi)
+    for _ in range(int(log_uniform(rng, 1, 25))):
+        length, thickness = size * log_uniform(rng, 0.1, 0.75), log_uniform(rng, 0.3, 4)
+        place = centre + (0.85 * size - length) * np.sqrt(rng.random()) * _direction(rng)
+        tilt = turn + rng.normal() * (0.08 if parallel else 3)
+        if rng.random() < 0.5:
+            projector.ellipse(place, length, thickness, tilt, weight)
+        else:
+            along = np.linspace(-1, 1, 12)
+            line = length * (along + 1j * rng.normal() * 0.15 * along**2)
+            outline = np.concatenate([line - 1j * thickness / 2, line[::-1] + 1j * thickness / 2])
+            projector.polygon(place + outline * np.exp(1j * tilt), weight)
 
 
 def _random_shape(projector, rng, centre, size):

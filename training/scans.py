@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from objects import Projector, add_random_object, log_uniform
-from scipy.ndimage import gaussian_filter, gaussian_filter1d, laplace
+from scipy.ndimage import correlate1d, gaussian_filter, gaussian_filter1d, laplace
 
 RAYS_A_PIXEL = 3
 
@@ -29,8 +29,9 @@ def random_scan(rng, theta, columns):
     if rng.random() < 0.5:  # scatter and beam hardening
         scatter = log_uniform(rng, 0.002, 0.1)
         sinogram = -np.log((1 - scatter) * np.exp(-sinogram) + scatter)
-    if rng.random() < 0.2:  # fringes of propagation
-        sinogram -= log_uniform(rng, 0.1, 2) * gaussian_filter1d(sinogram, rng.uniform(0.7, 1.5), order=2)
+    if rng.random() < 0.3:  # fringes of propagation
+        blurred = gaussian_filter1d(sinogram, rng.uniform(0.5, 1.5), mode="nearest")
+        sinogram -= log_uniform(rng, 0.2, 4) * correlate1d(blurred, [1, -2, 1], mode="nearest")
     if rng.random() < 0.9:
         _add_faults(rng, sinogram)
     return -sinogram if rng.random() < 0.05 else sinogram

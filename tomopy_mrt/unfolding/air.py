@@ -45,13 +45,13 @@ class Air:
 def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -> Air:
     """Turn a user's ``air`` into one rule for the scan, from a few finite sinograms, folded or not."""
     if isinstance(air, Air):
-        _listed_columns(air.columns, columns)
+        listed_columns(air.columns, columns)
         return air
     if air is None or (np.ndim(air) == 0 and not isinstance(air, slice)):
         stated = None if air is None else finite_number("air", air)
         chosen, is_air = _air_edges(samples, period, columns, stated or 0.0)
     else:
-        stated, chosen, is_air = None, _listed_columns(air, columns), True
+        stated, chosen, is_air = None, listed_columns(air, columns), True
     if not samples:
         return Air(stated or 0.0, chosen, False)
     folded = _folded_level(samples, chosen, period)
@@ -60,7 +60,7 @@ def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -
     return Air(level, chosen, known)
 
 
-def _listed_columns(air: Any, columns: int) -> tuple[int, ...]:
+def listed_columns(air: Any, columns: int) -> tuple[int, ...]:
     try:
         chosen = np.arange(columns)[air if isinstance(air, slice) else np.asarray(air)]
     except (IndexError, TypeError, ValueError):

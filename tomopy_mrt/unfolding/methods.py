@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .problem import Problem, Sinogram
+from .robust import unfold_robust
 from .us import unfold_us
 
 
@@ -14,7 +15,7 @@ def _unfold_omp(problem: Problem) -> Sinogram:
 
 
 UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
-    "robust": unfold_lmu_plus,
+    "robust": unfold_robust,
     "lmu+": unfold_lmu_plus,
     "lmu": unfold_lmu,
     "us": unfold_us,

@@ -142,7 +142,7 @@ def summarize(
         lines.append(f"  row {numbers[index]}: {'no valid samples' if figures['invalid'] == 1 else listed}")
     if not level_known:
         lines.append(
-            "The absolute level is unknown: all rows share one offset of whole folds. `air` sets it."
+            "The absolute level is unknown: all rows share one offset of whole folds. air= (--air) sets it."
         )
     return "\n".join(lines)
 

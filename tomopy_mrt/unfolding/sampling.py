@@ -39,9 +39,9 @@ def refuse_unfolded(samples: list[Sinogram], threshold: float) -> None:
     if high - low <= _WIDEST * period and low >= -1.5 * period and high <= 2 * period:
         return
     if high > 50 and low >= 0:
-        hint = "These look like raw counts: normalise ordinary ones, and give wrapped ones to unfold_counts"
+        hint = "These look like raw counts: normalise ordinary ones, and give wrapped ones to unfold_counts (--bits)"
     elif abs(low + np.pi) < 0.3 and abs(high - np.pi) < 0.3:
-        hint = "This looks like a wrapped phase, whose threshold is pi: see unfold_phase"
+        hint = "This looks like a wrapped phase, whose threshold is pi: see unfold_phase (--phase)"
     else:
         hint = f"If it is folded, its threshold is near {(high - low) / 2:.3g}; if not, it needs no unfolding"
     raise InputError(

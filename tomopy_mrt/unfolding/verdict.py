@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+# The share of wrong samples that a trusted row should stay below.
+WRONG_LIMIT = 1e-3
 EVIDENCE = ("expected_wrong", "disputed", "edge_mismatch", "range_misfit", "invalid")
 
 
