@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +16,8 @@ from ..unfolding.dispatch import unfold
 from .reach import NOISE, fold_at, wrong_samples
 from .request import Display
 
-# The paper's Shepp-Logan experiment, on a coarser grid.
-_ANGLES, _COLUMNS, _GRID = 360, 3917, 512
+# The paper's Shepp-Logan experiment, with a detector that can be binned to the grid after unfolding.
+_ANGLES, _COLUMNS, _GRID = 360, 4096, 512
 _COMPRESSION = 4.6
 
 
@@ -34,21 +35,9 @@ def demonstrate(folder: Path, display: Display) -> None:
         advance(1)
         # The same range, spent on the line integrals from zero up.
         saturated = np.minimum(truth, 2 * threshold)
-        voxel = _COLUMNS / _GRID
-        ideal, clipped, ours = (
-            (_COLUMNS - 1)
-            / 2
-            * reconstruct(
-                np.stack([truth, saturated, unfolded]),
-                theta,
-                backend=backend,
-                filter_name="cosine",
-                cutoff=1 / voxel,
-                grid_size=_GRID,
-                voxel_size=voxel,
-                sinogram_order=True,
-            )
-        )
+        binned = np.stack([truth, saturated, unfolded]).reshape(3, _ANGLES, _GRID, -1).mean(axis=3)
+        slices = reconstruct(binned, theta, backend=backend, filter_name="cosine", sinogram_order=True)
+        ideal, clipped, ours = slices * _GRID / 2  # in the phantom's units
         advance(1)
     errors = [float(np.linalg.norm(image - ideal) / np.linalg.norm(ideal)) for image in (clipped, ours)]
     figures = "\n".join(
@@ -81,12 +70,12 @@ def _draw(
     from matplotlib.figure import Figure
 
     grey = {"cmap": "gray", "vmin": 0, "vmax": 0.6}
-    panels = (
+    panels: tuple[tuple[str, NDArray[np.float32], dict[str, Any]], ...] = (
         ("Folded sinogram", folded, {"cmap": "viridis"}),
         ("Unfolded sinogram", unfolded, {"cmap": "viridis"}),
         (f"Saturating detector: {errors[0]:.0%} error", clipped, grey),
         (f"Modulo detector: {errors[1]:.1%} error", ours, grey),
-        ("Its error", error, {"cmap": "RdBu_r", "vmin": -0.05, "vmax": 0.05}),
+        ("Its error", error, {"cmap": "RdBu_r", "vmin": -0.02, "vmax": 0.02}),
     )
     figure = Figure(figsize=(14, 3.5), layout="constrained")
     for axes, (title, image, style) in zip(figure.subplots(1, len(panels)), panels, strict=True):

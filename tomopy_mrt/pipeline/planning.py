@@ -115,8 +115,8 @@ def _draw(curves: dict[str, Curve], half_range: float, plot: Path) -> None:
     axes = figure.subplots()
     for index, (method, curve) in enumerate(curves.items()):
         compressions, shares = np.transpose(curve)
-        marker = {"marker": "osD^v"[index % 5], "markersize": 8 - index, "fillstyle": "none"}
-        axes.plot(compressions, 100 * shares, label=method, **marker)
+        marker = "osD^v"[index % 5]
+        axes.plot(compressions, 100 * shares, label=method, marker=marker, ms=9 - index, fillstyle="none")
     axes.axhline(100 * WRONG_LIMIT, color="0.5", linestyle=":", label=f"{WRONG_LIMIT:.1%}")
     axes.set_xscale("log", base=2)
     axes.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
@@ -126,6 +126,8 @@ def _draw(curves: dict[str, Curve], half_range: float, plot: Path) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     top = axes.secondary_xaxis("top", xlabel="threshold")
     top.set_xticks(ticks, [f"{half_range / tick:.3g}" for tick in ticks])
+    axes.minorticks_off()
+    top.minorticks_off()
     axes.grid(alpha=0.3)
     axes.legend()
     with whole_or_absent(plot) as draft:
