@@ -39,6 +39,9 @@ def slices(folder, scan, name, *options):
 
 def check_main_job(folder):
     run(folder, "fold", TOOTH, "folded.h5", "--compression", "2.5")
+    with h5py.File(folder / "folded.h5") as file:
+        jumps = np.abs(np.diff(file["exchange/data"])) > np.ptp(file["exchange/data"]) / 2
+    assert jumps.any(axis=-1).all(), "the scan was not folded"
     for backend in ("astra", "native"):
         expected = slices(folder, TOOTH, f"original_{backend}.h5", "--backend", backend)
         found = slices(folder, "folded.h5", f"{backend}.h5", "--backend", backend)

@@ -45,6 +45,11 @@ def test_data_exchange(exchange, assert_reads):
     assert (scan.proj.chunks, scan.proj.compressed) == (None, False)
 
 
+def test_data_exchange_with_image_keys(exchange, truth, assert_reads):
+    frames, keys = np.concatenate([truth.flat, truth.proj]), [1, 1, *[0] * 12]
+    assert_reads(exchange(data=frames, data_white=None, image_key=keys))
+
+
 def test_nxtomo_leaves_out_invalid_frames(nxtomo, assert_reads):
     assert any("1 frames" in note for note in assert_reads(nxtomo()).notes)
 

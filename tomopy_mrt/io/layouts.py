@@ -33,6 +33,8 @@ def read_tree(tree: Tree, options: Options) -> Findings:
     count = found.frames.shape[1 if found.sinogram_order or options.sinogram_order else 0]
     if is_exchange:
         found.format = f"Data Exchange ({tree.format})"
+        if options.image_key is None and _has(tree, keys := join(dirname(name), "image_key")):
+            found.keys = tree.numbers(keys)
     elif options.image_key is None:
         found.keys = _find_keys(tree, name, count)
         if found.keys is not None:
