@@ -1,8 +1,10 @@
-"""Unfold here, and reconstruct with tomopy-cli or tomocupy.
+"""Unfold here, and reconstruct with tomocupy or tomopy-cli.
 
-Neither has a hook for a further step, so they get a Data Exchange file of unfolded line integrals. It has
-flats of one, darks of zero and angles in degrees, so their normalisation changes nothing. Their logarithm
-must be turned off.
+Neither has a hook for a further step, so they get a Data Exchange file with flats of one, darks of zero and
+angles in degrees. The two commands below follow those programs' sources; we have not run them.
+
+    tomocupy recon --file-name handed_over.h5 --minus-log False --rotation-axis 127.5
+    tomopy recon --file-name transmission.h5 --rotation-axis-auto manual --rotation-axis 127.5
 """
 
 import subprocess
@@ -15,12 +17,12 @@ import tomopy
 
 import tomopy_mrt as mrt
 
-THRESHOLD = 0.1
+THRESHOLD = 0.25
 CENTER = 127.5
 
 # Stand-in for your scan.
 theta = np.linspace(0, np.pi, 180, endpoint=False)
-truth = np.stack([mrt.phantom_sinogram("smooth", theta, 256)] * 4, axis=1)
+truth = np.stack([mrt.phantom_sinogram("shepp-logan", theta, 256)] * 4, axis=1)
 with h5py.File("modulo_scan.h5", "w") as file:
     file["exchange/data"] = mrt.fold(truth, THRESHOLD)
     file["exchange/theta"] = np.rad2deg(theta)
@@ -28,8 +30,17 @@ with h5py.File("modulo_scan.h5", "w") as file:
 command = ["unfold", "modulo_scan.h5", "handed_over.h5", "--threshold", str(THRESHOLD), "--overwrite"]
 subprocess.run([sys.executable, "-m", "tomopy_mrt", *command], check=True)
 
-# These are the steps that tomopy-cli takes with such a file, less the logarithm.
-proj, flat, dark, angles = dxchange.read_aps_32id("handed_over.h5")
-line_integrals = tomopy.normalize(proj, flat, dark)
+# By default tomopy-cli clips normalised values at 1 and takes their logarithm, so it gets transmission.
+with h5py.File("handed_over.h5") as source, h5py.File("transmission.h5", "w") as target:
+    lines = source["exchange/data"]
+    transmission = target.create_dataset("exchange/data", lines.shape, "f4")
+    for index, projection in enumerate(lines):
+        transmission[index] = np.exp(-projection)
+    for name in ("data_white", "data_dark", "theta"):
+        source.copy(f"exchange/{name}", target["exchange"])
+
+# The steps that tomopy-cli then takes.
+proj, flat, dark, angles = dxchange.read_aps_32id("transmission.h5")
+line_integrals = tomopy.minus_log(tomopy.normalize(proj, flat, dark, cutoff=1))
 slices = tomopy.recon(line_integrals, angles, center=CENTER, algorithm="gridrec")
-print(f"Slices {slices.shape}; largest error after normalising: {np.abs(line_integrals - truth).max():.1e}")
+print(f"Slices {slices.shape}; largest error in a line integral: {np.abs(line_integrals - truth).max():.1e}")

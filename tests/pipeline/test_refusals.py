@@ -33,7 +33,7 @@ import tifffile
         ("fold f.h5 o.h5 --compression 2", "folded already"),
         ("fold truth.h5 o.h5 --compression -2", "positive"),
         ("fold truth.h5 o.h5 --compression 2 --noise -1", "negative"),
-        ("recon truth.h5 o.h5 --method us", "--method is for unfolding"),
+        ("recon truth.h5 o.h5 --method us", "--method does not apply"),
         ("recon f.h5 o.h5 --filter gauss", "'hann'"),
         ("recon f.h5 o.h5 --backend gridrec", "'native'"),
         ("recon f.h5 o.h5 --cutoff 2", "at most 1"),

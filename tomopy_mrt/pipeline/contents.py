@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
+from contextlib import suppress
 from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, ScanError
+from ..errors import InputError, InputWarning, ScanError
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
 from ..unfolding.sampling import sample_rows
+from ..unfolding.threshold import estimate_threshold
 from .request import Display, Request
 
 _GLANCED_FRAMES = 6
@@ -31,6 +34,16 @@ class Content(Enum):
         return self not in (Content.COUNTS, Content.LINE_INTEGRALS)
 
 
+# What each option of the unfolding applies to.
+_USES = {
+    "method": (Content.FOLDED, Content.WRAPPED_COUNTS),
+    "order": (Content.FOLDED,),
+    "bandwidth": (Content.FOLDED,),
+    "air": (Content.FOLDED, Content.WRAPPED_COUNTS, Content.WRAPPED_PHASE),
+    "neighbors": (Content.FOLDED, Content.WRAPPED_PHASE),
+}
+
+
 def content_of(request: Request, scan: Scan, display: Display) -> Content:
     """Settle what the scan holds, and refuse it if the command cannot take that."""
     declared = _declared(request)
@@ -45,8 +58,10 @@ def content_of(request: Request, scan: Scan, display: Display) -> Content:
         raise ScanError(f"{request.input} is folded already: {request.command} takes an ordinary scan")
     if request.command == "unfold" and not content.is_folded:
         raise ScanError(f"{request.input} holds {content.value}, which need no unfolding")
-    if not content.is_folded and (unused := _unfolding_options(request)):
-        raise InputError(f"--{unused[0]} is for unfolding, but {request.input} holds {content.value}")
+    default = Request(request.command, request.input)
+    for name, contents in _USES.items():
+        if content not in contents and getattr(request, name) != getattr(default, name):
+            raise InputError(f"--{name} does not apply to {content.value}, which {request.input} holds")
     return content
 
 
@@ -56,12 +71,6 @@ def glance(frames: Frames) -> NDArray[np.float32]:
     rows = sample_rows(frames.shape[1])
     with np.errstate(over="ignore"):
         return np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
-
-
-def _unfolding_options(request: Request) -> list[str]:
-    default = Request(request.command, request.input)
-    names = ("method", "order", "bandwidth", "air", "neighbors")
-    return [name for name in names if getattr(request, name) != getattr(default, name)]
 
 
 def _declared(request: Request) -> Content | None:
@@ -101,9 +110,20 @@ def _guessed(request: Request, scan: Scan, display: Display) -> Content:
         raise InputError(
             f"{request.input} has flats: leave out --flat-level, or add --bits if counts wrapped"
         )
-    if has_flats or request.flat_level is not None or scan.proj.dtype.kind == "c":
+    if scan.proj.dtype.kind == "c":
         return Content.COUNTS
-    if scan.proj.dtype.kind in "iu" or _looks_like_intensity(glance(scan.proj)):
+    values = glance(scan.proj)
+    threshold = _apparent_threshold(values)
+    if has_flats or request.flat_level is not None:
+        if threshold:
+            display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: if they are, give --bits")
+        return Content.COUNTS
+    if threshold:
+        raise ScanError(
+            f"{request.input} looks folded, with a threshold near {threshold:.3g}: give unfold or recon its "
+            "--threshold (or --bits, or --phase), or pass --line-integrals if it is not folded"
+        )
+    if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
         raise ScanError(
             f"{request.input} seems to hold intensities, but has no flats: name them with --flats, or "
             "give the open beam's value with --flat-level (1 for normalised data), or pass --line-integrals"
@@ -111,6 +131,13 @@ def _guessed(request: Request, scan: Scan, display: Display) -> Content:
     folded = "; if they are folded, give --threshold" * (request.command == "recon")
     display.warn(f"there are no flats, so the values are taken as line integrals (--line-integrals){folded}")
     return Content.LINE_INTEGRALS
+
+
+def _apparent_threshold(values: NDArray[np.float32]) -> float | None:
+    with warnings.catch_warnings(), suppress(InputError):
+        warnings.simplefilter("ignore", InputWarning)
+        return estimate_threshold(values, sinogram_order=True)
+    return None
 
 
 def _looks_like_intensity(values: NDArray[np.float32]) -> bool:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BackendError
+from ..errors import BackendError, UnfoldWarning
 from ..io.writing import whole_or_absent
 from ..recon.dispatch import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram
@@ -30,7 +31,8 @@ def demonstrate(folder: Path, display: Display) -> None:
     theta = np.linspace(0, np.pi, _ANGLES, endpoint=False)
     truth = phantom_sinogram("shepp-logan", theta, _COLUMNS)
     folded, threshold = fold_at(truth, _COMPRESSION)
-    with display.progress("Unfolding and reconstructing", 2, "step") as advance:
+    with display.progress("Unfolding and reconstructing", 2, "step") as advance, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UnfoldWarning)  # the report is printed below
         unfolded, report = unfold(folded, threshold, theta, (_COLUMNS - 1) / 2, return_report=True)
         advance(1)
         # The same range, spent on the line integrals from zero up.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,18 +26,19 @@ class Fields:
     dark: NDArray[np.float64]
 
     @classmethod
-    def of(cls, scan: Scan, rows: Sequence[int], flat: NDArray[np.float64] | float | None = None) -> Fields:
-        """The scan's own means, but for a ``flat`` that is given."""
+    def of(cls, scan: Scan, rows: Sequence[int], flat_level: float | None) -> Fields:
+        """The scan's own means; ``flat_level`` stands in for flats that it lacks."""
         shape = (len(rows), scan.proj.shape[2])
-        if flat is None:
-            assert scan.flat is not None
-            flat = mean_frame(scan.flat, rows)
-        dark = np.zeros(shape) if scan.dark is None else mean_frame(scan.dark, rows)
+        if flat_level is None and scan.flat is not None:
+            flat = _mean_frame(scan.flat, rows)
+        else:
+            flat = np.full(shape, flat_level, np.float64)
+        dark = np.zeros(shape) if scan.dark is None else _mean_frame(scan.dark, rows)
         if not np.any(flat > dark):
             raise ScanError(
                 "the flats are nowhere brighter than the darks: check --flats, --darks and --flat-level"
             )
-        return cls(np.asarray(rows), np.broadcast_to(flat, shape), dark)
+        return cls(np.asarray(rows), flat, dark)
 
     def select(self, rows: range) -> Fields:
         first = int(np.searchsorted(self.rows, rows.start))
@@ -61,14 +62,11 @@ class Fields:
         return result
 
 
-def mean_frame(
-    frames: Frames, rows: Sequence[int], convert: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
-) -> NDArray[np.float64]:
-    """The mean of some rows over all frames, which are read, and passed to ``convert``, in batches."""
+def _mean_frame(frames: Frames, rows: Sequence[int]) -> NDArray[np.float64]:
     total = np.zeros((len(rows), frames.shape[2]))
     batch = max(_BATCH_SAMPLES // total.size, 1)
     for first in range(0, len(frames), batch):
         # Frame by frame, so that the sum does not depend on how many rows were asked for.
-        for frame in convert(frames[first : first + batch, list(rows)]):
+        for frame in frames[first : first + batch, list(rows)]:
             total += frame
     return total / len(frames)

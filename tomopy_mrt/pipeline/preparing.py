@@ -11,30 +11,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import nonnegative_number, positive_number
+from ..arguments import nonnegative_number, one_of, positive_number
 from ..errors import InputError, ScanError
 from ..geometry import Geometry
 from ..io.scan import Scan
 from ..recon.axis import locate_axis
 from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
+from ..stack import Stack
 from ..unfolding.air import Air, choose_air
+from ..unfolding.counter import calibrate
 from ..unfolding.dispatch import find_air, unfold
+from ..unfolding.phase import calibrate_phase
 from ..unfolding.sampling import refuse_unfolded, sample_rows
+from ..unfolding.threshold import estimate_threshold
 from .blocks import widen
 from .contents import Content, glance
 from .fields import Fields
 from .finishing import Finisher, Folder, Slicer, repair_row
 from .reach import threshold_for
-from .reader import OnDemand, Reader
+from .reader import Reader
 from .request import Display, Request
-from .restoring import AsStored, Normaliser, Restorer, Unfolder
+from .restoring import AsStored, CountUnfolder, Normaliser, PhaseUnfolder, Restorer, Unfolder
+
+COUNT_METHODS = ("auto", "robust", "lmu+", "us")
+_MOST_BITS = 48
 
 
 def check_options(request: Request, scan: Scan, content: Content) -> None:
     """Raise every error that can be found without reading more than a few projections."""
     angles, _, columns = scan.proj.shape
     nothing = np.zeros((0, angles, columns), np.float32)
-    Geometry.validated(scan.theta, _center(request, scan), (1, angles, columns))
+    _geometry(request, scan)
     nonnegative_number("--noise", request.noise)
     for name in ("compression", "flat_level", "threshold"):
         if getattr(request, name) not in (None, "auto"):
@@ -44,6 +51,13 @@ def check_options(request: Request, scan: Scan, content: Content) -> None:
         choose_air(_air(request, columns), [], 1.0, columns)
         if isinstance(threshold := _stated_threshold(request, scan), float):
             refuse_unfolded(list(glance(scan.proj)), threshold)
+    if content is Content.WRAPPED_COUNTS:
+        if isinstance(request.air, list):
+            raise InputError("with --bits, --air is the line integral at the detector's edges, not columns")
+        one_of("with --bits, --method", request.method, COUNT_METHODS)
+        _flat_level(request, scan)
+    if content is Content.WRAPPED_PHASE and isinstance(_air(request, columns), float):
+        raise InputError("with --phase, --air names the columns that see air, as in :30,-30:")
     if request.command == "recon":
         # The device is looked for later, where the blocks will run.
         for backend in _backends(request):
@@ -78,11 +92,15 @@ class Preparation:
             return Normaliser(Fields.of(self.scan, self.needed, self.request.flat_level))
         if self.content is Content.FOLDED:
             return self._unfolder()
+        if self.content is Content.WRAPPED_COUNTS:
+            return self._count_unfolder()
+        if self.content is Content.WRAPPED_PHASE:
+            return self._phase_unfolder()
         record = self.scan.record or {}
         if self.request.command != "recon" or self.request.line_integrals or "level_known" not in record:
             return AsStored()
-        self.facts |= {key: record.get(key) for key in ("threshold", "method", "air", "level_known")}
-        return AsStored(Path(self.request.input))
+        self.facts |= {key: record.get(key) for key in ("threshold", "method", "air", "bits", "flat_level")}
+        return AsStored(Path(self.request.input), bool(record["level_known"]))
 
     def folder(self, restorer: Restorer, blocks: Sequence[range]) -> Finisher:
         request = self.request
@@ -129,12 +147,9 @@ class Preparation:
         return Slicer({**keywords, "theta": self.scan.theta}, other, not request.no_repair)
 
     def _unfolder(self) -> Restorer:
-        request, scan = self.request, self.scan
-        folded = OnDemand(self.reader.shape, self.reader.read)
+        request, scan, folded = self.request, self.scan, self.reader
         threshold, recorded = _stated_threshold(request, scan), (scan.record or {}).get("threshold")
         if threshold == "auto":
-            from ..unfolding.threshold import estimate_threshold
-
             threshold = self.remember(
                 "threshold", lambda: float(estimate_threshold(folded, sinogram_order=True))
             )
@@ -150,14 +165,39 @@ class Preparation:
         air = self.remember(
             "air", lambda: find_air(folded, threshold, scan.theta, air=stated, sinogram_order=True).to_dict()
         )
-        self.facts |= {"air": air, "level_known": air["known"]}
+        self.facts["air"] = air
         return Unfolder({**keywords, "theta": scan.theta, "air": Air.from_dict(air)})
+
+    def _count_unfolder(self) -> Restorer:
+        request, scan = self.request, self.scan
+        assert request.bits is not None
+        level = _flat_level(request, scan)
+        flat, dark = Stack(scan.flat, False), None if scan.dark is None else Stack(scan.dark, False)
+        with self.display.progress("Unfolding the flats", 1, "step") as advance:
+            counter = calibrate(Stack(self.reader, True), flat, dark, 2**request.bits, level, request.air)
+            advance(1)
+        self.facts |= {
+            "bits": request.bits,
+            "flat_level": level,
+            "method": request.method,
+            "center": request.center,
+        }
+        return CountUnfolder(counter, _geometry(request, scan), request.method)
+
+    def _phase_unfolder(self) -> Restorer:
+        geometry = _geometry(self.request, self.scan)
+        stack, air = Stack(self.reader, True, kinds="iufc"), _air(self.request, geometry.columns)
+        with self.display.progress("Fitting the ramps", 1, "step") as advance:
+            calibration = calibrate_phase(stack, geometry, air, self.ncore)
+            advance(1)
+        self.facts |= {"threshold": math.pi, "air": calibration.air.to_dict(), "center": self.request.center}
+        return PhaseUnfolder(calibration, geometry)
 
     def _extremes(self, restorer: Restorer, blocks: Sequence[range]) -> list[float]:
         extremes = []
         with self.display.progress("Finding the range", sum(map(len, blocks)), "row") as advance:
             for rows in blocks:
-                for line in restorer.restore(self.reader.read(rows), rows, self.ncore)[0]:
+                for line in restorer.restore(self.reader.read(rows), rows, self.ncore).lines:
                     if (valid := line[np.isfinite(line)]).size:
                         extremes += [float(valid.min()), float(valid.max())]
                 advance(len(rows))
@@ -171,7 +211,7 @@ class Preparation:
         with self.display.progress("Finding the axis", len(rows), "row") as advance:
             for row in rows:
                 span = widen(range(row, row + 1), self.halo, count)
-                lines, verdicts = restorer.restore(self.reader.read(span), span, self.ncore)
+                lines, verdicts, _ = restorer.restore(self.reader.read(span), span, self.ncore)
                 line, verdict = lines[span.index(row)].copy(), verdicts and verdicts[span.index(row)]
                 if verdict:
                     repair_row(line, verdict)
@@ -198,6 +238,27 @@ def _backends(request: Request) -> list[str]:
 
 def _center(request: Request, scan: Scan) -> float | None:
     return (scan.record or {}).get("center") if request.center is None else request.center
+
+
+def _geometry(request: Request, scan: Scan) -> Geometry:
+    return Geometry.validated(scan.theta, _center(request, scan), Reader(scan).shape)
+
+
+def _flat_level(request: Request, scan: Scan) -> float:
+    """Flats that exceed the counter's range were never wrapped, and show their own level."""
+    assert request.bits is not None
+    if request.bits > _MOST_BITS:
+        raise InputError(f"--bits is the width of the counter, at most {_MOST_BITS}, not {request.bits}")
+    if scan.flat is None:
+        raise ScanError("wrapped counts cannot be unfolded without flats: name them with --flats")
+    if request.flat_level is not None:
+        return request.flat_level
+    if np.nanmax(frame := scan.flat[0]) < 2**request.bits:
+        raise InputError(
+            "the flats may have wrapped too: give their true mean with --flat-level, "
+            f"good to {2 ** (request.bits - 1)} counts"
+        )
+    return float(np.nanmean(frame))
 
 
 def _stated_threshold(request: Request, scan: Scan) -> Any:

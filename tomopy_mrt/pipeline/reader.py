@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,32 +36,30 @@ class Staged:
         return NpyFrames(self.path, Log())[:, first : first + len(rows)].swapaxes(0, 1)
 
 
-@dataclass(frozen=True)
 class Reader:
-    scan: Scan
-    staged: Staged | None = None
+    """The stored values as an array in sinogram order, from the staged copy where that has them.
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        angles, rows, columns = self.scan.proj.shape
-        return rows, angles, columns
+    It takes the two kinds of index that the library's functions use: some rows, or one projection.
+    """
+
+    def __init__(self, scan: Scan, staged: Staged | None = None) -> None:
+        self.scan, self.staged = scan, staged
+        angles, rows, columns = scan.proj.shape
+        self.shape, self.dtype = (rows, angles, columns), scan.proj.dtype
+        self._lock = threading.Lock()
 
     def read(self, rows: range) -> NDArray[Any]:
-        """The stored values of these rows, as (rows, angles, columns)."""
         block = self.staged.read(rows) if self.staged else None
-        return self.scan.proj[:, rows.start : rows.stop].swapaxes(0, 1) if block is None else block
+        with self._lock:
+            return self.scan.proj[:, rows.start : rows.stop].swapaxes(0, 1) if block is None else block
 
-
-@dataclass(frozen=True)
-class OnDemand:
-    """A stack in sinogram order for the library's functions that read a few rows of their own choice."""
-
-    shape: tuple[int, int, int]
-    read: Callable[[range], NDArray[Any]]
-    dtype = np.dtype(np.float32)
-
-    def __getitem__(self, rows: slice) -> NDArray[Any]:
-        return self.read(range(self.shape[0])[rows])
+    def __getitem__(self, key: slice | tuple[slice, int]) -> NDArray[Any]:
+        if isinstance(key, slice):
+            return self.read(range(self.shape[0])[key])
+        if self.staged and len(self.staged.rows) == self.shape[0]:
+            return NpyFrames(self.staged.path, Log())[key[1], key[0]]
+        with self._lock:
+            return self.scan.proj[key[1], key[0]]
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from ..io.writing import Description, Writer
 from ..io.writing_target import Target, protect_inputs
 from ..recon.native_projector import LANES
 from ..threads import thread_count
+from ..unfolding.counts import UNKNOWN_LEVEL
 from ..unfolding.dispatch import NEIGHBOR_HALO
 from ..unfolding.sampling import sample_rows
 from .blocks import MOST_ROWS, Footprint, fit, size_text, split, widen
@@ -35,6 +36,8 @@ from .staging import check_space, needs_staging, stage, staged_bytes
 from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
+# Sinograms' worth of float32 that a thread needs to unfold one; counts and phase also use wider types.
+_TEMPORARIES = {Content.FOLDED: 12, Content.WRAPPED_COUNTS: 20, Content.WRAPPED_PHASE: 24}
 
 
 def run(request: Request, execution: Execution, display: Display) -> bool:
@@ -61,7 +64,7 @@ class _Run:
         self.content = content_of(request, scan, display)
         check_options(request, scan, self.content)
         self.rows = selected_rows(request, scan)
-        self.halo = NEIGHBOR_HALO if request.neighbors else 0
+        self.halo = NEIGHBOR_HALO if request.neighbors or request.phase else 0
         angles, self.row_count, columns = scan.proj.shape
         side = slice_side(request, columns)
         self.shape = (len(self.rows), side, side) if self.slices else (len(self.rows), angles, columns)
@@ -83,6 +86,9 @@ class _Run:
             display.say(f"Resuming: {sum(map(len, done))} of {len(self.rows)} rows are finished.")
         samples = [range(row, row + 1) for row in sample_rows(self.row_count)]
         reads = [widen(rows, self.halo, self.row_count) for rows in (*pending, *samples)]
+        if request.phase:
+            # The ramps are fitted to whole projections, one by one.
+            reads += [range(self.row_count)] * (self.scan.proj.chunks or (1,))[0]
         needed = sorted({row for rows in reads for row in rows})
         reader = Reader(self.scan, self._stage(journal, reads, needed, sum(map(len, pending))))
 
@@ -128,7 +134,7 @@ class _Run:
         # Two blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
         footprint = Footprint(
             fixed=has_fields * 16 * rows * columns,
-            thread=(12 if self.content.is_folded else 6) * sinogram,
+            thread=_TEMPORARIES.get(self.content, 6) * sinogram,
             row_in=2 * stored + 1.3 * sinogram + (self.content is Content.WRAPPED_COUNTS) * 2 * sinogram,
             row_out=image,
         )
@@ -162,8 +168,12 @@ class _Run:
                 "the input changed during the run: start again with --overwrite, without --resume"
             )
         angles, _, columns = self.scan.proj.shape
-        figures, report = gather(writer, blocks, (angles, columns), facts.get("level_known", False))
+        figures, report = gather(writer, blocks, (angles, columns))
         facts = facts | self._tell(figures)
+        # Counts that are off by a period spoil the logarithm, where line integrals are merely offset.
+        counts_in_doubt = bool(facts.get("bits")) and not facts["level_known"]
+        if counts_in_doubt:
+            self.display.warn(UNKNOWN_LEVEL)
         parts, earlier = self.target.new_parts_name(), self.scan.record
         written = record.make_record(
             self._written_content(),
@@ -186,7 +196,7 @@ class _Run:
         self.display.say(
             f"Wrote {self.execution.output}: {written['content']}, {'x'.join(map(str, writer.stored_shape))}."
         )
-        return report is None or bool(report.arrays["trusted"].all())
+        return report is None or (bool(report.arrays["trusted"].all()) and not counts_in_doubt)
 
     def _written_content(self) -> str:
         if self.request.command == "unfold":
@@ -204,6 +214,8 @@ class _Run:
                 f"Interpolated over {totals['repaired']} isolated doubtful samples; --no-repair keeps them."
             )
         facts = {f"{name}_samples": total for name, total in totals.items()}
+        if "level_known" in figures:
+            facts["level_known"] = bool(figures["level_known"].all())
         if "squared_difference" in figures:
             difference = math.sqrt(
                 figures["squared_difference"].sum() / (figures["squared_slice"].sum() or 1)

@@ -21,7 +21,7 @@ _TOLERATED_DECODES = 2
 
 def needs_staging(frames: Frames, reads: Sequence[Sequence[int]]) -> bool:
     """Whether reading these groups of rows one by one would decode the same chunks over and over."""
-    if not frames.compressed or frames.chunks is None or frames.chunks[1] == 1:
+    if not frames.compressed or frames.chunks is None:
         return False
     bands = [{row // frames.chunks[1] for row in rows} for rows in reads]
     return sum(map(len, bands)) > _TOLERATED_DECODES * len(set().union(*bands))

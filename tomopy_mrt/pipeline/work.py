@@ -39,11 +39,12 @@ class Work:
 
     def compute(self, rows: range, stored: NDArray[Any]) -> Finished:
         span = self.span(rows)
-        lines, verdicts = self.restorer.restore(stored, span, self.ncore)
+        lines, verdicts, level_known = self.restorer.restore(stored, span, self.ncore)
         kept = slice(rows.start - span.start, rows.stop - span.start)
         lines, verdicts = lines[kept], verdicts and verdicts[kept]
         findings = {"invalid": np.array([line.size - np.count_nonzero(np.isfinite(line)) for line in lines])}
         if verdicts:
+            findings["level_known"] = np.array([level_known])
             arrays, findings[_MAPS] = verdict_arrays(verdicts)
             findings |= {_REPORT + name: values for name, values in arrays.items()}
         block, figures = self.finisher.finish(lines, verdicts, rows, self.ncore)
@@ -55,7 +56,7 @@ class Work:
 
 
 def gather(
-    writer: Writer, blocks: Sequence[range], sinogram_shape: tuple[int, int], level_known: bool
+    writer: Writer, blocks: Sequence[range], sinogram_shape: tuple[int, int]
 ) -> tuple[dict[str, NDArray[Any]], StoredReport | None]:
     """Each figure for all rows of the ascending ``blocks``, and the report if they were checked."""
     parts: dict[str, list[NDArray[Any]]] = {}
@@ -77,6 +78,7 @@ def gather(
                         yield row, packed
 
     numbers = writer.first_row + np.arange(writer.shape[0])
+    level_known = bool(figures["level_known"].all())
     evidence = _under("evidence/", arrays)
     summary = summarize(arrays["trusted"], evidence, arrays["doubtful_count"], level_known, numbers)
     return figures, StoredReport(summary, arrays, sinogram_shape, maps)

@@ -1,0 +1,97 @@
+"""The other kinds of folded data, through the commands."""
+
+import h5py
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+
+
+@pytest.fixture
+def counts(sample):
+    """True counts, flats and darks of a 12-bit counter that wraps twice."""
+    flat = np.rint(10_000 + 30 * np.random.default_rng(0).standard_normal((1, 11, 128))).repeat(2, axis=0)
+    dark = np.full((2, 11, 128), 100.0)
+    return [
+        frames.astype(np.uint16) for frames in (100 + (flat[0] - 100) * np.exp(-sample.truth), flat, dark)
+    ]
+
+
+@pytest.mark.parametrize(("flat_period", "option"), [(2**12, "--flat-level 11000"), (2**16, "")])
+def test_wrapped_counts_give_the_line_integrals_of_the_true_ones(
+    command, save, load, counts, flat_period, option
+):
+    proj, flat, dark = counts
+    save("in.h5", proj % 2**12, flat.astype(int) % flat_period, dark)
+    command(f"unfold in.h5 u.h5 --bits 12 {option} --rows 1: --block-rows 4")
+    np.testing.assert_allclose(load("u.h5").data, -np.log((proj - 100) / (flat[0] - 100))[:, 1:], atol=1e-5)
+    assert load("u.h5").record["bits"] == 12
+
+
+def test_wrapped_counts_need_their_options(command, refusal, save, counts):
+    proj, flat, dark = counts
+    save("in.h5", proj % 2**12, flat % 2**12, dark)
+    save("bare.h5", proj % 2**12)
+    assert "--flat-level" in refusal("unfold in.h5 o.h5 --bits 12")
+    assert "--flats" in refusal("unfold bare.h5 o.h5 --bits 12 --flat-level 9000")
+    assert "cannot record" in refusal("unfold in.h5 o.h5 --bits 8 --flat-level 9000")
+    assert "at most 48" in refusal("unfold in.h5 o.h5 --bits 4096")
+    assert "--neighbors does not apply" in refusal("unfold in.h5 o.h5 --bits 12 --neighbors")
+    assert "give --bits" in command("recon in.h5 o.h5 --center 61.5").err
+
+
+def test_counts_whose_level_is_open_are_doubtful(command, save, counts):
+    proj, flat, dark = counts
+    save("in.h5", (proj + 1800) % 2**12, np.full_like(flat, 10_000), dark)
+    assert "whole periods" in command("unfold in.h5 u.h5 --bits 12", status=3).err
+    assert "whole periods" in command("recon u.h5 r.h5", status=3).err
+
+
+@pytest.mark.parametrize(
+    ("convert", "storage"),
+    [(np.angle, {}), (np.complex64, {"chunks": (90, 1, 128), "compression": "gzip"})],
+)
+def test_wrapped_phase_equals_the_library(command, refusal, save, load, sample, convert, storage):
+    random = np.random.default_rng(0)
+    offset, tilt, roll = random.uniform(-1, 1, (3, 90, 1, 1))
+    ramps = 3 * offset + 0.02 * tilt * np.arange(128) + 0.05 * roll * np.arange(11)[:, None]
+    data = convert(np.exp(1j * (ramps - 15 * sample.truth)))
+    save("in.h5", data, **storage)
+    assert "--phase" in refusal("recon in.h5 o.h5")
+    command("unfold in.h5 u.h5 --phase --rows 2:10 --block-rows 3")
+    np.testing.assert_allclose(load("u.h5").data, -15 * sample.truth[:, 2:10], atol=0.05)
+    np.testing.assert_array_equal(load("u.h5").data, mrt.unfold_phase(data, sample.theta)[:, 2:10])
+    assert load("u.h5").record["content"] == "unwrapped phase"
+
+
+def test_an_unknown_threshold(command, refusal, save, load, sample):
+    save("in.h5", sample.folded)
+    save("plain.h5", sample.truth)
+    assert "looks folded" in refusal("recon in.h5 o.h5")
+    assert "does not look folded" in refusal("unfold plain.h5 o.h5 --threshold auto")
+    assert "Estimated the threshold" in command("unfold in.h5 u.h5 --threshold auto").out
+    assert load("u.h5").record["threshold"] == pytest.approx(sample.threshold, rel=0.01)
+    np.testing.assert_allclose(load("u.h5").data, sample.truth, atol=0.015)
+
+
+def test_a_threshold_that_the_data_contradicts_gives_a_warning(tmp_path, capsys, save, sample):
+    from tomopy_mrt.cli import main
+
+    save("in.h5", sample.folded)
+    main(["unfold", str(tmp_path / "in.h5"), str(tmp_path / "u.h5"), "--threshold", "0.23"])
+    assert capsys.readouterr().err.count("warning: the data looks folded with a threshold of 0.2") == 1
+
+
+def test_omp_needs_no_threshold(command, save, load, sample):
+    save("in.h5", sample.folded[:, :2])
+    assert "not checked" in command("unfold in.h5 u.h5 --method omp --bandwidth 0.4").err
+    np.testing.assert_allclose(load("u.h5").data, sample.truth[:, :2], atol=1e-3)
+    command("recon u.h5 r.h5")
+
+
+def test_a_damaged_report_is_refused_unless_it_is_waived(folded_file, command, refusal):
+    command("unfold f.h5 u.h5")
+    with h5py.File("u.h5", "r+") as file:
+        del file["report/trusted"]
+    assert "--line-integrals" in refusal("recon u.h5 r.h5")
+    command("recon u.h5 r.h5 --line-integrals")
