@@ -1,7 +1,9 @@
 site_name: tomopy-mrt
 site_description: Unfold modulo (high dynamic range) sinograms for TomoPy and ASTRA
 use_directory_urls: false # The site then works from a folder, without a server.
-exclude_docs: /site/
+exclude_docs: |
+  /site/*
+  !/site/style.css
 
 nav:
   - index.md
@@ -27,13 +29,14 @@ validation:
   anchors: warn
 
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.footer]
+  name: readthedocs
+  highlightjs: false # It would come from the network; Pygments colours the code.
+
+extra_css: [site/style.css]
 
 markdown_extensions:
   - admonition
-  - pymdownx.highlight
+  - pymdownx.highlight: { noclasses: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
   - toc: { permalink: true }
@@ -53,6 +56,7 @@ plugins:
             heading_level: 3
             members_order: source
             separate_signature: true
+            line_length: 90
             show_root_full_path: false
             show_root_heading: true
             show_source: false

@@ -1,4 +1,4 @@
-"""A MkDocs hook that turns LaTeX into MathML, so that the site needs no script and no network."""
+"""A MkDocs hook that turns LaTeX into MathML, so that the site needs no network."""
 
 import html
 import logging
@@ -13,11 +13,12 @@ FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>',
 def on_page_content(content, page, **_):
     def replace(formula):
         latex = html.unescape(formula[2])
-        # The converter knows this environment only by its other name.
-        latex = latex.replace("{aligned}", "{align*}")
+        # The converter knows these two only by other names.
+        latex = re.sub(r"\\arg\b", r"\\operatorname{arg}", latex.replace("{aligned}", "{align*}"))
         mathml = convert(latex, display="block" if formula[1] == "div" else "inline")
         for command in re.findall(r"\\[A-Za-z]+", mathml):
             log.warning("%s: the LaTeX command %s is unknown", page.file.src_uri, command)
         return mathml
 
+    content = re.sub(r"(?:\.\. )?(\[\d+\])(?:_|(?= ))", r"\1", content)  # Citations in the docstrings.
     return FORMULA.sub(replace, content)
