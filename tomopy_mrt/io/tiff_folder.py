@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -114,8 +115,10 @@ def _tiff_files(path: Path) -> list[Path]:
 
 
 def _subfolders(path: Path) -> list[Path]:
-    """Those that may hold a part of the scan, which our own slices do not."""
-    folders = (folder for folder in _visible(path) if folder.is_dir() and folder.name != "lost+found")
+    """Those that may hold a part of the scan, which our own slices and other people's folders do not."""
+    folders = (
+        folder for folder in _visible(path) if folder.is_dir() and os.access(folder, os.R_OK | os.X_OK)
+    )
     return [folder for folder in folders if not (folder / _RECORD_FILE).exists()]
 
 
