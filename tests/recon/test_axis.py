@@ -33,7 +33,7 @@ def noisy_scan(theta, center, seed, columns=300):
 
 
 @pytest.mark.parametrize("name", ANGLES)
-@pytest.mark.parametrize(("seed", "center"), enumerate([149.5, 131.3, 210.8, 75.1]))
+@pytest.mark.parametrize(("seed", "center"), [(0, 149.5), (1, 131.3), (2, 210.8), (3, 75.1)])
 def test_any_angles_and_an_axis_far_off_the_middle(name, seed, center):
     found = mrt.find_center(noisy_scan(ANGLES[name], center, seed), ANGLES[name], method="built-in")
     assert found == pytest.approx(center, abs=0.5)

@@ -1,7 +1,7 @@
 """The filters of ASTRA's ``FBP``, applied ahead of its back projector.
 
-On the CPU ``FBP`` takes no axis offset and cuts the filtered projection off at the detector's edge, but ``BP``
-takes any geometry. So the filter is applied here, in ASTRA's way: the sampled ramp's spectrum times a window.
+On the CPU ``FBP`` takes no axis offset and cuts the filtered projection off at the detector's edge, but
+``BP`` takes any geometry. So we filter here, in ASTRA's way: the sampled ramp's spectrum times a window.
 """
 
 from __future__ import annotations

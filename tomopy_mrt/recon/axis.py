@@ -75,6 +75,8 @@ def locate_axis(
         raise BackendError(f'{_LIBRARIES[method]} is not installed: choose method="built-in"')
     stack = Stack(tomo, sinogram_order)
     angles = validated_theta(theta, stack.shape[1])
+    if np.unique(angles).size < 2:
+        raise InputError("the axis cannot be found from fewer than two angles: give center")
     sinograms = _sample_sinograms(stack)
 
     if len(opposite_pairs(angles)) > len(angles) / 10:

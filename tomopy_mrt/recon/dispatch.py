@@ -182,7 +182,7 @@ def reconstruct_into(
             astra_backend.reconstruct_rows(rows, geometry.theta, settings, block, ncore, device)
     if filled:
         warnings.warn(
-            f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)} by interpolation",
+            f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}",
             InputWarning,
             stacklevel=3,
         )

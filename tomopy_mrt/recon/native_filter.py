@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-_PARZEN_ORDERS = np.arange(1, 257)
 # Pairs (k, a) of W(s) = sum of a cos(pi k s).
-_COSINE_SERIES = {
+_COSINE_SERIES: dict[str, list[tuple[float, float]]] = {
     "ram-lak": [(0, 1)],
     "cosine": [(0.5, 1)],
     "hamming": [(0, 0.54), (1, 0.46)],
     "hann": [(0, 0.5), (1, 0.5)],
-    "parzen": [(0, 0.375), *zip(_PARZEN_ORDERS, 0.75 * np.sinc(_PARZEN_ORDERS / 4) ** 4, strict=True)],
+    "parzen": [(0, 0.375), *((k, 0.75 * float(np.sinc(k / 4)) ** 4) for k in range(1, 257))],
 }
 
 
@@ -42,7 +41,7 @@ def _kernel_spectrum(filter_name: str, cutoff: float, lags: range) -> tuple[int,
     if filter_name == "shepp-logan":
         taps = (_versine_ratio(0.5 + u) + _versine_ratio(0.5 - u)) / np.pi
     else:
-        taps = sum(a * (_ramp(u + k) + _ramp(u - k)) / 2 for k, a in _COSINE_SERIES[filter_name])
+        taps = np.sum([a * (_ramp(u + k) + _ramp(u - k)) / 2 for k, a in _COSINE_SERIES[filter_name]], axis=0)
     length = fft.next_fast_len(len(lags), real=True)
     return length, fft.rfft(taps * cutoff**2 / 2, length, workers=1).astype(np.complex64)
 

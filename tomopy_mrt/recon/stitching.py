@@ -37,7 +37,7 @@ def stitch(
     return stitched, center + added
 
 
-def _sample_columns(sinogram: NDArray[np.float32], positions: NDArray[np.float64]) -> NDArray[np.float32]:
+def _sample_columns(sinogram: NDArray[np.float32], positions: NDArray[np.floating]) -> NDArray[np.float32]:
     """Cubic interpolation at ``positions``, which all have the same fractional part."""
     whole = np.floor(positions[0]) + np.rint(positions - positions[0])
     f = positions[0] - whole[0]

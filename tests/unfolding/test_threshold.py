@@ -1,0 +1,105 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.reach import threshold_for
+from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+from tomopy_mrt.unfolding.threshold import contradiction
+
+SCANS = ["tooth", "walnut", "disc", "rods", "pin", "wood", "dendrite", "shepp_logan"]
+
+
+def random_scan(seed):
+    rng = np.random.default_rng(seed)
+    sample = [
+        Ellipse(
+            *rng.uniform(-0.3, 0.3, 2), *rng.uniform(0.05, 0.6, 2), rng.uniform(0, 180), rng.uniform(0.2, 1)
+        )
+        for _ in range(8)
+    ]
+    sinogram = ellipse_sinogram(sample, np.linspace(0, np.pi, 240), 400)
+    return sinogram + rng.normal(0, 0.005, sinogram.shape) + rng.normal(0, 0.003, 400)
+
+
+def folded_scan(truth, compression, uniform=0.0, gaussian=0.0):
+    threshold = threshold_for(truth, compression)
+    noise = np.random.default_rng(1).normal(0, gaussian * threshold, truth.shape).astype(np.float32)
+    return mrt.fold(truth, threshold, uniform, seed=0) + noise, threshold
+
+
+def quiet_estimate(folded):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mrt.InputWarning)
+        return mrt.estimate_threshold(folded)
+
+
+@pytest.mark.parametrize(("seed", "compression"), [(0, 2), (1, 5), (2, 20)])
+@pytest.mark.parametrize(("uniform", "gaussian"), [(0, 0), (0.05, 0), (0.1, 0), (0, 0.05)])
+def test_within_a_hundredth_on_random_samples(seed, compression, uniform, gaussian):
+    folded, threshold = folded_scan(random_scan(seed), compression, uniform, gaussian)
+    assert quiet_estimate(folded) == pytest.approx(threshold, rel=0.01 if uniform + gaussian else 0.001)
+    assert contradiction([folded], threshold) is None
+
+
+@pytest.mark.parametrize("name", SCANS)
+@pytest.mark.parametrize(("compression", "uniform", "gaussian"), [(2, 0, 0), (2, 0.05, 0), (4, 0, 0.02)])
+def test_within_a_hundredth_on_measured_scans(measured_scan, name, compression, uniform, gaussian):
+    folded, threshold = folded_scan(measured_scan(name)[0], compression, uniform, gaussian)
+    # A known limit: the pin has only some hundred samples near a fold, too few for 1% once there is noise.
+    bound = 0.02 if name == "pin" and uniform + gaussian else 0.01
+    assert quiet_estimate(folded) == pytest.approx(threshold, rel=bound)
+    assert contradiction([folded], threshold) is None
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_a_stack_from_zero_up_with_invalid_samples_and_zingers(noise):
+    truth = np.stack([random_scan(seed) for seed in range(3)], axis=1)
+    folded = mrt.fold(truth - 0.2, 0.2, noise, seed=0) + 0.2
+    folded[:, 0] = np.nan
+    folded[:, :, 50] = np.inf
+    folded[::40, 1, 200] = 9
+    assert quiet_estimate(folded) == pytest.approx(0.2, rel=0.01)
+
+
+@pytest.mark.parametrize("bits", [5, 8, 12])
+def test_a_counter_gives_half_its_period(bits):
+    counts = (random_scan(0) * 2**bits * 2).astype(np.int64) % 2**bits
+    assert quiet_estimate(counts.astype(np.uint16)) == pytest.approx(2 ** (bits - 1), rel=0.002)
+
+
+def never_folded():
+    spoilt = random_scan(0)
+    spoilt[:, 200] = 0
+    spoilt[::7, 30] = spoilt.max()
+    plate = np.zeros((50, 100))
+    plate[:, 30:70] = 1
+    noise = np.random.default_rng(0).normal(size=(200, 300))
+    return [random_scan(1), spoilt, plate, plate + noise[:50, :100] / 50, noise, np.ones((9, 9)), np.eye(1)]
+
+
+@pytest.mark.parametrize("data", [*never_folded(), np.full((4, 4), np.nan), np.ones((0, 5))])
+def test_data_that_never_folded_is_told_apart(data):
+    with pytest.raises(mrt.InputError, match="does not look folded"):
+        mrt.estimate_threshold(data)
+    assert contradiction([data.astype(np.float32)], 10.0) is None
+
+
+@pytest.mark.parametrize("name", SCANS)
+def test_measured_scans_do_not_look_folded(measured_scan, name):
+    with pytest.raises(mrt.InputError, match="does not look folded"):
+        mrt.estimate_threshold(measured_scan(name)[0])
+
+
+def test_a_small_noisy_scan_gives_a_warning():
+    folded, _ = folded_scan(random_scan(0)[::30], 3, gaussian=0.1)
+    with pytest.warns(mrt.InputWarning, match="uncertain"):
+        mrt.estimate_threshold(folded)
+
+
+@pytest.mark.parametrize(("noise", "factor"), [(0, 0.97), (0, 1.03), (0.05, 0.9), (0.05, 1.1), (0.05, 2)])
+def test_unfold_warns_of_a_wrong_threshold(noise, factor):
+    folded = mrt.fold(random_scan(0), 0.3, noise, seed=0)
+    with pytest.warns(mrt.InputWarning, match=r"threshold of 0\.(29|3)"):
+        mrt.unfold(folded, 0.3 * factor, method="us")

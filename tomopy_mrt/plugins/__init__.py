@@ -1,0 +1,1 @@
+"""Adapters for ``tomopy.recon`` and for ASTRA's plugin registry."""

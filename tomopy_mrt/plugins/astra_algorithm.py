@@ -1,0 +1,116 @@
+"""The ASTRA algorithm ``LMU-FBP``. Importing this file needs ASTRA."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import astra
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..geometry import Geometry
+from ..recon.dispatch import reconstruct_into, resolve_device
+from ..recon.settings import Settings
+from ..stack import Stack
+from ..unfolding.dispatch import unfold
+
+
+class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
+    """Unfold a modulo sinogram and reconstruct it by filtered back projection.
+
+    Options:
+      threshold (required): half the period that the sinogram is folded with
+      method, air: as for tomopy_mrt.unfold
+      filter_name, cutoff, backend, device: as for tomopy_mrt.reconstruct
+      center: the axis, with pixel centres at 0..N-1, if it is not where the geometry has it
+    """
+
+    astra_name = "LMU-FBP"
+
+    def astra_init(self, cfg: dict[str, Any]) -> None:
+        # ASTRA would only print a warning, and a misspelt option would then go unnoticed.
+        known = ("threshold", "method", "air", "center", "filter_name", "cutoff", "backend", "device")
+        if unknown := sorted(set(cfg.get("options", ())) - {*known, "GPUindex"}):
+            raise InputError(f"LMU-FBP has no option {unknown[0]!r}: it takes {', '.join(known)}")
+        super().astra_init(cfg)
+
+    def initialize(
+        self,
+        cfg: dict[str, Any],
+        threshold: float,
+        method: str = "auto",
+        air: Any = None,
+        center: Any = None,
+        filter_name: str = "shepp-logan",
+        cutoff: float = 1.0,
+        backend: str = "astra",
+        device: str = "auto",
+    ) -> None:
+        theta, axis, self.pixel = _parallel_beam(self.pg)
+        self.geometry = Geometry.validated(theta, _or_default(center, axis), (1, len(theta), self.s.shape[1]))
+        self.settings = Settings.validated(filter_name, cutoff, self.v.shape, _voxel(self.vg) / self.pixel)
+        self.backend, self.device = backend, resolve_device(backend, device)
+        self.unfolding: dict[str, Any] = {
+            "threshold": threshold,
+            "method": method,
+            "air": _or_default(air, None),
+        }
+        # No rows: this only checks the options.
+        unfold(np.empty((len(theta), 0, self.geometry.columns)), theta=theta, **self.unfolding)
+
+    def run(self, iterations: int) -> None:
+        # ASTRA may swallow an error, and what the volume held before must not pass for a result.
+        self.v[...] = np.nan
+        measured = _measured_columns(self.s)
+        center = np.clip(self.geometry.center(), measured.start, measured.stop - 1) - measured.start
+        unfolded = np.zeros(self.s.shape, np.float32)
+        unfolded[:, measured] = unfold(
+            self.s[:, measured], theta=self.geometry.theta, center=center, **self.unfolding
+        )
+        slices = np.empty((1, *self.v.shape), np.float32)
+        reconstruct_into(
+            slices, Stack(unfolded, True), self.geometry, self.settings, self.backend, self.device, 1
+        )
+        self.v[...] = slices[0] / self.pixel
+
+
+def _or_default(option: Any, default: Any) -> Any:
+    """ASTRA turns None into its name."""
+    return default if option is None or (isinstance(option, str) and option == "None") else option
+
+
+def _measured_columns(sinogram: NDArray[np.float32]) -> slice:
+    """All columns but the zeros that ``tomopy.astra`` shifts in on one side, which would pass for air."""
+    used = np.flatnonzero(sinogram.any(axis=0))
+    if used.size and (used[0] == 0 or used[-1] == sinogram.shape[1] - 1):
+        return slice(int(used[0]), int(used[-1]) + 1)
+    return slice(0, sinogram.shape[1])
+
+
+def _parallel_beam(geometry: dict[str, Any]) -> tuple[NDArray[np.float64], float, float]:
+    """The angles, the axis and the width of a detector pixel."""
+    middle = (geometry["DetectorCount"] - 1) / 2
+    if geometry["type"] == "parallel":
+        return np.atleast_1d(geometry["ProjectionAngles"]), middle, float(geometry["DetectorWidth"])
+    if geometry["type"] != "parallel_vec":
+        raise InputError(f"LMU-FBP needs a parallel beam, not {geometry['type']!r}: see fan_to_parallel")
+    rays, positions, pixels = (np.asarray(geometry["Vectors"]).reshape(-1, 3, 2) @ [1, 1j]).T
+    axes = middle - (positions / pixels).real
+    tilts = np.cos(np.angle(rays / pixels))
+    if (
+        np.ptp(axes) > 0.01
+        or np.abs(tilts).max() > 1e-4
+        or not np.allclose(abs(pixels), abs(pixels[0]), 1e-4, 0)
+    ):
+        raise InputError("LMU-FBP needs a detector that faces the beam and turns rigidly about one axis")
+    return np.unwrap(np.angle(pixels)), float(axes.mean()), float(abs(pixels[0]))
+
+
+def _voxel(geometry: dict[str, Any]) -> float:
+    window = geometry.get("options") or geometry["option"]  # ASTRA uses both spellings
+    left, right, bottom, top = (window[f"Window{end}"] for end in ("MinX", "MaxX", "MinY", "MaxY"))
+    width, height = (right - left) / geometry["GridColCount"], (top - bottom) / geometry["GridRowCount"]
+    if abs(width / height - 1) > 1e-4 or max(abs(left + right), abs(bottom + top)) > 0.01 * width:
+        raise InputError("LMU-FBP needs square voxels on a grid that is centred on the axis")
+    return float(width)

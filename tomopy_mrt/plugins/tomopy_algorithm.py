@@ -1,0 +1,67 @@
+"""Our filtered back projection as an algorithm for ``tomopy.recon``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import InputError
+from ..geometry import Geometry
+from ..recon.dispatch import reconstruct_into
+from ..recon.settings import Settings
+from ..stack import Stack
+from ..threads import thread_count
+
+# TomoPy already calls us from one thread a core.
+_DEFAULTS: dict[str, Any] = {
+    "backend": "astra",
+    "filter_name": "shepp-logan",
+    "cutoff": 1.0,
+    "voxel_size": 1.0,
+    "device": "auto",
+    "ncore": 1,
+}
+_FROM_TOMOPY = ("num_gridx", "num_gridy", "options")
+
+
+def fbp(
+    tomo: NDArray[Any], center: ArrayLike, recon: NDArray[np.float32], theta: ArrayLike, **kwargs: Any
+) -> None:
+    """`reconstruct`, in the form that ``tomopy.recon(unfolded, theta, center=c, algorithm=mrt.fbp)`` calls.
+
+    It takes unfolded data. Give ``center``: without it TomoPy passes N / 2, half a pixel off the middle.
+
+    Parameters
+    ----------
+    tomo, center, recon, theta
+        From TomoPy: sinograms (rows, angles, columns) or one alone, the axis of each, the slices to fill,
+        and the angles in radians.
+    **kwargs
+        ``backend``, ``filter_name``, ``cutoff``, ``voxel_size`` and ``device``, as for `reconstruct`. Give
+        them to ``tomopy.recon`` as keywords or in its ``options``. The grid follows its ``num_gridx`` and
+        ``num_gridy``. ``options={"ncore": n}`` gives each of TomoPy's threads n of ours, for a single slice.
+
+    Examples
+    --------
+    >>> import numpy as np, tomopy_mrt as mrt
+    >>> theta = np.linspace(0, np.pi, 90, endpoint=False)
+    >>> sinogram, image = mrt.phantom_sinogram("smooth", theta, 65), np.empty((65, 65), np.float32)
+    >>> mrt.fbp(sinogram, 32, image, theta, backend="native")
+    >>> bool(np.allclose(image * 32, mrt.phantom("smooth", 65), atol=0.02))
+    True
+    """
+    keywords = {name: value for name, value in kwargs.items() if name not in _FROM_TOMOPY}
+    options = {**_DEFAULTS, **(kwargs.get("options") or {}), **keywords}
+    if unknown := [name for name in options if name not in _DEFAULTS]:
+        raise InputError(f"fbp has no option {unknown[0]!r}: it takes {', '.join(_DEFAULTS)}")
+    stack = Stack(tomo, sinogram_order=True)
+    slices = recon[None] if stack.is_single else recon
+    if slices.ndim != 3 or len(slices) != stack.rows or slices.dtype != np.float32:
+        raise InputError("recon must hold one float32 slice for each sinogram")
+    geometry = Geometry.validated(theta, center, stack.shape)
+    shape = slices.shape[1], slices.shape[2]
+    settings = Settings.validated(options["filter_name"], options["cutoff"], shape, options["voxel_size"])
+    threads = thread_count(options["ncore"])
+    reconstruct_into(slices, stack, geometry, settings, options["backend"], options["device"], threads)
