@@ -123,6 +123,8 @@ class Preparation:
         if center is None:
             center, finder = self.remember("center", lambda: self._find_center(restorer))
             self.display.say(f"Found the axis at {center:.2f} ({finder}); --center sets it.")
+        elif request.center is None:
+            self.display.say(f"Taking the axis at {center:g}, as the file records; --center sets another.")
         keywords = {"filter_name": "shepp-logan", "cutoff": 1.0, "voxel_size": 1.0, **request.slicing}
         keywords |= {
             "center": center,
