@@ -101,8 +101,9 @@ def main():
         panels |= {
             f"{method.upper()}, SSIM {ssim:.3f}": image for method, (image, ssim, _) in results.items()
         }
+        low, high = (-0.15, 0.45) if name == "shepp-logan" else (reference.min(), reference.max())
         for axis, (title, image) in zip(axes[1:], panels.items(), strict=True):
-            axis.imshow(image, cmap="gray", vmin=reference.min(), vmax=reference.max())
+            axis.imshow(image, cmap="gray", vmin=low, vmax=high)
             axis.set_title(title)
     plt.setp(rows, xticks=[], yticks=[])
     figure.savefig("paper.png")

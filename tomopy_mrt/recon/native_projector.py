@@ -25,8 +25,7 @@ TILE = 64
 
 
 @intrinsic
-def _add_samples(typing_context, sums, pixel, samples, indices, fractions, x, lanes):  # type:
-ignore[no-untyped-def]
+def _add_samples(typing_context, sums, pixel, samples, indices, fractions, x, lanes):  # type: ignore[no-untyped-def]
     """For each lane, add one pixel's interpolated samples from a group of angles to its sum.
 
     In effect, with ``i, f = indices[k, x], fractions[k, x]`` for each angle k:
@@ -101,8 +100,7 @@ def back_project_tile(
                     indices[k, x] = whole + offset
                     fractions[k, x] = position - np.float32(whole)
             for x in range(width):
-                _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type:
-                ignore[call-arg]
+                _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type: ignore[call - arg]
     for row in range(len(slices)):
         for y in range(height):
             for x in range(width):
