@@ -24,6 +24,8 @@ def command(tmp_path, monkeypatch, capsys):
         capsys.readouterr()
         result = main([*shlex.split(line), *map(str, more)])
         printed = capsys.readouterr()
+        if "ASTRA cannot be imported" in printed.err:
+            pytest.importorskip("astra")
         assert result == status, printed.out + printed.err
         return printed
 
@@ -117,6 +119,8 @@ def assert_same(load):
 
 @pytest.fixture
 def slices_of(sample):
+    pytest.importorskip("astra")
+
     def reconstruct(lines, **keywords):
         return mrt.reconstruct(lines, sample.theta, sample.center, **keywords)
 
