@@ -86,6 +86,16 @@ def test_an_early_end_harms_nothing_and_resumes_to_the_same_result(
     assert not Path(f"{output}.partial").exists()
 
 
+def test_a_disk_that_fills_while_the_report_is_added(folded_file, command, assert_same):
+    command("unfold f.h5 whole.h5 --rows 0:4")
+    limit = "resource.setrlimit(resource.RLIMIT_FSIZE, [self.writer.unfinished.stat().st_size + 99] * 2)"
+    with start(limit, "unfold f.h5 o.h5 --rows 0:4") as process:
+        (error,) = process.communicate()[1].splitlines()
+    assert (process.returncode, "File too large" in error, Path("o.h5").exists()) == (1, True, False)
+    assert "4 of 4 rows are finished" in command("unfold f.h5 o.h5 --rows 0:4 --resume").out
+    assert_same("o.h5", "whole.h5")
+
+
 def test_resume_refuses_other_options_and_another_input(command, refusal, save, sample, assert_same):
     save("in.h5", sample.folded, chunks=(1, 11, 128), compression="gzip")
     Path("scratch").mkdir()

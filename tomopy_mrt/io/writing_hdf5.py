@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import io
 import json
+import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -26,6 +30,40 @@ from .writing import (
 _SAMPLE = np.dtype("<f4")
 
 
+class _PatientFile(io.FileIO):
+    """Keeps the first error of writing for later, since HDF5 can crash if a write fails while it closes."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = left = memoryview(data).cast("B")
+        try:
+            while left and not self.error:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextmanager
+def hdf5_file(path: Path, mode: str) -> Iterator[h5py.File]:
+    """A file to create ("w") or change ("r+"), for which a full disk is an ordinary OSError."""
+    with _PatientFile(path, "w+" if mode == "w" else mode) as stream:
+        try:
+            with h5py.File(stream, mode) as file:
+                yield file
+        finally:
+            if stream.error:
+                raise stream.error
+
+
 class Hdf5Writer(Writer):
     """One contiguous dataset, filled by plain writes.
 
@@ -37,16 +75,28 @@ class Hdf5Writer(Writer):
     def _header(self) -> Path:
         return self.folder / "header"
 
+    @property
+    def _trailer(self) -> Path:
+        return self.folder / "trailer"
+
+    @property
+    def _sample_bytes(self) -> int:
+        return math.prod(self.shape) * _SAMPLE.itemsize
+
     def create(self) -> None:
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        with h5py.File(self.unfinished, "w") as file:
+        with hdf5_file(self.unfinished, "w") as file:
             space = h5py.h5s.create_simple(self.stored_shape)
             offset = h5py.h5d.create(file.id, b"unfinished", h5py.h5t.IEEE_F32LE, space, layout).get_offset()
-        # The samples come last in the file, so these bytes are all of its structure.
-        with self.unfinished.open("rb") as file, whole_or_absent(self._header) as draft:
-            draft.write_bytes(file.read(offset))
+        # What lies before and after the samples is all of the file's structure.
+        with self.unfinished.open("rb") as file:
+            header = file.read(offset)
+            file.seek(self._sample_bytes, os.SEEK_CUR)
+            for path, structure in ((self._header, header), (self._trailer, file.read())):
+                with whole_or_absent(path) as draft:
+                    draft.write_bytes(structure)
 
     def write(self, start: int, block: NDArray[np.float32]) -> None:
         offset = self._header.stat().st_size
@@ -62,10 +112,11 @@ class Hdf5Writer(Writer):
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
         with self.unfinished.open("r+b") as file:
             # Undo whatever an earlier attempt to finish left half done.
-            offset = file.write(self._header.read_bytes())
-            file.truncate(offset + int(np.prod(self.shape, dtype=np.int64)) * _SAMPLE.itemsize)
-        # Through a Python file, a full disk is an OSError and not a crash inside the library.
-        with self.unfinished.open("r+b") as stream, h5py.File(stream, "r+") as file:
+            file.write(self._header.read_bytes())
+            file.seek(self._sample_bytes, os.SEEK_CUR)
+            file.write(self._trailer.read_bytes())
+            file.truncate()
+        with hdf5_file(self.unfinished, "r+") as file:
             describe(file, self, description)
             file.require_group("exchange")
             file.move("unfinished", DATA)
@@ -81,7 +132,7 @@ class Hdf5PartsWriter(Writer):
 
     def write(self, start: int, block: NDArray[np.float32]) -> None:
         part = self.unfinished / _part_name(range(start, start + len(block)))
-        with whole_or_absent(part) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
+        with whole_or_absent(part) as draft, hdf5_file(draft, "w") as file:
             file.create_dataset("part", data=self.stored(block), dtype=_SAMPLE)
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
@@ -99,7 +150,7 @@ class Hdf5PartsWriter(Writer):
             source = h5py.VirtualSource(f"{parts}/{_part_name(rows)}", "part", tuple(shape))
             layout[self.region(rows.start, rows.stop)] = source
         index = self.folder / "index"
-        with whole_or_absent(index) as draft, draft.open("w+b") as stream, h5py.File(stream, "w") as file:
+        with whole_or_absent(index) as draft, hdf5_file(draft, "w") as file:
             describe(file, self, description)
             file.create_virtual_dataset(DATA, layout, fillvalue=np.nan)
         return index

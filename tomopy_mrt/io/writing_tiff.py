@@ -7,13 +7,12 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from .record import ATTRIBUTE
 from .writing import Description, Writer, remove_drafts, whole_or_absent
-from .writing_hdf5 import describe
+from .writing_hdf5 import describe, hdf5_file
 
 RECORD_FILE = f"{ATTRIBUTE}.json"
 OWN_FILES = re.compile(rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}")
@@ -32,11 +31,7 @@ class TiffWriter(Writer):
         if description.report is not None:
             with whole_or_absent(self.unfinished / "report.txt") as draft:
                 draft.write_text(description.report.summary + "\n", encoding="utf-8")
-            with (
-                whole_or_absent(self.unfinished / "report.h5") as draft,
-                draft.open("w+b") as stream,
-                h5py.File(stream, "w") as file,
-            ):
+            with whole_or_absent(self.unfinished / "report.h5") as draft, hdf5_file(draft, "w") as file:
                 describe(file, self, description)
         with whole_or_absent(self.unfinished / RECORD_FILE) as draft:
             draft.write_text(json.dumps(description.record, indent=2) + "\n", encoding="utf-8")
