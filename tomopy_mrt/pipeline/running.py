@@ -37,7 +37,7 @@ from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 # Sinograms' worth of float32 that a thread needs to unfold one; counts and phase also use wider types.
-_TEMPORARIES = {Content.FOLDED: 12, Content.WRAPPED_COUNTS: 20, Content.WRAPPED_PHASE: 24}
+_TEMPORARIES = {Content.FOLDED: 22, Content.WRAPPED_COUNTS: 27, Content.WRAPPED_PHASE: 27}
 
 
 def run(request: Request, execution: Execution, display: Display) -> bool:
