@@ -18,7 +18,7 @@ from tomopy_mrt.unfolding.lmu import unfold_lmu, unfold_lmu_plus
 from tomopy_mrt.unfolding.problem import Problem, wrap
 from tomopy_mrt.unfolding.us import unfold_us
 
-PATCH = (32, 48)
+PATCH = (40, 48)
 IGNORED = -1
 PATCHES_AN_ESTIMATE = 4
 HOPELESS = 0.015
@@ -99,7 +99,7 @@ def _patches(rng, estimate, truth):
     targets = _targets(estimate, truth)
     mistakes = (targets[:2] != LARGEST_CORRECTION).any(axis=0) & estimate.rough
     # Mostly any rough place, so that the odds stay true; sometimes one with mistakes, which teach the most.
-    for _ in range(min(PATCHES_AN_ESTIMATE, 1 + int(estimate.rough.sum()) // 600)):
+    for _ in range(min(PATCHES_AN_ESTIMATE, 1 + int(estimate.rough.sum()) // 800)):
         interest = uniform_filter(mistakes * 1.0, 9) > 1e-3 if rng.random() < 0.3 else estimate.rough
         places = np.argwhere(interest if interest.any() else estimate.rough)
         first = np.clip(

@@ -23,21 +23,24 @@ def random_geometry(rng, samples=None):
 
 def random_scan(rng, theta, columns):
     """Line integrals, (angles, columns)."""
-    sinogram = _ideal_scan(rng, theta, columns)
+    is_closed_form = rng.random() < 0.14
+    sinogram = _ideal_scan(rng, theta, columns, is_closed_form)
     depth = log_uniform(rng, 0.2, 4)
     sinogram *= depth / np.abs(sinogram).max()
+    if is_closed_form and rng.random() < 0.6:
+        return sinogram
     if rng.random() < 0.5:  # scatter and beam hardening
         scatter = log_uniform(rng, 0.002, 0.1)
         sinogram = -np.log((1 - scatter) * np.exp(-sinogram) + scatter)
     if rng.random() < 0.3:  # fringes of propagation
         blurred = gaussian_filter1d(sinogram, rng.uniform(0.5, 1.5), mode="nearest")
         sinogram -= log_uniform(rng, 0.2, 4) * correlate1d(blurred, [1, -2, 1], mode="nearest")
-    if rng.random() < 0.9:
+    if rng.random() < 0.95:
         _add_faults(rng, sinogram)
     return -sinogram if rng.random() < 0.05 else sinogram
 
 
-def _ideal_scan(rng, theta, columns):
+def _ideal_scan(rng, theta, columns, is_closed_form):
     truncated = rng.random() < 0.15
     radius = columns / 2 * (rng.uniform(1, 2) if truncated else rng.uniform(0.65, 0.96))
     shift = rng.uniform(-1, 1) * abs(columns / 2 - radius) * 0.7
@@ -47,13 +50,12 @@ def _ideal_scan(rng, theta, columns):
         if np.ptp(projector.sinogram) > 0:
             break
     fine = projector.sinogram
+    if is_closed_form:
+        return fine[:, 1::RAYS_A_PIXEL].copy()
     if rng.random() < 0.3:  # the axis wobbles
         wobble = rng.normal(size=(len(theta), 1)) * log_uniform(rng, 0.02, 0.4) * RAYS_A_PIXEL
         fine = fine + np.clip(wobble, -1.5, 1.5) * np.gradient(gaussian_filter1d(fine, 1.0), axis=1)
-    kind = rng.random()
-    if kind < 0.12:  # a closed form, sampled at points
-        return fine[:, 1::RAYS_A_PIXEL].copy()
-    if kind > 0.25:
+    if rng.random() < 0.85:
         fine = gaussian_filter1d(fine, RAYS_A_PIXEL * log_uniform(rng, 0.3, 2.2), mode="nearest")
     sinogram = fine.reshape(len(theta), columns, RAYS_A_PIXEL).mean(axis=2)
     if rng.random() < 0.25:  # the scintillator's halo

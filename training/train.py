@@ -20,10 +20,12 @@ from tomopy_mrt.unfolding.learned.features import FEATURES
 from tomopy_mrt.unfolding.learned.network import CLASSES, LARGEST_CORRECTION, OUTPUTS, WRONG_SAMPLE, Layer
 
 CHANNELS = 32
-DILATIONS = [(1, 1), (1, 1), (1, 2), (2, 4), (1, 2), (1, 1)]
-BATCH = 12
-POOL = 12_000
+DILATIONS = [(1, 1), (1, 1), (1, 2), (2, 4), (4, 2), (1, 2), (2, 1), (1, 1)]
+BATCH = 8
+POOL = 8_000
 USES_OF_A_PATCH = 4
+# Patches with a mean loss above this count for less: reach is decided where few samples are wrong.
+HARD_LOSS = 0.08
 
 
 class Model(torch.nn.Module):
@@ -100,11 +102,13 @@ def loss_of(model, batch):
     outputs = outputs.permute(0, 2, 3, 1).flatten(0, 2).index_select(0, chosen).T.contiguous().float()
     targets = targets.transpose(0, 1).flatten(1)[:, chosen].long()
     steps = outputs[: 2 * CLASSES].unflatten(0, (2, CLASSES))
-    loss = functional.cross_entropy(steps, targets[:2], ignore_index=IGNORED, reduction="sum")
+    losses = functional.cross_entropy(steps, targets[:2], ignore_index=IGNORED, reduction="none").sum(dim=0)
+    area = rough[0].numel()
+    patches = torch.zeros(len(batch)).index_add(0, chosen // area, losses) / area
     wrong = functional.binary_cross_entropy_with_logits(
         outputs[WRONG_SAMPLE], (targets[2] == 1).float(), (targets[2] != IGNORED).float(), reduction="sum"
     )
-    return loss / rough.numel(), wrong / rough.numel()
+    return HARD_LOSS * torch.log1p(patches / HARD_LOSS).mean(), wrong / rough.numel()
 
 
 def main():
@@ -135,7 +139,7 @@ def main():
         adam.param_groups[0]["lr"] = 0.2 * rate
         model.zero_grad()
         steps, samples = loss_of(model, [pool[index] for index in rng.integers(len(pool), size=BATCH)])
-        (steps + 0.1 * samples).backward()
+        (steps + 0.03 * samples).backward()
         muon.step(rate)
         adam.step()
         losses.append((steps.item(), samples.item()))

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...jit import kernel
-from ..edges import edge_width
 from ..problem import Sinogram
+from .context import Context, pair_excess
 
-FEATURES = 16
+FEATURES = 22
 # Steps and bends below these, in periods, are taken at face value.
 _STEEP = 0.25
 _BENT = 0.3
@@ -40,26 +40,22 @@ class Estimate:
         return _widen(seeds) if seeds.any() else seeds
 
     @cached_property
-    def air(self) -> float:
-        width = edge_width(self.values.shape[1])
-        return float(min(np.median(self.values[:, :width]), np.median(self.values[:, -width:])))
-
-    @cached_property
-    def surplus(self) -> NDArray[np.float32]:
-        """How far each projection's sum exceeds the usual one, in periods for each sample in the object."""
-        if self.is_folded or not self.in_air:
-            return np.zeros(len(self.values), np.float32)
-        means = self.values.mean(axis=1)
-        occupied = np.mean(np.abs(self.values[:: 1 + len(means) // 32] - np.float32(self.air)) > 0.25)
-        return ((means - np.median(means)) / max(occupied, 0.05)).astype(np.float32)
+    def context(self) -> Context:
+        if self.is_folded:
+            return Context.unknown(self.values.shape)
+        return Context.of(self.values, self.rough, self.in_air)
 
     def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram) -> None:
         """Write the features of the listed samples into the rows of ``out``."""
-        kind = -1.0 if self.is_folded else 1.0 if self.in_air else 0.4
-        air = 0.0 if self.is_folded else self.air
-        _describe(self.values, self.is_folded, air, kind, self.surplus, angles, columns, out)
+        context, out = self.context, out[: len(angles)]
+        _describe_steps(self.values, self.is_folded, angles, columns, out)
+        out[:, 12:] = 0
+        out[:, 13] = -1.0 if self.is_folded else 1.0 if self.in_air else 0.4
         if self.valid is not None:
-            out[: len(angles), FEATURES - 1] = ~self.valid[angles, columns]
+            out[:, 15] = ~self.valid[angles, columns]
+        if not self.is_folded:
+            parts = context.air, context.sums, context.stripes, context.predictor, context.noise
+            _describe_context(self.values, *parts, angles, columns, out)
 
 
 @kernel(inline="always")
@@ -108,15 +104,8 @@ def _squash(value: np.float32) -> np.float32:
 
 
 @kernel(fastmath=True)
-def _describe(
-    values: Sinogram,
-    is_folded: bool,
-    air: float,
-    kind: float,
-    surplus: NDArray[np.float32],
-    angles: NDArray[np.int64],
-    columns: NDArray[np.int64],
-    out: Sinogram,
+def _describe_steps(
+    values: Sinogram, is_folded: bool, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram
 ) -> None:
     wrapped, always = np.float32(is_folded), np.float32(1)
     last_angle, last_column = values.shape[0] - 1, values.shape[1] - 1
@@ -140,7 +129,30 @@ def _describe(
         twist = _step(below, corner, always) - _step(here, right, always)
         out[sample, 10] = _step(right, corner, always) - _step(here, below, always) - twist
         out[sample, 11] = 3 * (twist - np.rint(twist))
-        out[sample, 12] = 0 if is_folded else 0.5 * _squash(np.float32(here - air))
-        out[sample, 13] = kind
-        out[sample, 14] = 0.5 * _squash(4 * surplus[angle])
-        out[sample, 15] = 0
+
+
+@kernel(fastmath=True)
+def _describe_context(
+    values: Sinogram,
+    air: float,
+    sums: NDArray[np.float32],
+    stripes: NDArray[np.float32],
+    predictor: NDArray[np.float32],
+    noise: float,
+    angles: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    out: Sinogram,
+) -> None:
+    for sample in range(angles.size):
+        angle, column = angles[sample], columns[sample]
+        surprise = np.float32(0)
+        for pair in range(predictor.size):
+            surprise += predictor[pair] * pair_excess(values, angle, column, pair)
+        out[sample, 12] = 0.5 * _squash(np.float32(values[angle, column] - air))
+        out[sample, 14] = 0.5 * _squash(sums[0, angle])
+        out[sample, 16] = 0.5 * _squash(sums[1, angle])
+        out[sample, 17] = 0.5 * _squash(sums[2, angle])
+        out[sample, 18] = _squash(stripes[column])
+        out[sample, 19] = _squash(2 * surprise)
+        out[sample, 20] = _squash(np.float32(0.2 * surprise / noise))
+        out[sample, 21] = _squash(np.float32(4 * noise))
