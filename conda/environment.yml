@@ -17,7 +17,6 @@ dependencies:
   - matplotlib-base >=3.8
   - tqdm >=4.66
   - lazy-loader >=0.3
-  - threadpoolctl >=3.1
   - pip
   - pip:
       - .. # This clone. Everything that it needs is above, so pip adds nothing else.

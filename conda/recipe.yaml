@@ -33,7 +33,6 @@ requirements:
     - matplotlib-base >=3.8
     - tqdm >=4.66
     - lazy-loader >=0.3
-    - threadpoolctl >=3.1
     - astra-toolbox >=2.1
   run_constraints:
     - tomopy >=1.11
