@@ -40,7 +40,8 @@ def test_fbp_gives_the_phantom(backend, chunks):
 def test_fbp_takes_tomopys_keywords_and_has_gridrecs_orientation():
     stack = mrt.phantom_sinogram("smooth", THETA, 128, 60)[:, None]
     ours = tomopy.recon(stack, THETA, center=60, algorithm=mrt.fbp, filter_name="shepp", backend="native")
-    gridrec = tomopy.recon(stack, THETA, center=60, algorithm="gridrec")
+    padded = np.pad(stack, ((0, 0), (0, 0), (64, 64)))  # or gridrec wraps round
+    gridrec = tomopy.recon(padded, THETA, center=124, algorithm="gridrec")[:, 64:-64, 64:-64]
     assert np.corrcoef(ours.ravel(), gridrec.ravel())[0, 1] > 0.99
     narrow = tomopy.recon(stack, THETA, center=60, algorithm=mrt.fbp, backend="native", num_gridx=100)
     np.testing.assert_allclose(narrow, ours[:, 14:-14], atol=1e-6)

@@ -6,7 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.reach import threshold_for
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
-from tomopy_mrt.unfolding.threshold import contradiction
+from tomopy_mrt.unfolding.threshold import _has_hard_edges, contradiction
 
 SCANS = ["tooth", "walnut", "disc", "rods", "pin", "wood", "dendrite", "shepp_logan"]
 
@@ -67,6 +67,12 @@ def test_a_stack_from_zero_up_with_invalid_samples_and_zingers(noise):
 def test_a_counter_gives_half_its_period(bits):
     counts = (random_scan(0) * 2**bits * 2).astype(np.int64) % 2**bits
     assert quiet_estimate(counts.astype(np.uint16)) == pytest.approx(2 ** (bits - 1), rel=0.002)
+
+
+def test_the_foot_of_a_noisy_edge_is_not_taken_for_a_hard_one():
+    rng = np.random.default_rng(0)
+    for size in np.geomspace(500, 50_000, 400).astype(int):
+        assert not _has_hard_edges(np.sort(rng.uniform(-1, 1, size) + rng.uniform(-0.2, 0.2, size)))
 
 
 def never_folded():

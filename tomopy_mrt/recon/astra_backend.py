@@ -67,8 +67,11 @@ def _filter_and_back_project(
     detector = parallel_vectors(
         theta[part], weighted.shape[1], (row.center - columns.start) * rays_a_pixel, spacing
     )
-    grid = astra.create_vol_geom(*settings.shape)
-    image = np.zeros(settings.shape, np.float32)
+    # A ray down the image would keep hitting one cache set if the width were a round binary number.
+    height, width = settings.shape
+    margin = 8 if width % 128 == 0 and device == "cpu" else 0
+    grid = astra.create_vol_geom(height, width + 2 * margin)
+    image = np.zeros((height, width + 2 * margin), np.float32)
     with ExitStack() as objects:
         if device == "cuda":
             objects.enter_context(_GPU_LOCK)
@@ -81,4 +84,4 @@ def _filter_and_back_project(
         ):
             config[key] = objects.enter_context(owned(astra.data2d, astra.data2d.link(kind, geometry, array)))
         astra.algorithm.run(objects.enter_context(owned(astra.algorithm, astra.algorithm.create(config))))
-    return image
+    return image[:, margin : margin + width]

@@ -86,18 +86,13 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
 def contradiction(sinograms: Sinograms, threshold: float) -> str | None:
     """A warning's text, if the data was evidently folded with another threshold.
 
-    Data that fills the stated period, give or take a little noise, is passed without a fit.
+    Data that fills the stated period, give or take noise, is passed without a fit.
     """
     few = _thinned(sinograms, _SCREENED_SAMPLES)
     spread = _spread(few)
-    if spread is None or not _looks_folded(few, spread):
+    if spread is None or not _looks_folded(few, spread) or _fills_period(spread, threshold):
         return None
-    if _has_hard_edges(spread.values):
-        if abs(np.ptp(spread.values) / (2 * threshold) - 1) < _TOLERANCE:
-            return None
-    elif 0.99 < spread.width / (2 * threshold) < 1.07:
-        return None
-    estimate = _estimate(sinograms)
+    estimate = _estimate(_thinned(sinograms, _FITTED_SAMPLES // 5))
     if estimate is None or abs(estimate.threshold - threshold) < _TOLERANCE * threshold + 5 * estimate.error:
         return None
     return (
@@ -105,6 +100,19 @@ def contradiction(sinograms: Sinograms, threshold: float) -> str | None:
         "would leave a step of twice the difference. Check the threshold, which is half the period, or use "
         "estimate_threshold (--threshold auto)"
     )
+
+
+def _fills_period(spread: _Spread, threshold: float) -> bool:
+    """Whether the values end where the period does, at a glance."""
+    values, overshoot = spread.values, spread.width / 2 - threshold
+    if _has_hard_edges(values):
+        return abs(float(np.ptp(values)) / (2 * threshold) - 1) < _TOLERANCE
+    if overshoot < 0.07 * threshold:
+        return overshoot > -0.01 * threshold
+    # Noise leaves the density at the true edge half as high as it is a little further in.
+    distances = np.abs(values - (values[0] + values[-1]) / 2) - threshold
+    at_edge, further_in = (np.sum(np.abs(distances + depth) < overshoot / 4) for depth in (0, overshoot))
+    return bool(0.25 * further_in < at_edge < 0.7 * further_in)
 
 
 def _estimate(sinograms: Sinograms) -> Estimate | None:
@@ -167,7 +175,7 @@ def _looks_folded(sinograms: Sinograms, spread: _Spread) -> bool:
 def _has_hard_edges(values: NDArray[np.float32]) -> bool:
     """Whether sorted values are as dense at their very ends as a little further in.
 
-    The outer quarter of a rim then holds a quarter of its samples, and with noise a sixteenth at most.
+    The outer quarter of a rim then holds a quarter of its samples, and with noise about a sixteenth.
     """
     low, high = float(values[0]), float(values[-1])
 
@@ -176,4 +184,6 @@ def _has_hard_edges(values: NDArray[np.float32]) -> bool:
         return int(first + len(values) - stop)
 
     rim = outermost(0.02)
-    return outermost(0.005) > max(rim / 6, 2 + rim / 16 + rim**0.5)
+    # A sparse rim may be the foot of a long ramp, and must pass by a wider margin of chance.
+    chance = (1 if rim > outermost(0.08) / 7 else 2) * rim**0.5
+    return outermost(0.005) > max(rim / 6, 2 + rim / 9 + chance)
