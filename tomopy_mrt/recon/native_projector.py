@@ -100,7 +100,7 @@ def back_project_tile(
                     indices[k, x] = whole + offset
                     fractions[k, x] = position - np.float32(whole)
             for x in range(width):
-                _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type: ignore[call - arg]
+                _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type: ignore[call-arg]
     for row in range(len(slices)):
         for y in range(height):
             for x in range(width):
