@@ -20,6 +20,7 @@ from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
 from ..stack import Stack
 from ..unfolding.air import Air, choose_air
 from ..unfolding.counter import calibrate
+from ..unfolding.counts import COUNT_METHODS
 from ..unfolding.dispatch import find_air, unfold
 from ..unfolding.phase import calibrate_phase
 from ..unfolding.sampling import refuse_unfolded, sample_rows
@@ -33,7 +34,6 @@ from .reader import Reader
 from .request import Display, Request
 from .restoring import AsStored, CountUnfolder, Normaliser, PhaseUnfolder, Restorer, Unfolder
 
-COUNT_METHODS = ("auto", "robust", "lmu+", "us")
 _MOST_BITS = 48
 
 

@@ -1,14 +1,22 @@
-"""The default method: LMU+ where the check vouches for it, and the robust method elsewhere."""
+"""The default method: whichever of the robust method and LMU+ the check vouches for.
 
-from .checking import judge
+Where the data is smooth, the robust method comes down to a running sum, which gives the folds of LMU+ in a
+fraction of its time. So it goes first, and LMU+ is tried only on the rows that it leaves in doubt.
+"""
+
+from .checking import judge, verdict_of
 from .lmu import unfold_lmu_plus
 from .problem import Problem, Sinogram
-from .robust import unfold_robust
+from .robust import unfold_reviewed
 from .verdict import Verdict
 
 
 def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
-    unfolded = unfold_lmu_plus(problem)
-    if not judge(problem, unfolded).trusted:
-        unfolded = unfold_robust(problem)
-    return unfolded, judge(problem, unfolded)
+    unfolded, last = unfold_reviewed(problem)
+    verdict = verdict_of(problem, last)
+    if verdict.trusted or (last is not None and last.is_hopeless):
+        return unfolded, verdict
+    del last
+    other = unfold_lmu_plus(problem)
+    other_verdict = judge(problem, other)
+    return (other, other_verdict) if other_verdict.trusted else (unfolded, verdict)

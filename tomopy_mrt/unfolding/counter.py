@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..geometry import Geometry
 from ..invalid import fill_sinogram
 from ..stack import Stack
-from .edges import edge_width, phasors
+from .edges import phasors
 from .problem import Problem, wrap
 from .robust import unfold_robust
 from .sampling import sample_rows
@@ -25,6 +25,7 @@ _NEAR_TOP = 0.8
 _UNLIT = 0.005
 # The correlation at which the edges count as a copy of the flat.
 _PROPORTIONAL = 0.9
+_WIDEST_EDGE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,7 @@ def _transmission(counter: Counter, samples: dict[int, Frame]) -> float:
     pattern so faithfully that the pattern's strength says otherwise.
     """
     period, columns = counter.period, counter.flat.shape[1]
-    width = edge_width(columns)
+    width = max(1, min(_WIDEST_EDGE, columns // 16))
     edges = np.r_[:width, columns - width : columns]
     flat, dark = (frame[list(samples)][:, edges].ravel() for frame in (counter.flat, counter.dark))
     waves = phasors(np.hstack([sample[:, edges] for sample in samples.values()]) - flat, period)
@@ -162,7 +163,7 @@ def _transmission(counter: Counter, samples: dict[int, Frame]) -> float:
     strength = seen_pattern.std() / pattern.std() / correlation
     error = strength * np.sqrt((1 - min(correlation, 1) ** 2) / beam.size) / correlation
     folds = (strength * beam.mean() - seen.mean()) / period
-    if 4 * error * beam.mean() > abs(folds) * period or abs(wrap(folds)) > 0.3:
+    if 3 * error * beam.mean() > period / 2 or abs(wrap(folds)) > 0.3:
         return 1.0
     return float((seen.mean() + period * round(folds)) / beam.mean())
 

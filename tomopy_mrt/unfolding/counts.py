@@ -23,7 +23,7 @@ from .running import warn_of_doubts
 from .source import Source
 from .verdict import WRONG_LIMIT
 
-_METHODS = ("auto", "robust", "lmu+", "us")
+COUNT_METHODS = ("auto", "robust", "lmu+", "us")
 _EXACT_IN_FLOAT32 = 2**24
 UNKNOWN_LEVEL = (
     "the edges of the projections do not match the flat, so all counts may be off by whole periods; "
@@ -89,7 +89,7 @@ def unfold_counts(
     >>> bool((proj == counts).all()), float(flat.max())
     (True, 1000.0)
     """
-    one_of("method", method, _METHODS)
+    one_of("method", method, COUNT_METHODS)
     stack = Stack(proj, sinogram_order, "proj")
     geometry = Geometry.validated(theta, center, stack.shape)
     threads = thread_count(ncore)
@@ -119,7 +119,7 @@ def unfold_count_block(
 ) -> tuple[NDArray[Any], Report]:
     """True counts of a (rows, angles, columns) block; ``counter`` and ``geometry`` are those of its rows."""
     stack = Stack(block, sinogram_order=True)
-    one_of("method", method, _METHODS)
+    one_of("method", method, COUNT_METHODS)
     counts, verdicts, level_known = _unfold_rows(
         stack, counter, geometry, method, ncore, _exact_dtype(counter)
     )

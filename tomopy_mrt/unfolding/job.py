@@ -12,7 +12,7 @@ from ..geometry import Geometry
 from ..invalid import fill_sinogram
 from .air import Air
 from .auto import unfold_auto
-from .checking import judge
+from .checking import judge, judge_folds
 from .methods import UNFOLDERS
 from .ordering import ascending
 from .problem import Problem, Sinogram
@@ -73,7 +73,7 @@ class Job:
         if self.method == "auto":
             return unfold_auto(problem)
         unfolded = UNFOLDERS[self.method](problem)
-        return unfolded, judge(problem, unfolded) if self.judged else None
+        return unfolded, judge_folds(problem, unfolded) if self.judged else None
 
     def finish(
         self,

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 
 from .lmu import unfold_lmu, unfold_lmu_plus
+from .omp import unfold_omp
 from .problem import Problem, Sinogram
 from .robust import unfold_robust
 from .us import unfold_us
 
 
 def _unfold_omp(problem: Problem) -> Sinogram:
-    from .omp import unfold_omp
-
     return unfold_omp(problem.folded, problem.bandwidth, problem.threshold or None)
 
 

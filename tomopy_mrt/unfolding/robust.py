@@ -1,23 +1,56 @@
 """The robust method: a network prices each step, a flow makes the steps agree, and the two take turns."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from .edges import read_edges
-from .flow import cheapest_folds
+from ..jit import kernel
 from .learned.features import Estimate
-from .learned.network import trained_network
-from .learned.opinion import consult
 from .problem import Problem, Sinogram, round_to_folds
+from .review import Review, estimate_of, review
+
+_MOST_ROUNDS = 8
+# A few samples on a knife's edge can flip for ever.
+_SETTLED = 2e-5
 
 
 def unfold_robust(problem: Problem) -> Sinogram:
-    values = problem.folded / np.float32(problem.period)
-    estimate = Estimate(values, True, read_edges(values, 1.0).alike, problem.valid)
-    for _ in range(5):
-        folds, _ = cheapest_folds(consult(trained_network(), estimate).costs, 60)
-        if not estimate.is_folded and not folds.any():
+    return unfold_reviewed(problem)[0]
+
+
+def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
+    """Also return the last review of the result, or None if the data was too smooth to need one."""
+    folded = estimate_of(problem, problem.folded, is_folded=True)
+    if not folded.rough.any():
+        return _sum_smallest_steps(problem.folded, problem.period), None
+    start = review(folded).revised()
+    del folded
+    return refine(problem, start)
+
+
+def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
+    """Improve an estimate until the network accepts it or stops making progress."""
+    earlier = np.inf
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        last = review(estimate)
+        wrong = last.opinion.wrong_steps
+        stalled = last.changes <= _SETTLED * estimate.values.size or wrong > 0.99 * earlier
+        if stalled or not remaining or last.is_hopeless:
             break
-        estimate = replace(estimate, values=(estimate.values + folds).astype(np.float32), is_folded=False)
-    return round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
+        estimate, earlier = last.revised(), wrong
+        del last
+    unfolded = round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
+    return unfolded, last
+
+
+@kernel
+def _sum_smallest_steps(folded: Sinogram, period: float) -> Sinogram:
+    """Smooth data has no loop whose smallest steps fail to add up, so any path gives the same folds."""
+    unfolded = np.empty_like(folded)
+    inverse, folds = np.float32(1 / period), np.zeros(folded.shape[1], np.float32)
+    for column in range(1, folded.shape[1]):
+        folds[column] = folds[column - 1] + np.rint((folded[0, column - 1] - folded[0, column]) * inverse)
+    for angle in range(folded.shape[0]):
+        above, line, result = folded[max(angle - 1, 0)], folded[angle], unfolded[angle]
+        for column in range(folded.shape[1]):
+            folds[column] += np.rint((above[column] - line[column]) * inverse)
+            result[column] = line[column] + period * folds[column]
+    return unfolded

@@ -13,6 +13,7 @@ from .air import Air, choose_air
 from .ordering import ascending
 from .problem import Sinogram
 from .sampling import read_samples, refuse_unfolded
+from .threshold import contradiction
 
 
 class Source:
@@ -48,10 +49,6 @@ class Source:
 
 
 def _warn_of_contradiction(samples: list[Sinogram], threshold: float) -> None:
-    try:
-        from .threshold import contradiction
-    except ImportError:
-        return
     message = contradiction(samples, threshold) if samples else None
     if message:
         warnings.warn(message, InputWarning, stacklevel=4)

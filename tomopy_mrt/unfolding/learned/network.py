@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .convolution import TILE, convolve
 from .features import FEATURES, Estimate
 
-# For each direction, the log-odds of a step being short by -3..3 folds; then those of a wrong sample.
+# For each direction, the log-odds of a step being short by -3..3 folds; then those of a wrong sample,
+# which serve only to guide the training.
 LARGEST_CORRECTION = 3
 CLASSES = 2 * LARGEST_CORRECTION + 1
 WRONG_SAMPLE = 2 * CLASSES

@@ -9,7 +9,7 @@ from ...jit import kernel
 from ..flow import ALONG_DETECTOR, StepCosts
 from ..problem import Sinogram
 from .features import Estimate
-from .network import CLASSES, LARGEST_CORRECTION, WRONG_SAMPLE, Network, predict
+from .network import CLASSES, LARGEST_CORRECTION, Network, predict
 
 COST_OF_A_NAT = 8
 # A step in a smooth region is all but certain.
@@ -20,11 +20,10 @@ _AIR_TIE = 2 * COST_OF_A_NAT
 
 @dataclass(frozen=True, eq=False)
 class Opinion:
-    """``wrong_steps`` and ``wrong_samples`` are expected counts for each angle."""
+    """``wrong_steps`` is the expected number of wrong steps between valid samples."""
 
     costs: StepCosts
-    wrong_steps: NDArray[np.float64]
-    wrong_samples: NDArray[np.float64]
+    wrong_steps: float
 
 
 def consult(network: Network, estimate: Estimate) -> Opinion:
@@ -32,13 +31,14 @@ def consult(network: Network, estimate: Estimate) -> Opinion:
     shape = (2, *values.shape)
     best = _smallest_steps(values) if estimate.is_folded else np.zeros(shape, np.int16)
     up, down = np.full(shape, _SMOOTH, np.uint8), np.full(shape, _SMOOTH, np.uint8)
-    expected = np.zeros((2, len(values)))
+    valid = np.ones(values.shape, bool) if estimate.valid is None else estimate.valid
+    wrong_steps = 0.0
     for angles, columns, outputs in predict(network, estimate):
-        _read_outputs(angles, columns, outputs, best, up, down, expected)
+        wrong_steps += _read_outputs(angles, columns, outputs, valid, best, up, down)
     seam = (ALONG_DETECTOR, slice(None), -1)
     best[seam] = np.clip(np.rint(values[:, -1] - values[:, 0]), -1000, 1000)
     up[seam] = down[seam] = _AIR_TIE if estimate.in_air else 0
-    return Opinion(StepCosts(best, up, down), *expected)
+    return Opinion(StepCosts(best, up, down), wrong_steps)
 
 
 @kernel(fastmath=True)
@@ -59,11 +59,13 @@ def _read_outputs(
     angles: NDArray[np.int64],
     columns: NDArray[np.int64],
     outputs: NDArray[np.float32],
+    valid: NDArray[np.bool_],
     best: NDArray[np.int16],
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],
-    expected: NDArray[np.float64],
-) -> None:
+) -> float:
+    """Enter the costs of the listed samples' steps, and return how many of them are expected to be wrong."""
+    wrong = 0.0
     for sample in range(angles.size):
         angle, column = angles[sample], columns[sample]
         for direction in range(2):
@@ -90,6 +92,6 @@ def _read_outputs(
             up[direction, angle, column] = 1 + int(rise * COST_OF_A_NAT)
             down[direction, angle, column] = 1 + int(fall * COST_OF_A_NAT)
             staying = outputs[sample, first + LARGEST_CORRECTION] - peak
-            expected[0, angle] += 1 - (np.exp(staying) if staying else 1) / total
-        if outputs[sample, WRONG_SAMPLE] > -10:
-            expected[1, angle] += 1 / (1 + np.exp(-outputs[sample, WRONG_SAMPLE]))
+            if valid[angle, column] and valid[angle + direction, column + 1 - direction]:
+                wrong += 1 - (np.exp(staying) if staying else 1) / total
+    return wrong

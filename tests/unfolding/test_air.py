@@ -1,0 +1,65 @@
+"""The absolute level, with edges that are and are not air at zero."""
+
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+
+THETA = np.linspace(0, 2 * np.pi, 300, endpoint=False)
+THRESHOLD = 0.09
+METHODS = ["auto", "lmu+", "us"]
+
+
+@pytest.fixture
+def truth(random_object):
+    return np.stack([random_object(2, THETA, 240) * (1 - 0.08 * row) for row in range(6)], axis=1)
+
+
+def unfold(truth, method, **options):
+    return mrt.unfold(
+        mrt.fold(truth, THRESHOLD), THRESHOLD, THETA, method=method, return_report=True, **options
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_stated_level_of_the_air_is_reached(truth, method):
+    result, report = unfold(truth + 0.4, method, air=0.35)
+    np.testing.assert_allclose(result, truth + 0.4, atol=1e-6)
+    assert report.level_known
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_air_may_drift_by_several_periods(truth, method):
+    drifting = truth + 0.4 * np.sin(3 * THETA)[:, None, None]
+    np.testing.assert_allclose(unfold(drifting, method)[0], drifting, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("half", [slice(None, 135), slice(105, None)])
+def test_air_on_one_side_is_enough(truth, method, half):
+    result, report = unfold(truth[..., half], method)
+    np.testing.assert_allclose(result, truth[..., half], atol=1e-6)
+    assert report.level_known
+    assert report.trusted.all()
+
+
+def test_named_columns_set_the_level(truth):
+    split = np.roll(truth, 120, axis=2)
+    np.testing.assert_allclose(unfold(split, "auto", air=slice(115, 125))[0], split, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rows_share_one_offset_where_no_air_is_seen(truth, method):
+    wide = truth[:, :1, 95:145] + 0.01 * np.arange(6)[:, None]
+    result, report = unfold(wide, method)
+    assert np.ptp(result - wide) < 1e-5
+    assert not report.level_known
+    assert "level is unknown" in report.summary()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_air_at_the_brink_of_folding_does_not_split_the_rows(truth, method):
+    raised = truth + THRESHOLD + 0.004 * np.arange(-3, 3)[:, None]
+    result, report = unfold(raised, method)
+    assert np.ptp(result - raised) < 1e-5
+    assert not report.level_known

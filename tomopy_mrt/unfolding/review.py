@@ -1,0 +1,61 @@
+"""One round of the robust method, which is also the core of the check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .edges import read_edges
+from .flow import cheapest_folds
+from .learned.features import Estimate
+from .learned.network import trained_network
+from .learned.opinion import Opinion, consult
+from .problem import Problem, Sinogram
+
+# The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
+EFFORT = 40
+# Beyond this share of steps that look wrong, further work does not help.
+_HOPELESS = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """The network's opinion of an estimate, and the folds that it would add to each sample."""
+
+    estimate: Estimate
+    opinion: Opinion
+    folds: NDArray[np.int32]
+    solved: bool
+
+    @property
+    def changes(self) -> int:
+        return int(np.count_nonzero(self.folds))
+
+    @property
+    def is_hopeless(self) -> bool:
+        return not self.solved or self.opinion.wrong_steps > _HOPELESS * self.folds.size
+
+    def revised(self) -> Estimate:
+        values = np.add(self.estimate.values, self.folds, dtype=np.float32)
+        return replace(self.estimate, values=values, is_folded=False)
+
+
+def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -> Estimate:
+    values = sinogram / np.float32(problem.period)
+    return Estimate(values, is_folded, read_edges(values, 1.0).alike, problem.valid)
+
+
+def review(estimate: Estimate) -> Review:
+    opinion = consult(trained_network(), estimate)
+    folds, solved = cheapest_folds(opinion.costs, EFFORT)
+    return Review(estimate, opinion, centered(folds), solved)
+
+
+def centered(folds: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Take out, in place, the folds that most samples share."""
+    values, counts = np.unique(folds.ravel()[:: 1 + folds.size // 997], return_counts=True)
+    if values[counts.argmax()]:
+        folds -= values[counts.argmax()]
+    return folds
