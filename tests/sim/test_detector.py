@@ -42,7 +42,7 @@ def test_only_pixels_that_just_folded_are_caught_resetting(sign):
     caught = recorded != ideal
     assert not (caught & ~just_folded).any()
     assert caught.sum() / just_folded.sum() == pytest.approx(0.3, abs=0.03)
-    assert np.abs(recorded).max() <= 0.4
+    assert np.abs(recorded).max() <= np.float32(0.4)
     assert abs(recorded[caught].mean()) < 0.03
 
 

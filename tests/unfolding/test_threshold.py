@@ -75,6 +75,24 @@ def test_the_foot_of_a_noisy_edge_is_not_taken_for_a_hard_one():
         assert not _has_hard_edges(np.sort(rng.uniform(-1, 1, size) + rng.uniform(-0.2, 0.2, size)))
 
 
+@pytest.mark.parametrize("columns", [40, 64, 101, 200])
+@pytest.mark.parametrize("noise", [0, 0.01, 0.05])
+def test_a_cylinder_with_few_distinct_values_raises_no_alarm(columns, noise):
+    for threshold in (0.1, 0.17, 0.3):
+        folded = mrt.fold(np.tile(np.hanning(columns), (90, 1)), threshold, noise, seed=0)
+        assert contradiction([folded], threshold) is None
+
+
+@pytest.mark.parametrize("photon_noise", [0, 0.002])
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_air_that_lies_at_the_fold(photon_noise, noise):
+    truth = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 180), 400)
+    truth = truth + np.random.default_rng(0).normal(0, photon_noise, truth.shape)
+    folded = mrt.fold(truth - 0.15, 0.15, noise, seed=0) + np.float32(0.15)
+    assert quiet_estimate(folded) == pytest.approx(0.15, rel=0.01)
+    assert contradiction([folded], 0.15) is None
+
+
 def never_folded():
     spoilt = random_scan(0)
     spoilt[:, 200] = 0

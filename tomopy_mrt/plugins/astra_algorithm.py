@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import astra
@@ -29,11 +30,18 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
     astra_name = "LMU-FBP"
 
     def astra_init(self, cfg: dict[str, Any]) -> None:
-        # ASTRA would only print a warning, and a misspelt option would then go unnoticed.
-        known = ("threshold", "method", "air", "center", "filter_name", "cutoff", "backend", "device")
-        if unknown := sorted(set(cfg.get("options", ())) - {*known, "GPUindex"}):
+        # ASTRA's own version fails on annotations under Python 3.10, and lets misspelt options pass.
+        options = {name: value for name, value in cfg.get("options", {}).items() if name != "GPUindex"}
+        known = list(inspect.signature(self.initialize).parameters)[1:]
+        if unknown := sorted(set(options) - set(known)):
             raise InputError(f"LMU-FBP has no option {unknown[0]!r}: it takes {', '.join(known)}")
-        super().astra_init(cfg)
+        if "threshold" not in options:
+            raise InputError("LMU-FBP needs the option threshold")
+        self.s = astra.data2d.get_shared(cfg["ProjectionDataId"])
+        self.v = astra.data2d.get_shared(cfg["ReconstructionDataId"])
+        self.pg = astra.data2d.get_geometry(cfg["ProjectionDataId"])
+        self.vg = astra.data2d.get_geometry(cfg["ReconstructionDataId"])
+        self.initialize(cfg, **options)
 
     def initialize(
         self,

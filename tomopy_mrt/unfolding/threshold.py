@@ -109,10 +109,12 @@ def _fills_period(spread: _Spread, threshold: float) -> bool:
         return abs(float(np.ptp(values)) / (2 * threshold) - 1) < _TOLERANCE
     if overshoot < 0.07 * threshold:
         return overshoot > -0.01 * threshold
-    # Noise leaves the density at the true edge half as high as it is a little further in.
+    # Noise leaves the density at the true edge half as high as further in, and lower still outside.
     distances = np.abs(values - (values[0] + values[-1]) / 2) - threshold
-    at_edge, further_in = (np.sum(np.abs(distances + depth) < overshoot / 4) for depth in (0, overshoot))
-    return bool(0.25 * further_in < at_edge < 0.7 * further_in)
+    outside, at_edge, inside = (
+        np.sum(np.abs(distances / overshoot - position) < 0.25) for position in (0.75, 0, -1)
+    )
+    return bool(outside < 0.6 * at_edge and 0.25 * inside < at_edge < 0.7 * inside)
 
 
 def _estimate(sinograms: Sinograms) -> Estimate | None:
@@ -121,11 +123,15 @@ def _estimate(sinograms: Sinograms) -> Estimate | None:
     if spread is None or not _looks_folded(sinograms, spread):
         return None
     low, high = float(spread.values[0]), float(spread.values[-1])
+    # Where few values recur, as in a simulated cylinder, they may stop a gap short of the ends.
+    tail = spread.values.size // 1000
+    gap = float(np.diff(spread.values[tail : -tail or None]).max())
     if _has_hard_edges(spread.values):
-        return Estimate((high - low) / 2, 0)
+        return Estimate((high - low) / 2, gap / 2)
     # The fit's weights need the period, so a first fit supplies a better one than the data's width.
     period = 2 * fit_threshold(sinograms, low, high, spread.width).threshold
-    return fit_threshold(sinograms, low, high, period)
+    threshold, error = fit_threshold(sinograms, low, high, period)
+    return Estimate(threshold, max(error, gap / 2))
 
 
 def _thinned(sinograms: Sinograms, samples: int) -> Sinograms:
@@ -140,8 +146,10 @@ def _dithered(sinograms: Sinograms) -> Sinograms:
     steps = np.diff(levels[np.isfinite(levels)])
     if not 8 < len(steps) < 4500 or np.median(steps) > 1.01 * steps.min():
         return sinograms
+    # A counter's value is the foot of its step; any other is taken as the middle.
+    foot = 0 if levels[0] == 0 else 0.5
     generator = np.random.default_rng(0)
-    return [each + (generator.random(each.shape, np.float32) - 0.5) * steps.min() for each in sinograms]
+    return [each + (generator.random(each.shape, np.float32) - foot) * steps.min() for each in sinograms]
 
 
 def _spread(sinograms: Sinograms) -> _Spread | None:
@@ -178,6 +186,14 @@ def _has_hard_edges(values: NDArray[np.float32]) -> bool:
     The outer quarter of a rim then holds a quarter of its samples, and with noise about a sixteenth.
     """
     low, high = float(values[0]), float(values[-1])
+    if -0.2 * high < low < 0.002 * high:
+        # The period starts at zero, so any noise shows as negative values.
+        return low > -0.002 * high
+    # Air at a fold has hard edges under uniform noise too. Noiseless air is one value, and counts once.
+    values = np.unique(values)
+    counts = np.histogram(values, 50)[0]
+    if max(counts[0], counts[-1]) > 2.5 * np.median(counts) + 5:
+        return False
 
     def outermost(share: float) -> int:
         first, stop = np.searchsorted(values, [low + share * (high - low), high - share * (high - low)])

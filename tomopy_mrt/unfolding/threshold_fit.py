@@ -64,7 +64,10 @@ def fit_threshold(sinograms: list[NDArray[np.float32]], low: float, high: float,
     ]
     costs, thresholds, variances = np.array(fits).T
     # A fit that has wandered off would otherwise pull the mean.
-    costs[np.abs(thresholds * half / period - 0.45) > 0.1] += 1e6
+    astray = np.abs(thresholds * half / period - 0.45) > 0.1
+    if astray.all():
+        return Estimate(period / 2, period / 10)
+    costs[astray] = np.inf
     costs = costs + _cost_of_jumps(sinograms, period, thresholds * half)
     shares = np.exp((costs.min() - costs) / 2)
     mean = np.average(thresholds, weights=shares)
