@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -63,7 +64,7 @@ def validated_theta(theta: ArrayLike | None, count: int | None = None) -> NDArra
 
 def _real_array(name: str, values: ArrayLike | None) -> NDArray[np.float64]:
     try:
-        array = np.ma.asarray(values)
+        array: Any = np.ma.asarray(values)
     except ValueError:
         raise InputError(f"{name} must be a regular array of numbers") from None
     if array.dtype.kind not in "iuf":

@@ -47,15 +47,16 @@ def patches_of_a_scan(rng, network):
 
 
 def _attempt(rng, network, problem):
-    """The estimates of the robust method, from the folded data on."""
+    """The first and last estimates of the robust method, and some between."""
     estimates = [Estimate(problem.folded, True, read_edges(problem.folded, 1.0).alike, problem.valid)]
-    for _ in range(rng.integers(2, 6)):
+    for _ in range(rng.choice([2, 3, 5, 9])):
         folds, _ = cheapest_folds(consult(network, estimates[-1]).costs, effort=30)
         if len(estimates) > 1 and not folds.any():
             break
         values = (estimates[-1].values + folds).astype(np.float32)
         estimates.append(replace(estimates[-1], values=values, is_folded=False))
-    return estimates
+    between = rng.permutation(np.arange(1, len(estimates) - 1))[:2]
+    return [estimates[index] for index in (0, *between, -1)]
 
 
 def _other_estimates(rng, problem, truth, like):

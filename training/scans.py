@@ -96,7 +96,7 @@ def _add_faults(rng, sinogram):
 
 
 def shortest_period(rng, sinogram):
-    """The period at which the best linear predictor from 24 true neighbours gets 0.1% of the samples wrong."""
+    """The period at which the best linear predictor from 24 true neighbours errs on 0.1% of the samples."""
     windows = sliding_window_view(sinogram - sinogram.mean(), (5, 5))
     chosen = windows[tuple(rng.integers(size, size=12_000) for size in windows.shape[:2])].reshape(-1, 25)
     known, wanted = np.delete(chosen, 12, axis=1), chosen[:, 12]

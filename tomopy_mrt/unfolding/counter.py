@@ -13,9 +13,9 @@ from ..errors import InputError
 from ..geometry import Geometry
 from ..invalid import fill_sinogram
 from ..stack import Stack
+from .auto import unfold_auto
 from .edges import phasors
 from .problem import Problem, wrap
-from .robust import unfold_robust
 from .sampling import sample_rows
 
 Frame = NDArray[np.float64]
@@ -30,13 +30,18 @@ _WIDEST_EDGE = 32
 
 @dataclass(frozen=True, eq=False)
 class Counter:
-    """``flat`` and ``dark`` are true means, (rows, columns). Air passes ``transmission`` of the flat."""
+    """``flat`` and ``dark`` are true means, (rows, columns). Air passes ``transmission`` of the flat.
+
+    ``doubtful`` marks the pixels whose flat may be off by a period, and with it all their counts.
+    """
 
     period: float
     flat: Frame
     dark: Frame
     transmission: float
     flats_wrapped: bool
+    doubtful: NDArray[np.bool_]
+    level_known: bool = True
 
     @property
     def air(self) -> Frame:
@@ -44,7 +49,7 @@ class Counter:
         return self.dark + self.transmission * (self.flat - self.dark)
 
     def select(self, rows: slice) -> Counter:
-        return replace(self, flat=self.flat[rows], dark=self.dark[rows])
+        return replace(self, flat=self.flat[rows], dark=self.dark[rows], doubtful=self.doubtful[rows])
 
     def true_flat(self, frame: Frame) -> Frame:
         return _nearest(frame, self.flat, self.period) if self.flats_wrapped else frame
@@ -62,24 +67,27 @@ def calibrate(
                 f"{name} must hold at least one frame of {rows} rows and {columns} columns, "
                 f"but holds {frames.shape[1]} of {frames.shape[0]} and {frames.shape[2]}"
             )
+    nowhere = np.zeros((rows, columns), bool)
     if not rows * columns:
-        return Counter(period, np.zeros((rows, columns)), np.zeros((rows, columns)), 1.0, False)
+        return Counter(period, np.zeros(nowhere.shape), np.zeros(nowhere.shape), 1.0, False, nowhere)
     samples = {row: proj.sinogram(row, np.float64) for row in sample_rows(rows)}
     _refuse_wider_counts(list(samples.values()), period)
     mean_dark = np.zeros((rows, columns)) if dark is None else _mean(dark)
-    mean_flat, wrapped = _mean_flat(flat, mean_dark, period, flat_level)
-    counter = Counter(period, mean_flat, mean_dark, 1.0, wrapped)
+    mean_flat, doubtful = _mean_flat(flat, mean_dark, period, flat_level)
+    counter = Counter(
+        period, mean_flat, mean_dark, 1.0, doubtful is not None, nowhere if doubtful is None else doubtful
+    )
     if air is not None:
         return replace(counter, transmission=float(np.exp(-finite_number("air", air))))
-    return replace(counter, transmission=_transmission(counter, samples)) if proj.shape[1] else counter
+    return _with_transmission(counter, samples) if proj.shape[1] else counter
 
 
 def _refuse_wider_counts(samples: list[Frame], period: float) -> None:
     values = np.concatenate([sample[np.isfinite(sample)] for sample in samples])
     if values.size and np.ptp(np.quantile(values, [0.001, 0.999])) > period:
         raise InputError(
-            f"the projections run from {values.min():g} to {values.max():g}, which a counter with a period of "
-            f"{period:g} cannot record; the period of a counter of b bits is 2**b"
+            f"the projections run from {values.min():g} to {values.max():g}, which a counter with a "
+            f"period of {period:g} cannot record; the period of a counter of b bits is 2**b"
         )
 
 
@@ -93,17 +101,19 @@ def _mean(frames: Stack, convert: Any = lambda frame: frame) -> Frame:
     return np.where(count > 0, total / np.maximum(count, 1), np.nan)
 
 
-def _mean_flat(flat: Stack, dark: Frame, period: float, level: float) -> tuple[Frame, bool]:
-    """The true mean flat, and whether the frames were wrapped."""
+def _mean_flat(
+    flat: Stack, dark: Frame, period: float, level: float
+) -> tuple[Frame, NDArray[np.bool_] | None]:
+    """The true mean flat and, if the frames were wrapped, its doubtful pixels."""
     plain = _mean(flat)
     if not np.isfinite(plain).any():
         raise InputError("flat holds no finite value")
     first = flat.projection(0, np.float64)
     first = np.where(np.isfinite(first), first, plain)
     if np.nanmax(np.maximum(first, plain)) >= period:
-        return plain, False
+        return plain, None
     if abs(np.nanmean(plain) - level) < period / 2 and not _shows_wrapping(first, dark, period):
-        return plain, False
+        return plain, None
 
     # Frames differ by far less than a period, so they are averaged first and unfolded once, as an image.
     folded = _mean(flat, lambda frame: _nearest(frame, first, period))
@@ -111,9 +121,9 @@ def _mean_flat(flat: Stack, dark: Frame, period: float, level: float) -> tuple[F
     cycles = wrap(folded / period).astype(np.float32)
     fill_sinogram(cycles, 1.0)
     geometry = Geometry(np.arange(len(cycles), dtype=np.float64), cycles.shape[1], None)
-    unfolded = unfold_robust(Problem(cycles, 0.5, geometry, None if valid.all() else valid))
+    unfolded, verdict = unfold_auto(Problem(cycles, 0.5, geometry, None if valid.all() else valid))
     true = folded + period * np.rint(unfolded - folded / period)
-    return true + period * np.rint((level - np.nanmean(true)) / period), True
+    return true + period * np.rint((level - np.nanmean(true)) / period), verdict.doubtful
 
 
 def _shows_wrapping(frame: Frame, dark: Frame, period: float) -> bool:
@@ -133,8 +143,8 @@ def _nearest(frame: Frame, guide: Frame, period: float) -> Frame:
     return frame + period * np.rint((guide + drift - frame) / period)
 
 
-def _transmission(counter: Counter, samples: dict[int, Frame]) -> float:
-    """The share of the flat that reaches the detector's edges during the scan.
+def _with_transmission(counter: Counter, samples: dict[int, Frame]) -> Counter:
+    """Find the share of the flat that reaches the detector's edges during the scan.
 
     The counts fix it up to whole periods. It is taken nearest to 1, unless the edges repeat the flat's
     pattern so faithfully that the pattern's strength says otherwise.
@@ -147,25 +157,33 @@ def _transmission(counter: Counter, samples: dict[int, Frame]) -> float:
     waves = np.nansum(waves, axis=0)
     usable = (waves != 0) & (flat > dark)
     if np.count_nonzero(usable) < 8:
-        return 1.0
+        return counter
     waves, beam = waves[usable], (flat - dark)[usable]
     common = waves.sum()
     seen = beam + (np.angle(common) + np.angle(waves * common.conj())) * period / (2 * np.pi)
+    strength, error = _pattern_strength(seen, beam, np.tile(edges < width, len(samples))[usable])
+    if abs(strength - 1) <= 3 * error:
+        return counter
+    folds = round((strength * beam.mean() - seen.mean()) / period)
+    # Whatever dims the beam also scatters it, which biases the strength.
+    leeway = 3 * error + abs(strength - 1) / 4
+    return replace(
+        counter,
+        transmission=float((seen.mean() + period * folds) / beam.mean()),
+        level_known=bool(leeway * beam.mean() < period / 2),
+    )
+
+
+def _pattern_strength(seen: Frame, beam: Frame, is_left: NDArray[np.bool_]) -> tuple[float, float]:
+    """How strongly the edges repeat the flat's pattern, and the standard error of that."""
     # A beam that has shifted since the flats brightens one side, which is no part of the pattern.
-    is_left = np.tile(edges < width, len(samples))[usable]
-    seen_pattern, pattern = (_within_sides(values, is_left) for values in (seen, beam))
-    if not seen_pattern.std() * pattern.std():
-        return 1.0
-    # The flat is regressed on the projections, whose mean has the smaller noise.
-    correlation = np.corrcoef(seen_pattern, pattern)[0, 1]
+    copy, pattern = (_within_sides(values, is_left) for values in (seen, beam))
+    correlation = min(np.corrcoef(copy, pattern)[0, 1], 1) if copy.std() * pattern.std() else 0
     if correlation < _PROPORTIONAL:
-        return 1.0
-    strength = seen_pattern.std() / pattern.std() / correlation
-    error = strength * np.sqrt((1 - min(correlation, 1) ** 2) / beam.size) / correlation
-    folds = (strength * beam.mean() - seen.mean()) / period
-    if 3 * error * beam.mean() > period / 2 or abs(wrap(folds)) > 0.3:
-        return 1.0
-    return float((seen.mean() + period * round(folds)) / beam.mean())
+        return 1.0, np.inf
+    # The flat is regressed on the projections, whose mean has the smaller noise.
+    strength = copy.std() / pattern.std() / correlation
+    return strength, strength * np.sqrt((1 - correlation**2) / beam.size) / correlation
 
 
 def _within_sides(values: Frame, is_left: NDArray[np.bool_]) -> Frame:

@@ -103,7 +103,7 @@ def unfold_counts(
     if not level_known:
         warnings.warn(UNKNOWN_LEVEL, UnfoldWarning, stacklevel=2)
 
-    true_flats = np.empty(flats.shape, dtype)
+    true_flats: NDArray[Any] = np.empty(flats.shape, dtype)
     for index in range(flats.shape[1]):
         true_flats[:, index] = counter.true_flat(flats.projection(index, np.float64))
     results = (
@@ -141,14 +141,15 @@ def _unfold_rows(
         unfolded, verdict = Job(0.5, air, method, judged=True).unfold(folded, own_geometry)
         assert verdict is not None
         counts = wrapped - counter.period * np.rint(unfolded - shadow)
-        impossible = _impossible(counts, counter.dark[row], counter.period)
-        trusted = verdict.trusted and bool(impossible.sum() <= WRONG_LIMIT * impossible.size)
+        suspect = _impossible(counts, counter.dark[row], counter.period) | counter.doubtful[row]
+        trusted = verdict.trusted and bool(suspect.sum() <= WRONG_LIMIT * suspect.size)
         target.write(row, counts[None])
-        verdict = replace(verdict, trusted=trusted, doubtful=verdict.doubtful | impossible)
+        verdict = replace(verdict, trusted=trusted, doubtful=verdict.doubtful | suspect)
         return pack(verdict), air.known or not np.isfinite(counts).any()
 
     results = map_threads(work, range(stack.rows), ncore)
-    return target.array, [verdict for verdict, _ in results], all(known for _, known in results)
+    level_known = counter.level_known and all(known for _, known in results)
+    return target.array, [verdict for verdict, _ in results], level_known
 
 
 def _air_of(folded: Sinogram, geometry: Geometry) -> Air:

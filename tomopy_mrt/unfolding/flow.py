@@ -40,7 +40,7 @@ def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np
     flow = np.zeros(costs.best.shape, np.int16)
     excess = _imbalance(costs.best)
     budget = float(effort * excess.size)
-    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), flow.shape[2], budget)
+    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), flow.shape[-1], budget)
     return _integrate(costs.best, flow), solved
 
 

@@ -17,10 +17,10 @@ from .review import EFFORT, centered
 _DISCOUNT = 3 * COST_OF_A_NAT
 
 
-def chance_of_error(costs: StepCosts, discount: int = _DISCOUNT) -> NDArray[np.float32] | None:
+def chance_of_error(costs: StepCosts) -> NDArray[np.float32] | None:
     """A probability for each sample, or None if the steps contradict each other hopelessly."""
     tempted = StepCosts(costs.best.copy(), costs.up.copy(), costs.down.copy())
-    _discount(tempted.best, tempted.up, tempted.down, discount)
+    _discount(tempted.best, tempted.up, tempted.down)
     folds, solved = cheapest_folds(tempted, EFFORT)
     if not solved:
         return None
@@ -34,8 +34,9 @@ def chance_of_error(costs: StepCosts, discount: int = _DISCOUNT) -> NDArray[np.f
 
 
 @kernel
-def _discount(best: NDArray[np.int16], up: NDArray[np.uint8], down: NDArray[np.uint8], discount: int) -> None:
+def _discount(best: NDArray[np.int16], up: NDArray[np.uint8], down: NDArray[np.uint8]) -> None:
     """Favour any change of a step over none, except across the seam."""
+    discount = np.int64(_DISCOUNT)
     for direction in range(2):
         for angle in range(best.shape[1]):
             modes, rises, falls = best[direction, angle], up[direction, angle], down[direction, angle]

@@ -77,7 +77,7 @@ def _reconsider(own: _Attempt, others: list[_Attempt]) -> _Attempt:
 def _suggestion(own: _Attempt, other: _Attempt) -> Sinogram:
     """The folds that a neighbour would add to the row. Their difference is smoother than either."""
     period = np.float32(own.problem.period)
-    difference = replace(own.problem, folded=wrap(own.problem.folded - other.unfolded, period))
+    difference = replace(own.problem, folded=wrap(own.problem.folded - other.unfolded, own.problem.period))
     folds = np.rint((other.unfolded + unfold_robust(difference) - own.unfolded) / period)
     # Both rows see the same air, so their edges say which folds mean no change.
     return folds - np.rint(np.median(folds[:, [0, -1]]))

@@ -7,7 +7,8 @@ from .learned.features import Estimate
 from .problem import Problem, Sinogram, round_to_folds
 from .review import Review, estimate_of, review
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 16
+_PATIENCE, _PROGRESS = 2, 0.98
 # A few samples on a knife's edge can flip for ever.
 _SETTLED = 2e-5
 
@@ -28,17 +29,20 @@ def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
 
 def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
     """Improve an estimate until the network accepts it or stops making progress."""
-    earlier = np.inf
-    for remaining in reversed(range(_MOST_ROUNDS)):
+    wrong_steps: list[float] = []
+    while True:
         last = review(estimate)
-        wrong = last.opinion.wrong_steps
-        stalled = last.changes <= _SETTLED * estimate.values.size or wrong > 0.99 * earlier
-        if stalled or not remaining or last.is_hopeless:
+        wrong_steps.append(last.opinion.wrong_steps)
+        if last.is_hopeless or last.changes <= _SETTLED * last.folds.size or _has_stalled(wrong_steps):
             break
-        estimate, earlier = last.revised(), wrong
-        del last
+        estimate = last.revised()
     unfolded = round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
     return unfolded, last
+
+
+def _has_stalled(wrong_steps: list[float]) -> bool:
+    earlier, recent = wrong_steps[:-_PATIENCE], wrong_steps[-_PATIENCE:]
+    return len(wrong_steps) == _MOST_ROUNDS or min(recent) > _PROGRESS * min(earlier, default=np.inf)
 
 
 @kernel

@@ -69,5 +69,5 @@ def _broadcast(mask: Any, stack: Stack) -> Any:
         return np.broadcast_to(mask, shape)
     except ValueError:
         raise InputError(
-            f"mask must have the data's shape {shape}, the detector's, or one that broadcasts; not {mask.shape}"
+            f"mask must have the data's shape {shape} or the detector's, not {mask.shape}"
         ) from None

@@ -4,11 +4,12 @@ numba does not keep a tile of sums in registers by itself, and BLAS would need e
 first, so the innermost loop is written in LLVM's portable vectors.
 """
 
+import os
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 from ...jit import kernel
 
 TILE = 6
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", get_host_cpu_features())
 # The order of each sum is the same for both widths, and so is the result.
 _WIDE = 32 if "+avx512f" in _FEATURES else 16
 

@@ -93,5 +93,5 @@ def _read_outputs(
             down[direction, angle, column] = 1 + int(fall * COST_OF_A_NAT)
             staying = outputs[sample, first + LARGEST_CORRECTION] - peak
             if valid[angle, column] and valid[angle + direction, column + 1 - direction]:
-                wrong += 1 - (np.exp(staying) if staying else 1) / total
+                wrong += float(1 - (np.exp(staying) if staying else 1) / total)
     return wrong

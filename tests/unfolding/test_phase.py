@@ -1,0 +1,68 @@
+"""Wrapped phase, on a simulated stack."""
+
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+
+THETA = np.linspace(0, np.pi, 120, endpoint=False)
+ROWS, COLUMNS = 8, 200
+
+
+@pytest.fixture(scope="module")
+def truth():
+    """40 radians, with edges that step by up to 1.5 pi."""
+    rows = [
+        ellipse_sinogram(
+            [Ellipse(0.05, 0, 0.7 - 0.003 * row, 0.62, 20, 1, 0.1), Ellipse(-0.2, 0.1, 0.15, 0.1, 0, -0.5)],
+            THETA,
+            COLUMNS,
+        )
+        for row in range(ROWS)
+    ]
+    phase = np.stack(rows, axis=1)
+    return phase * 40 / phase.max()
+
+
+def waves_of(phase, seed=0, noise=0.1):
+    rng = np.random.default_rng(seed)
+    offset, down, across = rng.uniform(-1, 1, (3, len(phase), 1, 1))
+    ramps = (
+        np.pi * offset + 0.4 * down * np.arange(phase.shape[1])[:, None] + 0.4 * across * np.arange(COLUMNS)
+    )
+    return np.exp(1j * (phase + ramps + rng.normal(0, noise, phase.shape)))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_steep_object_with_offsets_ramps_and_noise(truth, sign):
+    assert np.abs(np.diff(truth)).max() > 1.4 * np.pi
+    phase, report = mrt.unfold_phase(np.angle(waves_of(sign * truth)), THETA, return_report=True)
+    assert np.mean(np.abs(phase - sign * truth) > np.pi) <= 1e-3
+    assert np.std(phase - sign * truth) < 0.15
+    assert report.trusted.all()
+    assert report.level_known
+
+
+def test_amplitude_keeps_faint_samples_from_misleading(truth):
+    rng = np.random.default_rng(1)
+    waves = waves_of(-truth, noise=0.05)
+    faint = rng.random(waves.shape) < 0.05
+    faint[:, :, 100:103] = faint[:, :, 2] = True
+    waves[faint] = 0.02 * np.exp(2j * np.pi * rng.random(faint.sum()))
+    waves[3, 4, 50] = 0
+    phase = mrt.unfold_phase(waves.astype(np.complex64), THETA)
+    assert np.argwhere(np.isnan(phase)).tolist() == [[3, 4, 50]]
+    assert np.mean(np.abs(phase + truth)[~faint] > np.pi) <= 1e-3
+
+
+def test_other_layouts_and_named_air(truth):
+    waves = waves_of(truth, noise=0.02)
+    ordered = mrt.unfold_phase(waves.swapaxes(0, 1), THETA, sinogram_order=True, air=np.r_[:10, 190:200])
+    np.testing.assert_allclose(ordered.swapaxes(0, 1), truth, atol=0.2)
+    np.testing.assert_allclose(mrt.unfold_phase(np.angle(waves[:, 0]) % (2 * np.pi)), truth[:, 0], atol=0.2)
+
+
+def test_degrees_are_refused(truth):
+    with pytest.raises(ValueError, match="radians"):
+        mrt.unfold_phase(np.angle(waves_of(truth), deg=True))

@@ -1,0 +1,72 @@
+"""The robust method and "auto", on closed forms and measured scans."""
+
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.reach import WRONG_LIMIT, fold_at, wrong_share
+from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+
+THETA = np.linspace(0, np.pi, 180, endpoint=False)
+# The reach of the best general phase unwrapper, in quarter octaves of compression.
+BEST_PEER = {
+    "tooth": 9,
+    "walnut": 9,
+    "disc": 13,
+    "rods": 14,
+    "pin": 4,
+    "wood": 12,
+    "dendrite": 9,
+    "shepp_logan": 6,
+}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_edges_that_step_by_more_than_the_threshold(random_object, seed):
+    truth = random_object(seed, THETA, 256, smoothness=0)
+    threshold = np.abs(np.diff(truth)).max() / 2
+    folded = mrt.fold(truth, threshold, 0.05, seed)
+    assert np.abs(mrt.unfold(folded, threshold, method="robust") - truth).max() < 0.06 * threshold
+    assert wrong_share(mrt.unfold(folded, threshold, method="us"), truth, threshold) > 0.01
+
+
+def test_cylinder_whose_steep_edge_leaves_no_inconsistency():
+    truth = ellipse_sinogram([Ellipse(0.004, 0, 0.7, 0.7, 0, 1)], THETA, 300)
+    threshold = np.abs(np.diff(truth)).max() / 1.6
+    np.testing.assert_allclose(mrt.unfold(mrt.fold(truth, threshold), threshold), truth, atol=1e-5)
+
+
+def test_auto_equals_lmu_plus_on_smooth_data():
+    folded = mrt.fold(mrt.phantom_sinogram("smooth", THETA, 400), 0.08, 0.05, seed=0)
+    np.testing.assert_array_equal(mrt.unfold(folded, 0.08), mrt.unfold(folded, 0.08, method="lmu+"))
+
+
+def test_auto_names_the_rows_that_it_gives_up_on(random_object):
+    stack = np.repeat(mrt.fold(random_object(0, THETA, 128), 0.1)[:, None], 5, axis=1)
+    stack[:, 2:4] = np.random.default_rng(0).uniform(-0.1, 0.1, (180, 2, 128))
+    with pytest.warns(mrt.UnfoldWarning, match=r"rows 2-3 \(2 of 5\)"):
+        _, report = mrt.unfold(stack, 0.1, return_report=True)
+    assert report.trusted.tolist() == [True, True, False, False, True]
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+def test_neighbors_halve_the_wrong_samples_of_a_measured_stack(data_folder):
+    with mrt.read_scan(data_folder / "files/savu_image_test", angle_entries=(10, 101)) as scan:
+        proj, flat, dark = (frames[:, 60:90].astype(float) for frames in (scan.proj, scan.flat, scan.dark))
+    truth = -np.log((proj - dark) / (flat - dark))
+    folded, threshold = fold_at(truth, 6)
+    alone, together = (
+        wrong_share(mrt.unfold(folded, threshold, neighbors=flag), truth, threshold) for flag in (False, True)
+    )
+    assert together < alone / 2
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+@pytest.mark.parametrize("name", BEST_PEER)
+def test_measured_scans_hold_at_the_best_peers_reach(measured_scan, name):
+    truth, theta, _ = measured_scan(name)
+    folded, threshold = fold_at(truth, 2 ** (BEST_PEER[name] / 4))
+    unfolded = mrt.unfold(folded, threshold, theta, air=0.4 if name == "pin" else None)
+    assert wrong_share(unfolded, truth, threshold) <= WRONG_LIMIT
+    if name != "dendrite":  # which has no air
+        assert abs(np.median(unfolded - truth)) < 0.05 * threshold
