@@ -148,7 +148,7 @@ def main():
     }
     # Of peers that reach equally far, the best has the fewest wrong samples there.
     best_peers = {
-        scan: max(PEERS, key=lambda name: (reaches[scan][name], -row[name][max(-2, -len(row[name]))][1]))  # noqa: B023
+        scan: max(PEERS, key=lambda name: (reaches[scan][name], -row[name][max(-2, -len(row[name]))][1]))
         for scan, row in curves.items()
     }
     print_reach(reaches, best_peers)

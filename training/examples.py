@@ -101,7 +101,7 @@ def _patches(rng, estimate, truth):
     mistakes = (targets[:2] != LARGEST_CORRECTION).any(axis=0) & estimate.rough
     # Mostly any rough place, so that the odds stay true; sometimes one with mistakes, which teach the most.
     for _ in range(min(PATCHES_AN_ESTIMATE, 1 + int(estimate.rough.sum()) // 800)):
-        interest = uniform_filter(mistakes * 1.0, 9) > 1e-3 if rng.random() < 0.3 else estimate.rough
+        interest = uniform_filter(mistakes * 1.0, 9) > 1e-3 if rng.random() < 0.35 else estimate.rough
         places = np.argwhere(interest if interest.any() else estimate.rough)
         first = np.clip(
             places[rng.integers(len(places))] - np.array(PATCH) // 2, 0, np.subtract(truth.shape, PATCH)

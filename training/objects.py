@@ -54,6 +54,10 @@ def _add_polygon(sinogram, cos, sin, first, spacing, x, y, weight):
 def add_random_object(projector, rng, radius):
     """Bodies, solid or hollow, with inclusions and sometimes a container, within ``radius`` of the axis."""
     count = rng.choice([1, 1, 1, 1, 1, 2, 3, 5, 12])
+    if rng.random() < 0.12:  # a core or a capillary, which looks the same from every angle
+        offset = radius * log_uniform(rng, 0.001, 0.05)
+        _add_body(projector, rng, offset * _direction(rng), radius - offset, 1.0, is_round=True)
+        count = 0
     for index in range(count):
         large = index == 0 and rng.random() < 0.75
         size = radius * (rng.uniform(0.6, 0.99) if large else log_uniform(rng, 0.05, 0.6))
@@ -67,8 +71,8 @@ def add_random_object(projector, rng, radius):
         projector.ellipse(centre, inner, inner, 0, -weight)
 
 
-def _add_body(projector, rng, centre, size, weight):
-    draw = _random_shape(projector, rng, centre, size)
+def _add_body(projector, rng, centre, size, weight, is_round=False):
+    draw = _random_shape(projector, rng, centre, size, is_round)
     draw(1.0, weight)
     filling = 1.0
     if rng.random() < 0.35:
@@ -107,10 +111,12 @@ def _add_sheets(projector, rng, centre, size, weight):
             projector.polygon(place + outline * np.exp(1j * tilt), weight)
 
 
-def _random_shape(projector, rng, centre, size):
+def _random_shape(projector, rng, centre, size, is_round=False):
     """A function that draws the shape, scaled about its centre, with a weight."""
     kind, turn = rng.random(), rng.uniform(0, np.pi)
     aspect = rng.choice([1.0, rng.uniform(0.6, 1), log_uniform(rng, 0.1, 1)], p=[0.35, 0.45, 0.2])
+    if is_round:
+        kind, aspect = 0.25, 1.0
     if kind < 0.5:
         smoothness = rng.uniform(0.2, 2.5) if kind < 0.05 else 0.0
         return lambda scale, weight: projector.ellipse(

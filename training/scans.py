@@ -10,7 +10,7 @@ RAYS_A_PIXEL = 3
 
 def random_geometry(rng, samples=None):
     """Angles and a width: a half or full turn, or as much of one as ``samples`` allows."""
-    columns = int(log_uniform(rng, 80, 800))
+    columns = int(log_uniform(rng, 90, 1300))
     speed = (
         log_uniform(rng, 0.6, 9) if rng.random() < 0.92 or samples is None else log_uniform(rng, 0.05, 0.6)
     )
@@ -18,7 +18,7 @@ def random_geometry(rng, samples=None):
     turn = np.pi * rng.choice([1, 2])
     count = round(turn / step)
     theta = rng.uniform(0, np.pi) + np.arange(count) * turn / count
-    return theta if samples is None else theta[: max(samples // columns, 48)], columns
+    return theta if samples is None else theta[: max(samples // columns, 44)], columns
 
 
 def random_scan(rng, theta, columns):
@@ -81,10 +81,9 @@ def _add_faults(rng, sinogram):
     if rng.random() < 0.7:  # stripes
         stripes = gaussian_filter1d(rng.standard_t(rng.choice([3, 5, 30]), columns), rng.uniform(0.2, 1))
         faults += sigma * log_uniform(rng, 0.1, 1.5) * stripes * growth ** rng.random()
-    if rng.random() < 0.25:  # pixels that answer wrongly
+    if rng.random() < 0.3:
         for column in rng.integers(columns, size=rng.integers(1, 4)):
-            response = rng.normal() * scale + rng.normal() * 0.1 * sinogram[:, column]
-            faults[:, column] += log_uniform(rng, 0.1, 1) * (response + sigma * rng.normal(size=angles))
+            faults[:, column] += _bad_pixel(rng, sinogram[:, column], scale, sigma)
     if rng.random() < 0.4:  # the beam drifts and flickers
         drift = gaussian_filter1d(rng.normal(size=angles), log_uniform(rng, 0.2, 20))
         faults += sigma * log_uniform(rng, 0.1, 2) * drift[:, None] / np.abs(drift).max()
@@ -93,6 +92,20 @@ def _add_faults(rng, sinogram):
         sparks = hits * rng.exponential(size=hits.shape) * np.where(rng.random(hits.shape) < 0.85, -1, 1)
         faults += sigma * log_uniform(rng, 2, 15) * gaussian_filter1d(sparks, rng.uniform(0.1, 0.8))
     sinogram += faults
+
+
+def _bad_pixel(rng, line, scale, sigma):
+    """The error of a pixel that is offset, wanders, flickers, or barely answers to the beam."""
+    kind = rng.integers(4)
+    offset = rng.normal() * scale * log_uniform(rng, 0.1, 1)
+    if kind == 0:
+        return offset + rng.normal() * log_uniform(rng, 0.01, 0.2) * line
+    if kind == 1:
+        wander = gaussian_filter1d(rng.normal(size=line.size), log_uniform(rng, 3, 30))
+        return offset * wander / np.abs(wander).max()
+    if kind == 2:
+        return offset + sigma * rng.uniform(1, 4) * rng.normal(size=line.size)
+    return (rng.choice(line) + offset - line) * log_uniform(rng, 0.1, 1)
 
 
 def shortest_period(rng, sinogram):

@@ -37,10 +37,10 @@ def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np
 
     The search is abandoned once it has visited ``effort`` faces for each sample.
     """
-    flow = np.zeros(costs.best.shape, np.int16)
+    flow = np.zeros_like(costs.best)
     excess = _imbalance(costs.best)
-    budget = float(effort * excess.size)
-    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), flow.shape[-1], budget)
+    columns, budget = len(flow[0, 0]), float(effort * excess.size)
+    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), columns, budget)
     return _integrate(costs.best, flow), solved
 
 

@@ -70,14 +70,20 @@ def _fit_predictor(values: Sinogram, rough: NDArray[np.bool_]) -> tuple[NDArray[
     return (weights / weights.sum()).astype(np.float32), float(weights.sum() ** -0.5)
 
 
-@kernel(inline="always")
-def pair_excess(values: Sinogram, angle: int, column: int, pair: int) -> np.float32:
-    """How far the mean of two opposite neighbours lies above a sample; 0 if one is off the sinogram."""
-    down, across = _PAIRS[pair, 0], _PAIRS[pair, 1]
-    if not (down <= angle < values.shape[0] - down and abs(across) <= column < values.shape[1] - abs(across)):
-        return np.float32(0)
-    mean = np.float32(0.5) * (values[angle + down, column + across] + values[angle - down, column - across])
-    return mean - values[angle, column]
+@kernel(fastmath=True)
+def prediction_errors(
+    values: Sinogram, angle: int, predictor: NDArray[np.float32], out: NDArray[np.float32]
+) -> None:
+    """How far the prediction lies above each sample of one projection, from the pairs that exist."""
+    out[:] = 0
+    for pair in range(len(_PAIRS)):
+        down, across = _PAIRS[pair, 0], _PAIRS[pair, 1]
+        margin = abs(across)
+        if down <= angle < values.shape[0] - down and 2 * margin < values.shape[1]:
+            after, before = values[angle + down, margin + across :], values[angle - down, margin - across :]
+            here, errors, weight = values[angle, margin:], out[margin:], predictor[pair]
+            for column in range(values.shape[1] - 2 * margin):
+                errors[column] += weight * (np.float32(0.5) * (after[column] + before[column]) - here[column])
 
 
 @kernel(fastmath=True)
@@ -91,7 +97,9 @@ def _pair_covariance(values: Sinogram, rough: NDArray[np.bool_], stride: int) ->
             if waiting == stride:
                 waiting, count = 0, count + 1
                 for pair in range(pairs):
-                    excess[pair] = pair_excess(values, angle, column, pair)
+                    down, across = _PAIRS[pair, 0], _PAIRS[pair, 1]
+                    both = values[angle + down, column + across] + values[angle - down, column - across]
+                    excess[pair] = both / 2 - values[angle, column]
                 for pair in range(pairs):
                     for other in range(pairs):
                         covariance[pair, other] += excess[pair] * excess[other]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...jit import kernel
 from ..problem import Sinogram
-from .context import Context, pair_excess
+from .context import Context, prediction_errors
 
 FEATURES = 22
 # Steps and bends below these, in periods, are taken at face value.
@@ -143,11 +143,12 @@ def _describe_context(
     columns: NDArray[np.int64],
     out: Sinogram,
 ) -> None:
+    errors = np.empty(values.shape[1], np.float32)
     for sample in range(angles.size):
         angle, column = angles[sample], columns[sample]
-        surprise = np.float32(0)
-        for pair in range(predictor.size):
-            surprise += predictor[pair] * pair_excess(values, angle, column, pair)
+        if sample == 0 or angle != angles[sample - 1]:
+            prediction_errors(values, angle, predictor, errors)
+        surprise = errors[column]
         out[sample, 12] = 0.5 * _squash(np.float32(values[angle, column] - air))
         out[sample, 14] = 0.5 * _squash(sums[0, angle])
         out[sample, 16] = 0.5 * _squash(sums[1, angle])
