@@ -53,8 +53,7 @@ def _attempt(rng, network, problem):
         folds, _ = cheapest_folds(consult(network, estimates[-1]).costs, effort=30)
         if len(estimates) > 1 and not folds.any():
             break
-        values = (estimates[-1].values + folds).astype(np.float32)
-        estimates.append(replace(estimates[-1], values=values, is_folded=False))
+        estimates.append(estimates[-1].plus(folds))
     between = rng.permutation(np.arange(1, len(estimates) - 1))[:2]
     return [estimates[index] for index in (0, *between, -1)]
 

@@ -36,6 +36,17 @@ def test_cylinder_whose_steep_edge_leaves_no_inconsistency():
     np.testing.assert_allclose(mrt.unfold(mrt.fold(truth, threshold), threshold), truth, atol=1e-5)
 
 
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("compression", [30, 45, 70])
+def test_smooth_slopes_beyond_half_a_period_a_sample(compression, noise):
+    truth = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 360, endpoint=False), 400)
+    folded, threshold = fold_at(truth, compression, noise)
+    unfolded, report = mrt.unfold(folded, threshold, return_report=True)
+    assert np.abs(np.diff(truth)).max() > threshold
+    assert np.abs(unfolded - truth).max() < 0.06 * threshold
+    assert report.trusted.all()
+
+
 def test_auto_equals_lmu_plus_on_smooth_data():
     folded = mrt.fold(mrt.phantom_sinogram("smooth", THETA, 400), 0.08, 0.05, seed=0)
     np.testing.assert_array_equal(mrt.unfold(folded, 0.08), mrt.unfold(folded, 0.08, method="lmu+"))

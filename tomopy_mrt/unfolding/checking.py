@@ -16,7 +16,7 @@ _DOUBTFUL_CHANCE = 0.25
 
 def judge(problem: Problem, unfolded: Sinogram) -> Verdict:
     estimate = estimate_of(problem, unfolded)
-    return verdict_of(problem, review(estimate) if estimate.rough.any() else None)
+    return verdict_of(problem, None if estimate.is_smooth or estimate.is_gentle else review(estimate))
 
 
 def judge_folds(problem: Problem, result: Sinogram) -> Verdict:

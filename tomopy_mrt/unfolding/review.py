@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,19 +27,14 @@ class Review:
     estimate: Estimate
     opinion: Opinion
     folds: NDArray[np.int32]
-    solved: bool
+    is_hopeless: bool
 
     @property
     def changes(self) -> int:
         return int(np.count_nonzero(self.folds))
 
-    @property
-    def is_hopeless(self) -> bool:
-        return not self.solved or self.opinion.wrong_steps > _HOPELESS * self.folds.size
-
     def revised(self) -> Estimate:
-        values = np.add(self.estimate.values, self.folds, dtype=np.float32)
-        return replace(self.estimate, values=values, is_folded=False)
+        return self.estimate.plus(self.folds)
 
 
 def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -> Estimate:
@@ -49,8 +44,10 @@ def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -
 
 def review(estimate: Estimate) -> Review:
     opinion = consult(trained_network(), estimate)
+    if not estimate.is_folded and opinion.wrong_steps > _HOPELESS * estimate.values.size:
+        return Review(estimate, opinion, np.zeros(estimate.values.shape, np.int32), is_hopeless=True)
     folds, solved = cheapest_folds(opinion.costs, EFFORT)
-    return Review(estimate, opinion, centered(folds), solved)
+    return Review(estimate, opinion, centered(folds), is_hopeless=not solved)
 
 
 def centered(folds: NDArray[np.int32]) -> NDArray[np.int32]:

@@ -4,13 +4,18 @@ import numpy as np
 
 from ..jit import kernel
 from .learned.features import Estimate
+from .learned.network import trained_network
+from .learned.opinion import consult
 from .problem import Problem, Sinogram, round_to_folds
 from .review import Review, estimate_of, review
+from .slopes import start_from_slopes
 
 _MOST_ROUNDS = 16
 _PATIENCE, _PROGRESS = 2, 0.98
 # A few samples on a knife's edge can flip for ever.
 _SETTLED = 2e-5
+# The share of steps that look wrong at which a second start is worth its time.
+_UNEASY = 3e-4
 
 
 def unfold_robust(problem: Problem) -> Sinogram:
@@ -20,11 +25,16 @@ def unfold_robust(problem: Problem) -> Sinogram:
 def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
     """Also return the last review of the result, or None if the data was too smooth to need one."""
     folded = estimate_of(problem, problem.folded, is_folded=True)
-    if not folded.rough.any():
+    if folded.is_smooth:
         return _sum_smallest_steps(problem.folded, problem.period), None
-    start = review(folded).revised()
-    del folded
-    return refine(problem, start)
+    if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
+        return _result(problem, other), None
+    unfolded, last = refine(problem, review(folded).revised())
+    wrong_steps = last.opinion.wrong_steps
+    other = start_from_slopes(folded) if wrong_steps > _UNEASY * unfolded.size else None
+    if other and consult(trained_network(), other).wrong_steps < wrong_steps:
+        return refine(problem, other)
+    return unfolded, last
 
 
 def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
@@ -36,8 +46,11 @@ def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
         if last.is_hopeless or last.changes <= _SETTLED * last.folds.size or _has_stalled(wrong_steps):
             break
         estimate = last.revised()
-    unfolded = round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
-    return unfolded, last
+    return _result(problem, estimate), last
+
+
+def _result(problem: Problem, estimate: Estimate) -> Sinogram:
+    return round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
 
 
 def _has_stalled(wrong_steps: list[float]) -> bool:

@@ -1,8 +1,8 @@
-"""What the network sees: the rough parts of an estimate, and a description of each sample in them."""
+"""What the network sees: an estimate, and a description of each of its rough samples."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,9 @@ from numpy.typing import NDArray
 from ...jit import kernel
 from ..problem import Sinogram
 from .context import Context, prediction_errors
+from .roughness import bends_gently, grade_samples, rough_samples, step_between
 
 FEATURES = 22
-# Steps and bends below these, in periods, are taken at face value.
-_STEEP = 0.25
-_BENT = 0.3
-_MARGIN_ANGLES, _MARGIN_COLUMNS = 1, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,18 +29,32 @@ class Estimate:
     valid: NDArray[np.bool_] | None = None
 
     @cached_property
+    def grades(self) -> NDArray[np.uint8]:
+        return grade_samples(self.values, np.float32(self.is_folded))
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether every step is so small that no loop of them can fail to add up."""
+        return self.valid is None and not self.grades.any()
+
+    @property
+    def is_gentle(self) -> bool:
+        """Whether the slopes are smooth, so that they leave no doubt of the steps."""
+        return self.valid is None and bends_gently(self.values, np.float32(self.is_folded))
+
+    @cached_property
     def rough(self) -> NDArray[np.bool_]:
-        """The samples that need the network: steep, bent or filled ones, and a margin around them."""
-        seeds = _steep_or_bent(self.values, np.float32(self.is_folded))
-        if self.valid is not None:
-            seeds |= ~self.valid
-        return _widen(seeds) if seeds.any() else seeds
+        """The samples that need the network."""
+        return rough_samples(self.grades, self.valid)
 
     @cached_property
     def context(self) -> Context:
         if self.is_folded:
             return Context.unknown(self.values.shape)
         return Context.of(self.values, self.rough, self.in_air)
+
+    def plus(self, folds: NDArray[np.int32]) -> Estimate:
+        return replace(self, values=np.add(self.values, folds, dtype=np.float32), is_folded=False)
 
     def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram) -> None:
         """Write the features of the listed samples into the rows of ``out``."""
@@ -56,46 +67,6 @@ class Estimate:
         if not self.is_folded:
             parts = context.air, context.sums, context.stripes, context.predictor, context.noise
             _describe_context(self.values, *parts, angles, columns, out)
-
-
-@kernel(inline="always")
-def _step(start: np.float32, end: np.float32, wrapped: np.float32) -> np.float32:
-    return end - start - wrapped * np.rint(end - start)
-
-
-@kernel(inline="always")
-def _is_rough(before: np.float32, here: np.float32, after: np.float32, wrapped: np.float32) -> bool:
-    entering, leaving = _step(before, here, wrapped), _step(here, after, wrapped)
-    steepest = max(abs(entering), abs(leaving))
-    return (steepest > np.float32(_STEEP)) | (abs(leaving - entering) > np.float32(_BENT))
-
-
-@kernel(fastmath=True)
-def _steep_or_bent(values: Sinogram, wrapped: np.float32) -> NDArray[np.bool_]:
-    angles, columns = values.shape
-    rough = np.empty(values.shape, np.bool_)
-    for angle in range(angles):
-        above, line, below = values[max(angle - 1, 0)], values[angle], values[min(angle + 1, angles - 1)]
-        marks = rough[angle]
-        for column in range(columns):
-            marks[column] = _is_rough(above[column], line[column], below[column], wrapped)
-        for column in range(columns - 2):
-            marks[column + 1] |= _is_rough(line[column], line[column + 1], line[column + 2], wrapped)
-        if columns == 2:
-            marks[0] |= _is_rough(line[0], line[0], line[1], wrapped)
-    return rough
-
-
-def _widen(seeds: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    tall = seeds.copy()
-    for shift in range(1, _MARGIN_ANGLES + 1):
-        tall[shift:] |= seeds[:-shift]
-        tall[:-shift] |= seeds[shift:]
-    wide = tall.copy()
-    for shift in range(1, _MARGIN_COLUMNS + 1):
-        wide[:, shift:] |= tall[:, :-shift]
-        wide[:, :-shift] |= tall[:, shift:]
-    return wide
 
 
 @kernel(inline="always")
@@ -116,8 +87,8 @@ def _describe_steps(
         left, above = values[angle, max(column - 1, 0)], values[max(angle - 1, 0), column]
         for direction in range(2):
             before, after = (above, below) if direction else (left, right)
-            step = _step(here, after, wrapped)
-            bend = step - _step(before, here, wrapped)
+            step = step_between(here, after, wrapped)
+            bend = step - step_between(before, here, wrapped)
             least = step - np.rint(step)
             out[sample, direction] = min(max(step, -5), 5)
             # Close to the sine and cosine of the step, which do not jump where it wraps.
@@ -126,8 +97,8 @@ def _describe_steps(
             out[sample, 6 + direction] = _squash(bend)
             out[sample, 8 + direction] = 3 * (bend - np.rint(bend))
         corner = values[next_angle, next_column]
-        twist = _step(below, corner, always) - _step(here, right, always)
-        out[sample, 10] = _step(right, corner, always) - _step(here, below, always) - twist
+        twist = step_between(below, corner, always) - step_between(here, right, always)
+        out[sample, 10] = step_between(right, corner, always) - step_between(here, below, always) - twist
         out[sample, 11] = 3 * (twist - np.rint(twist))
 
 
