@@ -29,7 +29,12 @@ def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
         return _sum_smallest_steps(problem.folded, problem.period), None
     if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
         return _result(problem, other), None
-    unfolded, last = refine(problem, review(folded).revised())
+    last = review(folded)
+    if last.is_hopeless:
+        return _result(problem, last.revised()), last
+    start = last.revised()
+    del last
+    unfolded, last = refine(problem, start)
     wrong_steps = last.opinion.wrong_steps
     other = start_from_slopes(folded) if wrong_steps > _UNEASY * unfolded.size else None
     if other and consult(trained_network(), other).wrong_steps < wrong_steps:
