@@ -95,3 +95,10 @@ def test_a_damaged_report_is_refused_unless_it_is_waived(folded_file, command, r
         del file["report/trusted"]
     assert "--line-integrals" in refusal("recon u.h5 r.h5")
     command("recon u.h5 r.h5 --line-integrals")
+
+
+def test_wrapped_phase_without_air_is_doubtful(command, save):
+    cylinder = 20 * np.sqrt(1 - np.linspace(-0.8, 0.8, 128) ** 2)
+    save("in.h5", np.tile(np.angle(np.exp(1j * cylinder)), (90, 4, 1)))
+    assert "do not look like air" in command("unfold in.h5 u.h5 --phase", status=3).err
+    command("recon u.h5 r.h5 --center 63.5", status=3)

@@ -63,3 +63,27 @@ def test_air_at_the_brink_of_folding_does_not_split_the_rows(truth, method):
     result, report = unfold(raised, method)
     assert np.ptp(result - raised) < 1e-5
     assert not report.level_known
+
+
+def test_row_whose_edges_are_covered_is_doubtful(truth):
+    truth[:, 5] += 1.1 * THRESHOLD
+    with pytest.warns(mrt.UnfoldWarning, match="rows 5 "):
+        _, report = unfold(truth, "auto")
+    assert report.evidence["air_offset"][5] == pytest.approx(0.45, abs=0.03)  # the row moves the mean too
+
+
+def test_check_sees_rows_and_scans_at_another_level(truth):
+    assert mrt.check(truth, THRESHOLD, THETA).level_known
+    raised = mrt.check(truth + 2 * THRESHOLD, THRESHOLD, THETA)
+    assert raised.trusted.all()
+    assert not raised.level_known
+    truth[:, 1] += 2 * THRESHOLD
+    assert np.flatnonzero(~mrt.check(truth, THRESHOLD, THETA).trusted).tolist() == [1]
+
+
+def test_level_lies_amid_an_edge_that_changes_too_fast_to_follow(measured_scan):
+    sinogram, theta, _ = measured_scan("dendrite")
+    threshold = float(np.ptp(sinogram)) / 16
+    air = mrt.find_air(mrt.fold(sinogram, threshold), threshold, theta)
+    periods = (np.median(sinogram[:, list(air.columns)]) - air.level) / (2 * threshold)
+    assert abs(periods - round(periods)) < 0.1

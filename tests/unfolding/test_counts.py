@@ -85,3 +85,30 @@ def test_tooth_with_a_short_counter(data_folder, bits):
     result = mrt.unfold_counts(proj % period, flat % period, dark, period, flat.mean() - 0.4 * period)
     assert np.mean(result[0] != proj) <= 1e-4
     np.testing.assert_array_equal(result[1], flat)
+
+
+def darkened(frames, where):
+    rng = np.random.default_rng(1)
+    for part in frames[:2]:
+        part[(..., *where)] = rng.poisson(100, part[(..., *where)].shape)
+    return frames
+
+
+@pytest.mark.parametrize("where", [np.s_[:2, :], np.s_[:, 70:71], np.s_[:, :8]], ids=["rows", "dead", "slit"])
+def test_unlit_rows_and_columns_disturb_no_other_count(scan, where):
+    proj, flat, dark = darkened([np.hstack([part, part[:, ::-1]]) for part in scan(20_000)], where)
+    *result, report = mrt.unfold_counts(
+        proj % 2**13, flat % 2**13, dark, 2**13, flat.mean(), return_report=True
+    )
+    np.testing.assert_array_equal(result[0], proj)
+    np.testing.assert_array_equal(result[1], flat)
+    assert report.trusted.all()
+
+
+def test_dead_pixel_in_wrapped_flats_is_doubtful(scan):
+    proj, flat, dark = darkened(scan(20_000), np.s_[3:4, 10:11])
+    with pytest.warns(mrt.UnfoldWarning, match="rows 3 "):
+        *_, report = mrt.unfold_counts(
+            proj % 2**13, flat % 2**13, dark, 2**13, flat.mean(), return_report=True
+        )
+    assert report.doubtful[:, 3, 10].all()

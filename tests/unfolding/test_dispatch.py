@@ -155,3 +155,23 @@ def test_threshold_that_the_data_contradicts_gives_a_warning(folded):
         warnings.simplefilter("always")
         mrt.unfold(folded, 1.15 * THRESHOLD)
     assert any(issubclass(warning.category, mrt.InputWarning) for warning in caught)
+
+
+@pytest.mark.parametrize("marker", [1e9, 3e38, -1e30])
+def test_huge_numbers_that_mark_bad_pixels_stay_local(marker):
+    truth = np.tile(np.hanning(200), (90, 1))
+    folded = mrt.fold(truth, 0.1)
+    folded[0, 0] = folded[50, 100] = marker
+    np.testing.assert_allclose(
+        mrt.unfold(folded, 0.1), np.where(np.abs(folded) > 1, np.nan, truth), atol=1e-6
+    )
+    truth[50, 100] = marker
+    assert np.argwhere(mrt.check(truth, 0.1).doubtful).tolist() == [[50, 100]]
+    truth[:, 100] = marker
+    assert not mrt.check(truth, 0.1).trusted.any()
+
+
+@pytest.mark.parametrize("threshold", [1e-41, 1e300])
+def test_threshold_beyond_float32_is_refused(threshold):
+    with pytest.raises(mrt.InputError, match="float32"):
+        mrt.unfold(np.zeros((20, 20)), threshold)

@@ -66,3 +66,19 @@ def test_other_layouts_and_named_air(truth):
 def test_degrees_are_refused(truth):
     with pytest.raises(ValueError, match="radians"):
         mrt.unfold_phase(np.angle(waves_of(truth), deg=True))
+
+
+@pytest.mark.parametrize("padding", [0, np.nan])
+def test_padding_is_not_taken_for_air(truth, padding):
+    waves = np.pad(waves_of(truth / 4, noise=0.02), ((0, 0), (0, 0), (12, 12)), constant_values=padding)
+    phase, report = mrt.unfold_phase(waves, THETA, return_report=True)
+    np.testing.assert_allclose(phase[..., 12:-12], truth / 4, atol=0.2)
+    assert report.level_known
+
+
+@pytest.mark.parametrize(("middle", "radius"), [(0, 1.3), (0.5, 1.1)])
+def test_margins_inside_the_object_give_a_warning(middle, radius):
+    chords = np.sqrt(np.maximum(1 - ((np.linspace(-1, 1, COLUMNS) - middle) / radius) ** 2, 0))
+    with pytest.warns(mrt.UnfoldWarning) as caught:
+        mrt.unfold_phase(waves_of(20 * np.tile(chords, (THETA.size, ROWS, 1))), THETA)
+    assert "do not look like air" in str(caught[-1].message)

@@ -22,6 +22,7 @@ from ..recon.native_projector import LANES
 from ..threads import thread_count
 from ..unfolding.counts import UNKNOWN_LEVEL
 from ..unfolding.dispatch import NEIGHBOR_HALO
+from ..unfolding.phase import NO_AIR
 from ..unfolding.sampling import sample_rows
 from .blocks import MOST_ROWS, Footprint, fit, size_text, split, widen
 from .cluster import connect, first_worker_says, run_on_cluster
@@ -170,10 +171,11 @@ class _Run:
         angles, _, columns = self.scan.proj.shape
         figures, report = gather(writer, blocks, (angles, columns))
         facts = facts | self._tell(figures)
-        # Counts that are off by a period spoil the logarithm, where line integrals are merely offset.
-        counts_in_doubt = bool(facts.get("bits")) and not facts["level_known"]
-        if counts_in_doubt:
-            self.display.warn(UNKNOWN_LEVEL)
+        # Without air, line integrals are merely offset; counts spoil the logarithm, and phase keeps ramps.
+        is_phase = self.request.phase or (self.scan.record or {}).get("content") == record.PHASE
+        lacks_air = (facts.get("bits") or is_phase) and not facts.get("level_known", True)
+        if lacks_air:
+            self.display.warn(NO_AIR if is_phase else UNKNOWN_LEVEL)
         parts, earlier = self.target.new_parts_name(), self.scan.record
         written = record.make_record(
             self._written_content(),
@@ -196,7 +198,7 @@ class _Run:
         self.display.say(
             f"Wrote {self.execution.output}: {written['content']}, {'x'.join(map(str, writer.stored_shape))}."
         )
-        return report is None or (bool(report.arrays["trusted"].all()) and not counts_in_doubt)
+        return report is None or (bool(report.arrays["trusted"].all()) and not lacks_air)
 
     def _written_content(self) -> str:
         if self.request.command == "unfold":

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from ..arguments import finite_number
 from ..errors import InputError
+from ..geometry import Geometry
 from .edges import edge_width, phasors
-from .problem import Sinogram
+from .problem import Problem, Sinogram, wrap
+from .robust import unfold_robust
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
 # Air that folds to within this share of a period from zero is taken to be at zero.
 _NEAR_ZERO = 0.25
+_STRIP_COLUMNS = 32
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,14 @@ class Air:
         """How far the air of a finite sinogram lies above the level."""
         return float(np.median(unfolded[:, list(self.columns)])) - self.level
 
+    def as_found_in(self, unfolded: list[Sinogram], period: float) -> Air:
+        """The level that most of some unfolded rows have, which is not the true one if it has moved."""
+        offsets = sorted(map(self.offset, unfolded)) or [0.0]
+        usual = offsets[len(offsets) // 2]
+        return (
+            self if self.known and abs(usual) < period / 2 else Air(self.level + usual, self.columns, False)
+        )
+
 
 def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -> Air:
     """Turn a user's ``air`` into one rule for the scan, from a few finite sinograms, folded or not."""
@@ -51,23 +62,23 @@ def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -
         stated = None if air is None else finite_number("air", air)
         chosen, is_air = _air_edges(samples, period, columns, stated or 0.0)
     else:
-        stated, chosen, is_air = None, listed_columns(air, columns), True
+        stated, chosen, is_air = None, listed_columns(air, columns, "a level, or "), True
     if not samples:
         return Air(stated or 0.0, chosen, False)
-    folded = _folded_level(samples, chosen, period)
+    folded = (_folded_level if is_air else _level_in_object)(samples, chosen, period)
     level = folded + period * round(((stated or 0.0) - folded) / period)
     known = is_air and (stated is not None or abs(level) <= _NEAR_ZERO * period)
     return Air(level, chosen, known)
 
 
-def listed_columns(air: Any, columns: int) -> tuple[int, ...]:
+def listed_columns(air: Any, columns: int, other_forms: str = "") -> tuple[int, ...]:
     try:
         chosen = np.arange(columns)[air if isinstance(air, slice) else np.asarray(air)]
     except (IndexError, TypeError, ValueError):
         chosen = np.empty(0, int)
     if chosen.ndim != 1 or not chosen.size:
         raise InputError(
-            f"air must be a level, or a slice or list of some of the columns 0..{columns - 1}, not {air!r}"
+            f"air must be {other_forms}a slice or list of some of the columns 0..{columns - 1}, not {air!r}"
         )
     return tuple(map(int, chosen))
 
@@ -109,3 +120,15 @@ def _folded_level(samples: list[Sinogram], columns: tuple[int, ...], period: flo
     edges = _edge_phasors(samples, columns, period)
     medians = np.median(np.unwrap(np.angle(edges), axis=1), axis=1)
     return float(np.angle(np.exp(1j * medians).mean()) * period / (2 * np.pi))
+
+
+def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> float:
+    """The same for an edge that may change too fast to be followed alone, so a strip of it is unfolded."""
+    side = slice(_STRIP_COLUMNS) if columns[0] == 0 else slice(-_STRIP_COLUMNS, None)
+    medians = []
+    for sample in samples:
+        strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
+        geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
+        unfolded = unfold_robust(Problem(strip, period / 2, geometry))
+        medians.append(np.median(unfolded[:, np.array(columns) - side.indices(sample.shape[1])[0]]))
+    return float(np.angle(phasors(np.array(medians), period).mean()) * period / (2 * np.pi))

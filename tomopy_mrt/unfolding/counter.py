@@ -23,6 +23,10 @@ Frame = NDArray[np.float64]
 # Shares of the period.
 _NEAR_TOP = 0.8
 _UNLIT = 0.005
+# An unlit line has no photon noise: its variance between flats is below this share of a lit one's.
+_QUIET = 0.1
+_SHORTEST_LINE = 8
+_PROBED_ANGLES = 128
 # The correlation at which the edges count as a copy of the flat.
 _PROPORTIONAL = 0.9
 _WIDEST_EDGE = 32
@@ -48,8 +52,23 @@ class Counter:
         """The counts of a projection with nothing in the beam."""
         return self.dark + self.transmission * (self.flat - self.dark)
 
+    @property
+    def unlit(self) -> NDArray[np.bool_]:
+        """The pixels that are dead or behind a slit."""
+        return np.abs(self.flat - self.dark) < _UNLIT * self.period
+
     def select(self, rows: slice) -> Counter:
         return replace(self, flat=self.flat[rows], dark=self.dark[rows], doubtful=self.doubtful[rows])
+
+    def doubtful_pixels(self, wrapped: Frame) -> NDArray[np.bool_]:
+        """For a counter of one row and its sinogram: the doubtful pixels, and dead ones taken to be lit."""
+        dead = (np.abs(wrap(self.flat - self.dark, self.period)) < _UNLIT * self.period) & ~self.unlit
+        if len(wrapped) < _SHORTEST_LINE or not dead.any():
+            return self.doubtful[0]
+        variance = np.nan_to_num(wrap(np.diff(wrapped[:_PROBED_ANGLES], axis=0), self.period) ** 2)
+        noise = np.median(variance, axis=0)
+        # The quietest pixels set the scale, since the moving object adds to the others' variance.
+        return self.doubtful[0] | (dead[0] & (noise < _QUIET * np.quantile(noise, 0.1)))
 
     def true_flat(self, frame: Frame) -> Frame:
         return _nearest(frame, self.flat, self.period) if self.flats_wrapped else frame
@@ -117,13 +136,33 @@ def _mean_flat(
 
     # Frames differ by far less than a period, so they are averaged first and unfolded once, as an image.
     folded = _mean(flat, lambda frame: _nearest(frame, first, period))
-    valid = np.isfinite(folded)
-    cycles = wrap(folded / period).astype(np.float32)
+    variance = _mean(flat, lambda frame: (_nearest(frame, first, period) - folded) ** 2)
+    unlit = _unlit_lines(wrap(folded - dark, period), variance, period)
+    valid = np.isfinite(folded) & ~unlit
+    cycles = np.where(valid, wrap(folded / period), np.nan).astype(np.float32)
     fill_sinogram(cycles, 1.0)
     geometry = Geometry(np.arange(len(cycles), dtype=np.float64), cycles.shape[1], None)
     unfolded, verdict = unfold_auto(Problem(cycles, 0.5, geometry, None if valid.all() else valid))
-    true = folded + period * np.rint(unfolded - folded / period)
-    return true + period * np.rint((level - np.nanmean(true)) / period), verdict.doubtful
+    true = folded + period * np.rint(np.where(unlit, dark / period, unfolded) - folded / period)
+    lit_share = np.count_nonzero(valid) / np.count_nonzero(np.isfinite(true))
+    folds = np.rint((level - np.nanmean(true)) / lit_share / period)
+    return true + period * folds * valid, verdict.doubtful & valid
+
+
+def _unlit_lines(beam: Frame, variance: Frame, period: float) -> NDArray[np.bool_]:
+    """Rows and columns that are dead or behind a slit, given the wrapped beam and its variance.
+
+    A line can also wrap to the dark's level by chance, but it then has the noise of its photons.
+    """
+    as_dark = np.abs(beam) < _UNLIT * period
+    lit = variance[~as_dark & np.isfinite(variance)]
+    if not lit.size:
+        return np.zeros(beam.shape, bool)
+    quiet = as_dark & (variance < _QUIET * np.median(lit))
+    rows, columns = (
+        (quiet.mean(axis, keepdims=True) > 0.5) & (quiet.shape[axis] >= _SHORTEST_LINE) for axis in (1, 0)
+    )
+    return as_dark & (rows | columns)
 
 
 def _shows_wrapping(frame: Frame, dark: Frame, period: float) -> bool:

@@ -12,15 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from ..arguments import one_of
 from ..errors import UnfoldWarning
 from ..geometry import Geometry
+from ..invalid import fill_sinogram
 from ..stack import Stack
 from ..threads import map_threads, thread_count
-from .air import Air
+from .air import Air, choose_air
 from .counter import Counter, Frame, calibrate
 from .job import Job
+from .ordering import ascending
 from .problem import Sinogram, wrap
 from .report import PackedVerdict, Report, assemble, pack
 from .running import warn_of_doubts
-from .source import Source
 from .verdict import WRONG_LIMIT
 
 COUNT_METHODS = ("auto", "robust", "lmu+", "us")
@@ -56,8 +57,9 @@ def unfold_counts(
     proj : array_like
         Wrapped counts, (angles, rows, columns) or one (angles, columns) sinogram.
     flat, dark : array_like
-        Frames laid out like ``proj``, or one (rows, columns) frame. Flats may be wrapped or not. Darks are
-        taken as they are, and may be None.
+        Frames laid out like ``proj``, or one (rows, columns) frame. Flats may be wrapped or not; wrapped
+        ones must differ from each other by less than half a period. Darks are taken as they are, and may be
+        None.
     period : float
         Where the counter wraps: ``2**bits``.
     flat_level : float
@@ -136,12 +138,18 @@ def _unfold_rows(
         wrapped = stack.sinogram(row, np.float64)
         shadow = (air_counts[row] - wrapped) / counter.period
         folded = wrap(shadow).astype(np.float32)
+        # An unlit pixel casts no shadow, and would take its neighbours' folds.
+        own = counter.select(slice(row, row + 1))
+        unlit = own.unlit[0]
+        if not unlit.all():
+            folded[:, unlit] = np.nan
         own_geometry = geometry.select(slice(row, row + 1))
         air = _air_of(folded, own_geometry)
         unfolded, verdict = Job(0.5, air, method, judged=True).unfold(folded, own_geometry)
         assert verdict is not None
+        unfolded[:, unlit] = 0
         counts = wrapped - counter.period * np.rint(unfolded - shadow)
-        suspect = _impossible(counts, counter.dark[row], counter.period) | counter.doubtful[row]
+        suspect = _impossible(counts, counter.dark[row], counter.period) | own.doubtful_pixels(wrapped)
         trusted = verdict.trusted and bool(suspect.sum() <= WRONG_LIMIT * suspect.size)
         target.write(row, counts[None])
         verdict = replace(verdict, trusted=trusted, doubtful=verdict.doubtful | suspect)
@@ -154,7 +162,9 @@ def _unfold_rows(
 
 def _air_of(folded: Sinogram, geometry: Geometry) -> Air:
     """The flat gives the level, so each row finds only which of its edges is the more like air."""
-    return Source(Stack(folded, True)).find_air(None, 0.5, geometry, is_folded=False)
+    sample = folded[ascending(geometry.theta)[0]]
+    samples = [sample] if fill_sinogram(sample, 1.0) < sample.size else []
+    return choose_air(None, samples, 1.0, folded.shape[1]) if sample.size else Air(0.0, (0,), False)
 
 
 def _impossible(counts: Frame, dark: Frame, period: float) -> NDArray[np.bool_]:

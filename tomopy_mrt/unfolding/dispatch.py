@@ -19,6 +19,7 @@ from .running import unfold_lazily, unfold_rows, warn_of_doubts
 from .source import Source
 
 _HIGHEST_ORDER = 8
+_THRESHOLDS = (1e-30, 1e30)
 
 
 def unfold(
@@ -81,9 +82,9 @@ def unfold(
     Returns
     -------
     unfolded : ndarray
-        Float32, of the input's shape, with NaN for masked and non-finite samples. Except with ``"lmu"``,
-        and ``"omp"`` without a threshold, it is the input plus whole periods. Where no air is in view, all
-        rows share one unknown number of periods.
+        Float32, of the input's shape, with NaN for samples that are masked, not finite or thousands of
+        periods from zero. Except with ``"lmu"``, and ``"omp"`` without a threshold, it is the input plus
+        whole periods. Where no air is in view, all rows share one unknown number of periods.
     report : Report
         Only with ``return_report``.
 
@@ -110,7 +111,7 @@ def unfold(
     source = Source(Stack(tomo, sinogram_order), mask)
     geometry = Geometry.validated(theta, center, source.stack.shape)
     threads = thread_count(ncore)
-    half_period = 0.0 if threshold is None and method == "omp" else positive_number("threshold", threshold)
+    half_period = 0.0 if threshold is None and method == "omp" else _threshold(threshold)
     if return_report and not half_period:
         raise InputError("a report needs the threshold; estimate_threshold can find it")
     if neighbors and method not in ("auto", "robust"):
@@ -168,7 +169,7 @@ def check(
     source = Source(Stack(unfolded, sinogram_order, "unfolded"))
     geometry = Geometry.validated(theta, center, source.stack.shape)
     threads = thread_count(ncore)
-    threshold = positive_number("threshold", threshold)
+    threshold = _threshold(threshold)
     job = Job(threshold, source.find_air(air, threshold, geometry, is_folded=False))
     verdicts = map_threads(
         lambda row: pack(job.check(source.sinogram(row), geometry.select(slice(row, row + 1)))),
@@ -213,7 +214,14 @@ def find_air(
     """
     source = Source(Stack(tomo, sinogram_order), mask)
     geometry = Geometry.validated(theta, center, source.stack.shape)
-    return source.find_air(air, positive_number("threshold", threshold), geometry)
+    return source.find_air(air, _threshold(threshold), geometry)
+
+
+def _threshold(threshold: float | None) -> float:
+    number, (low, high) = positive_number("threshold", threshold), _THRESHOLDS
+    if not low <= number <= high:
+        raise InputError(f"threshold must lie between {low:g} and {high:g} to fit float32: rescale the data")
+    return number
 
 
 def _order(order: int, method: str) -> int:

@@ -13,10 +13,14 @@ from ..invalid import fill_sinogram
 from .air import Air
 from .auto import unfold_auto
 from .checking import judge, judge_folds
+from .gaps import close_gap, doubt_gaps
 from .methods import UNFOLDERS
 from .ordering import ascending
-from .problem import Problem, Sinogram
-from .verdict import Verdict
+from .problem import Problem, Sinogram, measured
+from .verdict import WRONG_LIMIT, Verdict
+
+# A row whose air lies more periods than this from the scan's may belong a fold higher or lower.
+_FURTHEST_AIR = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +47,21 @@ class Job:
         return self.finish(problem, permutation, *self.solve(problem))
 
     def check(self, unfolded: Sinogram, geometry: Geometry) -> Verdict:
+        wild = np.isfinite(unfolded) & ~measured(unfolded, self.period)
         posed = self.pose(unfolded, geometry, is_folded=False)
         if posed is None:
-            return Verdict.without_data(unfolded.shape)
-        problem, permutation = posed
-        return _restore_verdict(judge(problem, problem.folded), problem, permutation)
+            verdict = Verdict.without_data(unfolded.shape)
+        else:
+            problem, permutation = posed
+            verdict = self._complete(judge(problem, problem.folded), problem, permutation, problem.folded)
+        trusted = verdict.trusted and bool(wild.mean() <= WRONG_LIMIT)
+        return replace(verdict, trusted=trusted, doubtful=verdict.doubtful | wild)
 
     def pose(
         self, sinogram: Sinogram, geometry: Geometry, is_folded: bool = True
     ) -> tuple[Problem, NDArray[np.intp] | None] | None:
         """The problem and the permutation that sorted its angles, or None if nothing is valid."""
-        valid = np.isfinite(sinogram)
+        valid = measured(sinogram, self.period)
         if not valid.any():
             return None
         permutation, theta = ascending(geometry.theta)
@@ -62,6 +70,7 @@ class Job:
             sinogram, valid = sinogram[permutation], valid[permutation]
         complete = bool(valid.all())
         if not complete:
+            sinogram[~valid] = np.nan
             fill_sinogram(sinogram, self.period if is_folded else 0.0)
         geometry = replace(geometry, theta=theta)
         problem = Problem(
@@ -83,14 +92,28 @@ class Job:
         verdict: Verdict | None,
     ) -> tuple[Sinogram, Verdict | None]:
         """Settle the level, and give the samples back as they came."""
-        folds = round(self.air.offset(unfolded) / self.period) if self.period else 0
-        if folds:
-            unfolded = _shifted(unfolded, problem, -folds)
+        if self.period:
+            unfolded = close_gap(problem, unfolded)
+            folds = round(self.air.offset(unfolded) / self.period)
+            unfolded = _shifted(unfolded, problem, -folds) if folds else unfolded
+        if verdict is not None:
+            verdict = self._complete(verdict, problem, permutation, unfolded)
         if problem.valid is not None:
             unfolded[~problem.valid] = np.nan
-        if verdict is not None:
-            verdict = _restore_verdict(verdict, problem, permutation)
         return _unsorted(unfolded, permutation), verdict
+
+    def _complete(
+        self, verdict: Verdict, problem: Problem, permutation: NDArray[np.intp] | None, unfolded: Sinogram
+    ) -> Verdict:
+        """Add the doubts that the steps cannot show, and lay the map out as the samples came."""
+        verdict = doubt_gaps(verdict, problem, unfolded)
+        offset = abs(self.air.offset(unfolded)) / self.period
+        doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid
+        return Verdict(
+            verdict.trusted and offset <= _FURTHEST_AIR,
+            verdict.evidence | {"air_offset": offset},
+            _unsorted(doubtful, permutation),
+        )
 
 
 def _shifted(unfolded: Sinogram, problem: Problem, folds: int) -> Sinogram:
@@ -100,11 +123,6 @@ def _shifted(unfolded: Sinogram, problem: Problem, folds: int) -> Sinogram:
     if np.abs(difference - whole).max() < 1e-3:
         difference = whole
     return (problem.folded + problem.period * (difference.astype(np.float64) + folds)).astype(np.float32)
-
-
-def _restore_verdict(verdict: Verdict, problem: Problem, permutation: NDArray[np.intp] | None) -> Verdict:
-    doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid
-    return replace(verdict, doubtful=_unsorted(doubtful, permutation))
 
 
 def _unsorted(values: NDArray[Any], permutation: NDArray[np.intp] | None) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter
 
+from ..errors import UnfoldWarning
 from ..geometry import Geometry
 from ..invalid import fill_sinogram
 from ..stack import Stack
@@ -16,7 +18,16 @@ from ..threads import map_threads, thread_count
 from .air import Air, listed_columns
 from .job import Job
 from .problem import Sinogram, wrap
-from .ramps import Waves, as_waves, find_air_columns, fit_ramp, plane, read_projection, refuse_unwrapped
+from .ramps import (
+    Waves,
+    as_waves,
+    find_air_columns,
+    fit_ramp,
+    is_tilted,
+    plane,
+    read_projection,
+    refuse_unwrapped,
+)
 from .report import PackedVerdict, Report, assemble
 from .running import unfold_rows, warn_of_doubts
 from .sampling import sample_rows
@@ -29,6 +40,10 @@ _NOISE_AMPLITUDES = 2.0
 _SURROUNDINGS = 15
 # Air that scatters by more radians than this, after the fit, is not air.
 _WIDEST_AIR = 0.8
+NO_AIR = (
+    "the margins of the projections do not look like air, so their offsets and ramps may be wrong; "
+    "name the columns that see air in every row as air= (--air)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +92,7 @@ def unfold_phase(
     Warns
     -----
     UnfoldWarning
-        Naming the rows that remain doubtful.
+        Naming the rows that remain doubtful; and if the margins do not look like air.
 
     Examples
     --------
@@ -94,6 +109,8 @@ def unfold_phase(
     calibration = calibrate_phase(stack, geometry, air, threads)
     phase, verdicts = _unfold_rows(stack, 0, calibration, geometry, threads)
     warn_of_doubts(verdicts)
+    if not calibration.air.known and np.isfinite(phase).any():
+        warnings.warn(NO_AIR, UnfoldWarning, stacklevel=2)
     return (phase, assemble(verdicts, calibration.air.known, stack)) if return_report else phase
 
 
@@ -109,13 +126,11 @@ def calibrate_phase(stack: Stack, geometry: Geometry, air: Any = None, ncore: in
         map_threads(lambda index: fit_ramp(read_projection(stack, index), in_air), range(angles), ncore)
     )
 
-    flattened = np.concatenate(
-        [_flattened(stack, row, row, ramps)[:, in_air].ravel() for row in sample_rows(rows)]
-    )
-    flattened = flattened[flattened != 0]
+    margins = np.stack([_flattened(stack, row, row, ramps)[:, in_air] for row in sample_rows(rows)])
+    flattened = margins[margins != 0]
     is_air = bool(flattened.size and np.angle(flattened).std() < _WIDEST_AIR)
     noise = float(flattened.imag.std()) if is_air and stack.array.dtype.kind == "c" else 0.0
-    level = Air(0.0, tuple(map(int, in_air)), is_air)
+    level = Air(0.0, tuple(map(int, in_air)), is_air and not is_tilted(margins, in_air, columns))
     # The unfolder expects an object above its air, so both signs are tried.
     trials = [PhaseCalibration(ramps, level, noise, sign) for sign in (1, -1)]
     scores = map_threads(lambda trial: _misgivings(stack, trial, geometry), trials, ncore)

@@ -11,6 +11,9 @@ from ..jit import kernel
 
 Sinogram = NDArray[np.float32]
 
+# Further from zero, float32 no longer resolves a thousandth of a period.
+_MOST_PERIODS = 2**13
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -30,6 +33,14 @@ class Problem:
     @property
     def period(self) -> float:
         return 2 * self.threshold
+
+
+def measured(sinogram: Sinogram, period: float) -> NDArray[np.bool_]:
+    """The finite samples, less the huge numbers that stand in for bad pixels. A period of 0 is unknown."""
+    if not period:
+        return np.isfinite(sinogram)
+    limit = np.float32(_MOST_PERIODS * period)
+    return (sinogram >= -limit) & (sinogram <= limit)
 
 
 def wrap(values: Any, period: float = 1.0) -> Any:

@@ -35,14 +35,17 @@ def plane(ramp: NDArray[np.float64], rows: NDArray[Any], columns: NDArray[Any]) 
 
 def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     """The margins on both sides that the object never enters."""
-    rows, angles, columns = stack.shape
+    probed = range(0, stack.shape[1], 1 + stack.shape[1] // _PROBED_PROJECTIONS)
+    # Padding, whether zero or NaN, is no air.
+    seen = np.flatnonzero(sum(read_projection(stack, index).any(axis=0) for index in probed))
+    inside = slice(seen[0], seen[-1] + 1) if seen.size else slice(0, stack.shape[2])
+    rows, columns = stack.rows, inside.stop - inside.start
     first = min(max(2, round(_FIRST_MARGIN * columns)), max(columns // 2, 1))
     outermost = np.unique(np.r_[:first, columns - first : columns])
-    probed = range(0, angles, 1 + angles // _PROBED_PROJECTIONS)
     # Bends are blind to any ramp, so an error of the fit far from the edges does not look like an object.
     bends = np.zeros(columns)
     for index in probed:
-        waves = read_projection(stack, index)
+        waves = read_projection(stack, index)[:, inside]
         steps = waves[:, 1:] * waves[:, :-1].conj()
         usual = steps[:, outermost[outermost < columns - 1]].sum()
         scatter = np.abs(steps) * np.angle(steps * usual.conj()) ** 2
@@ -52,7 +55,7 @@ def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     quiet = bends <= _SCATTER_GROWTH * chance * np.median(bends[outermost]) + _SCATTER_FLOOR**2
     # Only the outer part of each quiet run is kept, since an object can begin too gently to be seen.
     left, right = (max(first, int(0.6 * np.argmin(np.append(run, False)))) for run in (quiet, quiet[::-1]))
-    return np.unique(np.r_[: min(left, columns), max(columns - right, 0) : columns])
+    return inside.start + np.unique(np.r_[: min(left, columns), max(columns - right, 0) : columns])
 
 
 def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
@@ -71,7 +74,7 @@ def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
     for lag in 2 ** np.arange(1, int(np.log2(max(len(waves) - 1, 1))) + 1):
         residual = rest()
         ramp[1] += np.angle((residual[lag:] * residual[:-lag].conj()).sum()) / lag
-    runs = np.split(np.arange(air.size), np.flatnonzero(~adjacent) + 1)
+    runs = _runs(air)
     for _ in range(2):
         ramp[2] += _slope_within(rest().sum(axis=0), air, runs)
     if len(runs) > 1:
@@ -101,6 +104,29 @@ def _slope_within(line: Waves, columns: NDArray[np.intp], runs: list[NDArray[np.
             moment += np.sum(weights * distances * np.angle(line[run] * line[run].sum().conj()))
             spread += np.sum(weights * distances**2)
     return moment / spread if spread else 0.0
+
+
+def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
+    """Whether a run of ``air`` still slopes at all angles, by enough to slip a fold across the detector.
+
+    ``waves`` is (rows, angles, air), less the fitted planes. Margins in the object fit a plane, but only
+    from one to the other.
+    """
+    for run in _runs(air):
+        part = waves[..., run]
+        weights = np.abs(part)
+        phase = np.angle(part * part.sum(axis=2, keepdims=True).conj())
+        distances = air[run] - air[run].mean()
+        spread = (weights * distances**2).sum(axis=(0, 2))
+        slopes = (weights * distances * phase).sum(axis=(0, 2))[spread > 0] / spread[spread > 0]
+        if slopes.size > 2 and abs(slopes.mean()) - 4 * slopes.std() / slopes.size**0.5 > np.pi / columns:
+            return True
+    return False
+
+
+def _runs(columns: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The positions in ``columns`` of each run of adjacent ones."""
+    return np.split(np.arange(columns.size), np.flatnonzero(np.diff(columns) != 1) + 1)
 
 
 def refuse_unwrapped(phase: NDArray[Any]) -> None:

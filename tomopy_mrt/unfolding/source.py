@@ -11,7 +11,7 @@ from ..invalid import fill_sinogram
 from ..stack import Stack
 from .air import Air, choose_air
 from .ordering import ascending
-from .problem import Sinogram
+from .problem import Sinogram, measured
 from .sampling import read_samples, refuse_unfolded
 from .threshold import contradiction
 
@@ -42,10 +42,14 @@ class Source:
         samples = read_samples(lambda row: self.sinogram(row)[permutation], rows)
         if is_folded:
             refuse_unfolded(samples, threshold)
+        for sample in samples:
+            sample[~measured(sample, 2 * threshold)] = np.nan
+        if is_folded:
             _warn_of_contradiction(samples, threshold)
         for sample in samples:
-            fill_sinogram(sample, 2 * threshold)
-        return choose_air(air, samples, 2 * threshold, columns)
+            fill_sinogram(sample, 2 * threshold if is_folded else 0.0)
+        chosen = choose_air(air, samples, 2 * threshold, columns)
+        return chosen if is_folded else chosen.as_found_in(samples, 2 * threshold)
 
 
 def _warn_of_contradiction(samples: list[Sinogram], threshold: float) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 # The share of wrong samples that a trusted row should stay below.
 WRONG_LIMIT = 1e-3
-EVIDENCE = ("expected_wrong", "unsure_steps", "disputed", "invalid")
+EVIDENCE = ("expected_wrong", "unsure_steps", "disputed", "invalid", "air_offset")
 
 
 @dataclass(frozen=True, eq=False)

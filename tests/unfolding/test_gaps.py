@@ -1,0 +1,50 @@
+"""Bands of dead columns, too wide for the slopes beside them to bridge."""
+
+import numpy as np
+import pytest
+
+import tomopy_mrt as mrt
+
+THETA = np.linspace(0, np.pi, 90, endpoint=False)
+THRESHOLD = 0.1
+
+
+@pytest.fixture
+def truth():
+    """A peak that hides two periods behind columns 70 to 99."""
+    column = np.arange(200)
+    return np.tile(np.interp(column, [30, 69, 80, 100, 170], [0, 0.2, 0.9, 0.8, 0]), (THETA.size, 1))
+
+
+def without(values, *bands):
+    values = values.copy()
+    for band in bands:
+        values[:, band] = np.nan
+    return values
+
+
+def test_air_on_both_sides_closes_a_band(truth):
+    truth = without(truth, slice(70, 100))
+    unfolded, report = mrt.unfold(mrt.fold(truth, THRESHOLD), THRESHOLD, return_report=True)
+    np.testing.assert_allclose(unfolded, truth, atol=1e-6)
+    assert report.trusted.all()
+
+
+def test_check_sees_a_fold_lost_in_a_band(truth):
+    wrong = without(truth, slice(70, 100))
+    wrong[:, 100:] -= 2 * THRESHOLD
+    assert not mrt.check(wrong, THRESHOLD).trusted.any()
+
+
+def test_without_air_the_part_beyond_a_band_is_doubtful(truth):
+    folded = mrt.fold(without(truth, slice(70, 100))[:, :140], THRESHOLD)
+    with pytest.warns(mrt.UnfoldWarning):
+        _, report = mrt.unfold(folded, THRESHOLD, return_report=True)
+    assert report.doubtful[:, 100:].all()
+
+
+def test_band_on_a_straight_slope_needs_no_air(truth):
+    truth = without(truth, slice(120, 130))[:, 105:160]
+    unfolded, report = mrt.unfold(mrt.fold(truth, THRESHOLD), THRESHOLD, air=0.4, return_report=True)
+    assert np.nanmax(unfolded - truth) - np.nanmin(unfolded - truth) < 1e-5
+    assert report.trusted.all()
