@@ -65,7 +65,24 @@ def _other_estimates(rng, problem, truth, like):
         values.append(problem.folded + np.rint(truth - problem.folded))
     if rng.random() < 0.15:
         values.append((unfold_lmu_plus, unfold_lmu, unfold_us)[rng.integers(3)](problem))
+    if rng.random() < 0.15:
+        values.append(problem.folded + np.rint(truth - problem.folded) + _random_errors(rng, truth))
     return [replace(like, values=other.astype(np.float32)) for other in values]
+
+
+def _random_errors(rng, truth):
+    """Wrong folds that no method here would make: in lines, boxes, single samples and above a level."""
+    errors = np.zeros(truth.shape)
+    for _ in range(rng.integers(1, 4)):
+        rows, columns = (
+            slice(start := rng.integers(size), start + int(log_uniform(rng, 1, size))) for size in truth.shape
+        )
+        line = slice(columns.start, columns.start + rng.integers(1, 3))
+        above = truth > rng.uniform(truth.min(), truth.max())
+        regions = [np.s_[:, line], np.s_[rows, line], np.s_[rows, columns], np.s_[rows.start, columns], above]
+        regions.append(rng.random(truth.shape) < 0.002)
+        errors[regions[rng.integers(len(regions))]] += rng.choice([-2, -1, -1, -1, 1, 1, 1, 2])
+    return errors
 
 
 def _fold(rng, truth, theta):

@@ -91,6 +91,9 @@ def _add_faults(rng, sinogram):
         hits = rng.random(sinogram.shape) < log_uniform(rng, 3e-5, 3e-3)
         sparks = hits * rng.exponential(size=hits.shape) * np.where(rng.random(hits.shape) < 0.85, -1, 1)
         faults += sigma * log_uniform(rng, 2, 15) * gaussian_filter1d(sparks, rng.uniform(0.1, 0.8))
+    if rng.random() < 0.05:  # a projection that is blank or out of place
+        angle = rng.integers(angles)
+        sinogram[angle] = sinogram[rng.integers(angles)] * rng.choice([0, 1])
     sinogram += faults
 
 

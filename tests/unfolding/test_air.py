@@ -34,6 +34,14 @@ def test_air_may_drift_by_several_periods(truth, method):
     np.testing.assert_allclose(unfold(drifting, method)[0], drifting, atol=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_beam_may_flicker_between_projections(truth, seed):
+    flickering = truth + np.random.default_rng(seed).uniform(-0.55, 0.55, (300, 1, 1)) * THRESHOLD
+    result, report = unfold(flickering, "auto")
+    np.testing.assert_allclose(result, flickering, atol=1e-6)
+    assert report.trusted.all()
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("half", [slice(None, 135), slice(105, None)])
 def test_air_on_one_side_is_enough(truth, method, half):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arguments import finite_number
 from ..errors import InputError
 from ..geometry import Geometry
-from .edges import edge_width, phasors
+from .edges import edge_width, follow, phasors
 from .problem import Problem, Sinogram, wrap
 from .robust import unfold_robust
 
@@ -117,9 +117,8 @@ def _edge_phasors(samples: list[Sinogram], columns: tuple[int, ...], period: flo
 
 def _folded_level(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> float:
     """The median of the columns over the angles, averaged over the samples, less whole folds."""
-    edges = _edge_phasors(samples, columns, period)
-    medians = np.median(np.unwrap(np.angle(edges), axis=1), axis=1)
-    return float(np.angle(np.exp(1j * medians).mean()) * period / (2 * np.pi))
+    medians = np.array([np.median(follow(edge)) for edge in _edge_phasors(samples, columns, period)])
+    return float(np.angle(phasors(medians, 1.0).mean()) * period / (2 * np.pi))
 
 
 def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> float:

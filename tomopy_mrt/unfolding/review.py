@@ -39,7 +39,11 @@ class Review:
 
 def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -> Estimate:
     values = sinogram / np.float32(problem.period)
-    return Estimate(values, is_folded, read_edges(values, 1.0).alike, problem.valid)
+    edges = read_edges(values, 1.0)
+    flicker = edges.flicker()
+    if flicker is not None:
+        values -= flicker[:, None]
+    return Estimate(values, is_folded, edges.alike, problem.valid, flicker)
 
 
 def review(estimate: Estimate) -> Review:

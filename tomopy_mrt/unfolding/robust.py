@@ -25,7 +25,7 @@ def unfold_robust(problem: Problem) -> Sinogram:
 def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
     """Also return the last review of the result, or None if the data was too smooth to need one."""
     folded = estimate_of(problem, problem.folded, is_folded=True)
-    if folded.is_smooth:
+    if folded.is_smooth and folded.flicker is None:
         return _sum_smallest_steps(problem.folded, problem.period), None
     if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
         return _result(problem, other), None
@@ -55,7 +55,8 @@ def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
 
 
 def _result(problem: Problem, estimate: Estimate) -> Sinogram:
-    return round_to_folds(estimate.values * np.float32(problem.period), problem.folded, problem.period)
+    values = estimate.values if estimate.flicker is None else estimate.values + estimate.flicker[:, None]
+    return round_to_folds(values * np.float32(problem.period), problem.folded, problem.period)
 
 
 def _has_stalled(wrong_steps: list[float]) -> bool:

@@ -20,13 +20,15 @@ FEATURES = 22
 class Estimate:
     """A sinogram in periods. If ``is_folded``, each of its steps stands for the smallest that it could be.
 
-    ``in_air`` says that both edges of the detector see the same air.
+    ``in_air`` says that both edges of the detector see the same air. ``flicker`` is what has been taken
+    out of each projection, where the beam was unsteady.
     """
 
     values: Sinogram
     is_folded: bool
     in_air: bool
     valid: NDArray[np.bool_] | None = None
+    flicker: NDArray[np.float32] | None = None
 
     @cached_property
     def grades(self) -> NDArray[np.uint8]:
