@@ -30,8 +30,8 @@ CASES = {
 }
 
 
-def write_scan(path, angles, rows, columns, compressed):
-    """The smooth phantom, fading from row to row, written a projection at a time."""
+def write_scan(path, phantom, angles, rows, columns, compressed):
+    """A phantom, fading from row to row, written a projection at a time."""
     theta = np.linspace(0, np.pi, angles, endpoint=False)
     strength = np.linspace(1, 0.5, rows)[:, None]
     storage = {"chunks": (1, rows, columns), "compression": "lzf"} if compressed else {}
@@ -39,7 +39,7 @@ def write_scan(path, angles, rows, columns, compressed):
         file["exchange/theta"] = np.rad2deg(theta)
         data = file.create_dataset("exchange/data", (angles, rows, columns), "f4", **storage)
         for index in range(angles):
-            line = mrt.phantom_sinogram("smooth", theta[index : index + 1], columns)
+            line = mrt.phantom_sinogram(phantom, theta[index : index + 1], columns)
             data[index] = (strength * line + THRESHOLD) % (2 * THRESHOLD) - THRESHOLD
 
 
@@ -60,6 +60,7 @@ def main():
     parser.add_argument("--columns", type=int, default=2048)
     parser.add_argument("--rows", type=int, nargs="+", default=[32, 320])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES)[:3])
+    parser.add_argument("--phantom", default="smooth", help="shepp-logan needs the robust method")
     parser.add_argument("--memory", default="2GB")
     parser.add_argument("--folder", default=tempfile.gettempdir(), help="where the scans are written")
     options = parser.parse_args()
@@ -74,7 +75,7 @@ def main():
         for rows in options.rows:
             with tempfile.TemporaryDirectory(dir=options.folder) as folder:
                 scan, output = Path(folder, "scan.h5"), Path(folder, "output.h5")
-                write_scan(scan, options.angles, rows, options.columns, compressed)
+                write_scan(scan, options.phantom, options.angles, rows, options.columns, compressed)
                 common = ["--threshold", str(THRESHOLD), "--memory", options.memory]
                 peak, seconds = measure([command, str(scan), str(output), *common, *more])
             size = 4 * options.angles * rows * options.columns

@@ -47,9 +47,11 @@ def test_within_a_hundredth_on_random_samples(seed, compression, uniform, gaussi
 @pytest.mark.parametrize(("compression", "uniform", "gaussian"), [(2, 0, 0), (2, 0.05, 0), (4, 0, 0.02)])
 def test_within_a_hundredth_on_measured_scans(measured_scan, name, compression, uniform, gaussian):
     folded, threshold = folded_scan(measured_scan(name)[0], compression, uniform, gaussian)
-    # A known limit: the pin has only some hundred samples near a fold, too few for 1% once there is noise.
-    bound = 0.02 if name == "pin" and uniform + gaussian else 0.01
-    assert quiet_estimate(folded) == pytest.approx(threshold, rel=bound)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        error = abs(mrt.estimate_threshold(folded) / threshold - 1)
+    # The pin has only some hundred samples near a fold, too few for 1% once there is noise. It must say so.
+    assert error <= 0.01 or (name == "pin" and any("uncertain" in str(each.message) for each in caught))
     assert contradiction([folded], threshold) is None
 
 

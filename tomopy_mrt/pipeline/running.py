@@ -38,7 +38,7 @@ from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 # Sinograms' worth of float32 that a thread needs to unfold one; counts and phase also use wider types.
-_TEMPORARIES = {Content.FOLDED: 22, Content.WRAPPED_COUNTS: 27, Content.WRAPPED_PHASE: 27}
+_TEMPORARIES = {Content.FOLDED: 28, Content.WRAPPED_COUNTS: 35, Content.WRAPPED_PHASE: 35}
 
 
 def run(request: Request, execution: Execution, display: Display) -> bool:

@@ -72,7 +72,7 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
             "the data does not look folded: neighbouring samples hardly ever jump from one end of its range "
             "to the other. If it is folded all the same, state the threshold"
         )
-    uncertainty = 2 * estimate.error / estimate.threshold
+    uncertainty = 3 * estimate.error / estimate.threshold
     if uncertainty > 0.01:
         warnings.warn(
             f"the threshold {estimate.threshold:.4g} is uncertain by {uncertainty:.1%} "
