@@ -59,14 +59,14 @@ def fill_sinogram(sinogram: NDArray[Any], period: float = 0.0) -> int:
         sinogram[invalid] = np.nan
         # Where a dead column crosses a lost projection, the second pass has neighbours to work from.
         while np.isnan(sinogram).any():
-            along_detector, detector_gap = _bridge(sinogram, period)
-            along_angles, angle_gap = _bridge(sinogram.T, period)
+            along_detector, detector_gap = bridge(sinogram, period)
+            along_angles, angle_gap = bridge(sinogram.T, period)
             sinogram[...] = np.where(detector_gap <= angle_gap.T, along_detector, along_angles.T)
     return count
 
 
 @kernel
-def _bridge(values: NDArray[Any], period: float) -> tuple[NDArray[Any], NDArray[np.float32]]:
+def bridge(values: NDArray[Any], period: float) -> tuple[NDArray[Any], NDArray[np.float32]]:
     """Fill the gaps along the last axis; also return the length of the gap that each sample lies in."""
     filled = values.copy()
     lengths = np.zeros(values.shape, np.float32)

@@ -34,6 +34,11 @@ def test_wrong_region_is_distrusted_and_marked(truth, region, folds):
     assert report.doubtful[region].mean() > 0.9
 
 
+def test_slope_of_a_whole_fold_a_sample_is_distrusted(truth):
+    truth[:, 120] -= 0.45 * PERIOD
+    assert not mrt.check(truth + PERIOD * np.maximum(np.arange(256) - 120, 0), PERIOD / 2, THETA).trusted[0]
+
+
 def test_interior_that_is_a_fold_too_low_is_distrusted(truth):
     assert not mrt.check(np.where(truth > PERIOD / 2, truth - PERIOD, truth), PERIOD / 2, THETA).trusted[0]
 

@@ -47,6 +47,14 @@ def test_smooth_slopes_beyond_half_a_period_a_sample(compression, noise):
     assert report.trusted.all()
 
 
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+@pytest.mark.parametrize("depth", [0.3, 0.35, 0.4, 0.45])
+def test_one_deep_stripe_does_not_tilt_the_rest(random_object, depth):
+    truth = random_object(0, THETA[::2], 160) + np.random.default_rng(0).normal(0, 0.015, (90, 160))
+    truth[:, 62:65] += depth * np.array([0.4, 1.3, 0.2])
+    assert wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5), truth, 0.5) < 0.02
+
+
 def test_auto_equals_lmu_plus_on_smooth_data():
     folded = mrt.fold(mrt.phantom_sinogram("smooth", THETA, 400), 0.08, 0.05, seed=0)
     np.testing.assert_array_equal(mrt.unfold(folded, 0.08), mrt.unfold(folded, 0.08, method="lmu+"))

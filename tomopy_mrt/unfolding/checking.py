@@ -5,18 +5,19 @@ import numpy as np
 from .fragility import chance_of_error
 from .problem import Problem, Sinogram, round_to_folds
 from .review import Review, estimate_of, review
-from .verdict import EVIDENCE, WRONG_LIMIT, Verdict
+from .verdict import EVIDENCE, WRONG_LIMIT, Verdict, isolated
 
-# Both limits were set on random simulated scans. The network underrates the errors that it has settled
-# into, so it is allowed to expect only a part of WRONG_LIMIT.
-_MOST_EXPECTED = 0.3 * WRONG_LIMIT
-_MOST_UNSURE_STEPS = 2e-3
+# Both limits balance misses against false alarms on simulated scans. The network underrates the
+# errors that it has settled into, so it is allowed to expect only a part of WRONG_LIMIT.
+_MOST_EXPECTED = 0.5 * WRONG_LIMIT
+_MOST_UNSURE_STEPS = 3e-3
 _DOUBTFUL_CHANCE = 0.25
 
 
 def judge(problem: Problem, unfolded: Sinogram) -> Verdict:
     estimate = estimate_of(problem, unfolded)
-    return verdict_of(problem, None if estimate.is_smooth or estimate.is_gentle else review(estimate))
+    is_plain = estimate.is_smooth or estimate.is_gentle
+    return verdict_of(problem, None if is_plain else review(estimate))
 
 
 def judge_folds(problem: Problem, result: Sinogram) -> Verdict:
@@ -36,7 +37,8 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     disputed = (last.folds != 0) & valid
     evidence["disputed"] = np.count_nonzero(disputed) / count
     evidence["unsure_steps"] = last.opinion.wrong_steps / count
-    chance = chance_of_error(last.opinion.costs) if not last.is_hopeless else None
+    is_lost = last.is_hopeless or last.estimate.has_sloping_air
+    chance = None if is_lost else chance_of_error(last.opinion.costs)
     if chance is None:
         return Verdict(False, evidence | {"expected_wrong": 1.0}, disputed | last.estimate.rough & valid)
 
@@ -44,4 +46,8 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     np.maximum(chance, 0.5, out=chance, where=disputed)
     evidence["expected_wrong"] = float(chance.sum(dtype=np.float64)) / count
     trusted = evidence["expected_wrong"] <= _MOST_EXPECTED and evidence["unsure_steps"] <= _MOST_UNSURE_STEPS
-    return Verdict(bool(trusted), evidence, chance >= _DOUBTFUL_CHANCE if trusted else chance > 0)
+    doubtful = chance >= _DOUBTFUL_CHANCE
+    if not trusted:
+        # A region can cost a row its trust at a small chance, and must then show.
+        doubtful |= (chance > 0) & ~isolated(chance > 0)
+    return Verdict(bool(trusted), evidence, doubtful)

@@ -4,20 +4,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import label
 
-from ..invalid import fill_sinogram
+from ..invalid import bridge
 from .problem import Sinogram
 from .report import Report, matching_stack
+from .verdict import isolated
 
-_LARGEST_CLUSTER = 4
+_AGREEMENT = 0.5
 
 
 def repair(unfolded: Any, report: Report, *, out: Any = None) -> NDArray[np.float32]:
     """Replace isolated doubtful samples by the interpolation of their neighbours.
 
     A single wrong fold draws a streak across the slice. The interpolated value lies between the two folds
-    that the sample may have, so it is never wrong by a whole one. Larger doubtful regions are left alone.
+    that the sample may have, so it is never wrong by a whole one. Larger doubtful regions are left alone,
+    and so are samples on an edge, where interpolation does more harm than good.
 
     Parameters
     ----------
@@ -46,18 +47,18 @@ def repair(unfolded: Any, report: Report, *, out: Any = None) -> NDArray[np.floa
     for row in range(stack.rows):
         sinogram = stack.sinogram(row)
         if report.doubtful_count[row]:
-            _interpolate(sinogram, _isolated(report.doubtful_in(row)))
+            _interpolate(sinogram, isolated(report.doubtful_in(row)))
         repaired.write(row, sinogram[None])
     return repaired.array
 
 
-def _isolated(doubtful: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    clusters, _ = label(doubtful)
-    return doubtful & (np.bincount(clusters.ravel()) <= _LARGEST_CLUSTER)[clusters]
-
-
 def _interpolate(sinogram: Sinogram, chosen: NDArray[np.bool_]) -> None:
-    if chosen.any() and not chosen.all():
-        bridged = np.where(chosen, np.float32(np.nan), sinogram)
-        fill_sinogram(bridged)
-        sinogram[chosen] = bridged[chosen]
+    if not chosen.any():
+        return
+    holed = np.where(chosen | ~np.isfinite(sinogram), np.float32(np.nan), sinogram)
+    across, along = bridge(holed, 0.0)[0][chosen], bridge(holed.T, 0.0)[0].T[chosen]
+    measured, bridged = sinogram[chosen], (across + along) / 2
+    # On an edge the two directions disagree, and interpolating there does more harm than a rare wrong fold.
+    sinogram[chosen] = np.where(
+        np.abs(across - along) < _AGREEMENT * np.abs(measured - bridged), bridged, measured
+    )

@@ -17,7 +17,7 @@ from .problem import Problem, Sinogram
 # The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
 EFFORT = 40
 # Beyond this share of steps that look wrong, further work does not help.
-_HOPELESS = 0.03
+_HOPELESS = 0.06
 
 
 @dataclass(frozen=True, eq=False)

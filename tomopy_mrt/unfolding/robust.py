@@ -37,7 +37,12 @@ def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
     unfolded, last = refine(problem, start)
     wrong_steps = last.opinion.wrong_steps
     other = start_from_slopes(folded) if wrong_steps > _UNEASY * unfolded.size else None
-    if other and consult(trained_network(), other).wrong_steps < wrong_steps:
+    # A wrong slope is smooth, and so invisible to the network: the second start must win clearly.
+    if (
+        other
+        and not other.has_sloping_air
+        and consult(trained_network(), other).wrong_steps < wrong_steps / 2
+    ):
         return refine(problem, other)
     return unfolded, last
 

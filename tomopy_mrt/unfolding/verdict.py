@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import label
 
 # The share of wrong samples that a trusted row should stay below.
 WRONG_LIMIT = 1e-3
 EVIDENCE = ("expected_wrong", "unsure_steps", "disputed", "invalid", "air_offset")
+_LARGEST_CLUSTER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +27,9 @@ class Verdict:
         """A row with nothing valid is not trusted, though none of its samples is in doubt."""
         evidence = dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1.0}
         return cls(False, evidence, np.zeros(shape, bool))
+
+
+def isolated(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The marked samples that lie alone or in tiny clusters."""
+    clusters, _ = label(marked)
+    return marked & (np.bincount(clusters.ravel()) <= _LARGEST_CLUSTER)[clusters]

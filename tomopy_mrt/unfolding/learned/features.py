@@ -44,6 +44,14 @@ class Estimate:
         """Whether the slopes are smooth, so that they leave no doubt of the steps."""
         return self.valid is None and bends_gently(self.values, np.float32(self.is_folded))
 
+    @property
+    def has_sloping_air(self) -> bool:
+        """Whether edges that look like air rise by whole folds from one sample to the next."""
+        if not self.in_air or self.values.shape[1] < 8:
+            return False
+        slopes = np.median(np.diff(self.values[:, [[0, 1, 2, 3], [-4, -3, -2, -1]]]), axis=(0, 2))
+        return bool((np.abs(slopes) > 0.75).any())
+
     @cached_property
     def rough(self) -> NDArray[np.bool_]:
         """The samples that need the network."""
