@@ -30,12 +30,13 @@ def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
     if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
         return _result(problem, other), None
     last = review(folded)
-    if last.is_hopeless:
-        return _result(problem, last.revised()), last
     start = last.revised()
-    del last
-    unfolded, last = refine(problem, start)
-    wrong_steps = last.opinion.wrong_steps
+    if last.is_hopeless:
+        unfolded, wrong_steps = _result(problem, start), np.inf
+    else:
+        del last
+        unfolded, last = refine(problem, start)
+        wrong_steps = last.opinion.wrong_steps
     other = start_from_slopes(folded) if wrong_steps > _UNEASY * unfolded.size else None
     # A wrong slope is smooth, and so invisible to the network: the second start must win clearly.
     if (
