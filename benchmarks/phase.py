@@ -63,7 +63,7 @@ def main():
     shape = -pillar(rng, blur=0.7)
     steepest = np.abs(np.diff(shape, axis=2)).max()
     rows = []
-    for step in (0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6):
+    for step in (1, 1.25, 1.5, 3, 6, 8):
         truth = shape * step * np.pi / steepest
         wrapped = measure(rng, truth)
         phase, report = mrt.unfold_phase(wrapped, THETA, return_report=True)

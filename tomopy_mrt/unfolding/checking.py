@@ -9,8 +9,8 @@ from .verdict import EVIDENCE, WRONG_LIMIT, Verdict, isolated
 
 # Both limits balance misses against false alarms on simulated scans. The network underrates the
 # errors that it has settled into, so it is allowed to expect only a part of WRONG_LIMIT.
-_MOST_EXPECTED = 0.5 * WRONG_LIMIT
-_MOST_UNSURE_STEPS = 3e-3
+_MOST_EXPECTED = 0.3 * WRONG_LIMIT
+_MOST_UNSURE_STEPS = 2e-3
 _DOUBTFUL_CHANCE = 0.25
 
 
