@@ -142,8 +142,12 @@ def cores_section(timer):
     if thread_count(None) < 2:
         print("\nThis process has one core, so two cannot be timed.")
         return
+    smooth = scan(16, 1800, 2048, folded=True)
+    sharp = mrt.fold(mrt.phantom_sinogram("shepp-logan", half_turn(1800), 2048), 0.06)[:, None].repeat(16, 1)
     jobs = {
-        "unfold, 16 rows of 1800x2048": partial(unfolding, scan(16, 1800, 2048, folded=True), "auto"),
+        "auto, 16 rows of 1800x2048": partial(unfolding, smooth, "auto"),
+        "lmu+, the same": partial(unfolding, smooth, "lmu+"),
+        "auto, Shepp-Logan at 0.06": lambda ncore: partial(mrt.unfold, sharp, 0.06, ncore=ncore),
         "native back end, 16 rows of 720x1024": partial(reconstruction, scan(16, 720, 1024), "native"),
         "native back end, 1 row": partial(reconstruction, scan(1, 720, 1024), "native"),
         "astra back end, 2 rows": partial(reconstruction, scan(2, 720, 1024), "astra"),
