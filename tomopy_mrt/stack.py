@@ -98,6 +98,12 @@ class Stack:
         return Stack(out, self.sinogram_order, "out")
 
 
+def sample_rows(row_count: int, most: int = 5) -> list[int]:
+    """Rows spread over the detector, away from its top and bottom."""
+    count = min(row_count, most)
+    return [int((index + 0.5) * row_count / count) for index in range(count)]
+
+
 def _copy(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     with np.errstate(over="ignore"):
         copy = np.array(values, dtype=dtype, order="C")

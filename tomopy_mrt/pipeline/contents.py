@@ -13,7 +13,7 @@ from ..errors import InputError, InputWarning, ScanError
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
-from ..unfolding.sampling import sample_rows
+from ..stack import sample_rows
 from ..unfolding.threshold import estimate_threshold
 from .request import Display, Request
 

@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 from ..invalid import fill_sinogram
 from ..recon.dispatch import reconstruct
 from ..sim.folding import fold_rows
-from ..stack import Stack
 from ..threads import map_threads
-from ..unfolding.repairing import repair
-from ..unfolding.report import assemble, pack
+from ..unfolding.repairing import repair_sinogram
 from ..unfolding.verdict import Verdict
 
 # The block to write, and named figures with an entry a row.
@@ -60,7 +58,9 @@ class Slicer(Finisher):
         self, lines: NDArray[np.float32], verdicts: list[Verdict] | None, rows: range, ncore: int
     ) -> Finished:
         def prepare(index: int) -> int:
-            changed = repair_row(lines[index], verdicts[index]) if verdicts and self.repairs else 0
+            changed = (
+                repair_sinogram(lines[index], verdicts[index].doubtful) if verdicts and self.repairs else 0
+            )
             fill_sinogram(lines[index])
             return changed
 
@@ -75,16 +75,6 @@ class Slicer(Finisher):
                     [np.square(image[inside], dtype=np.float64).sum() for image in images]
                 )
         return slices, figures
-
-
-def repair_row(sinogram: NDArray[np.float32], verdict: Verdict) -> int:
-    """Interpolate over a row's isolated doubtful samples, in place, and return how many changed."""
-    if not verdict.doubtful.any():
-        return 0
-    repaired = repair(sinogram, assemble([pack(verdict)], True, Stack(sinogram, sinogram_order=False)))
-    changed = np.count_nonzero((repaired != sinogram) & np.isfinite(sinogram))
-    sinogram[...] = repaired
-    return int(changed)
 
 
 def _circle(side: int, diameter: float) -> NDArray[np.bool_]:

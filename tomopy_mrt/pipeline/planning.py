@@ -15,6 +15,7 @@ from ..errors import InputWarning, ScanError, UnfoldWarning
 from ..io.scan import Scan
 from ..io.writing import whole_or_absent
 from ..io.writing_target import protect_inputs
+from ..stack import sample_rows
 from ..unfolding.dispatch import METHODS, unfold
 from ..unfolding.report import row_ranges
 from .contents import Content, content_of
@@ -47,8 +48,7 @@ def plan(
         content = content_of(request, scan, display)
         check_options(request, scan, content)
         selected = selected_rows(request, scan)
-        count = min(row_count, len(selected))
-        rows = [selected[int((index + 0.5) * len(selected) / count)] for index in range(count)]
+        rows = [selected[index] for index in sample_rows(len(selected), row_count)]
         truth = scan.proj[:, rows].swapaxes(0, 1)
         if content is Content.COUNTS:
             truth = Fields.of(scan, rows, request.flat_level).line_integrals(truth, 1)

@@ -17,18 +17,19 @@ from ..geometry import Geometry
 from ..io.scan import Scan
 from ..recon.axis import locate_axis
 from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
-from ..stack import Stack
+from ..stack import Stack, sample_rows
 from ..unfolding.air import Air, choose_air
 from ..unfolding.counter import calibrate
 from ..unfolding.counts import COUNT_METHODS
 from ..unfolding.dispatch import find_air, unfold
 from ..unfolding.phase import calibrate_phase
-from ..unfolding.sampling import refuse_unfolded, sample_rows
+from ..unfolding.repairing import repair_sinogram
+from ..unfolding.sampling import refuse_unfolded
 from ..unfolding.threshold import estimate_threshold
 from .blocks import widen
 from .contents import Content, glance
 from .fields import Fields
-from .finishing import Finisher, Folder, Slicer, repair_row
+from .finishing import Finisher, Folder, Slicer
 from .reach import threshold_for
 from .reader import Reader
 from .request import Display, Request
@@ -216,7 +217,7 @@ class Preparation:
                 lines, verdicts, _ = restorer.restore(self.reader.read(span), span, self.ncore)
                 line, verdict = lines[span.index(row)].copy(), verdicts and verdicts[span.index(row)]
                 if verdict:
-                    repair_row(line, verdict)
+                    repair_sinogram(line, verdict.doubtful)
                 if np.isfinite(line).any():
                     (doubtful if verdict and not verdict.trusted else trusted).append(line)
                 advance(1)

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..sim.folding import fold
+from ..unfolding.verdict import WRONG_LIMIT
 
 Unfolder = Callable[[NDArray[np.float32], float], NDArray[Any]]
 
 COMPRESSIONS = tuple(2 ** (step / 4) for step in range(33))
-WRONG_LIMIT = 1e-3
 NOISE = 0.05
 
 

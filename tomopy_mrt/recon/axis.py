@@ -13,7 +13,7 @@ from ..arguments import one_of
 from ..errors import BackendError, InputError, InputWarning
 from ..geometry import validated_theta
 from ..invalid import fill_sinogram
-from ..stack import Stack
+from ..stack import Stack, sample_rows
 from .axis_fit import (
     axis_from_centroids,
     axis_from_half_turn,
@@ -23,7 +23,6 @@ from .axis_fit import (
 )
 
 _LIBRARIES = {"tomopy": "TomoPy", "algotom": "algotom"}
-_ROWS_USED = 5
 # Pixels on each side of the built-in estimate that a library searches.
 _SEARCH_RADIUS = 12
 
@@ -106,8 +105,7 @@ def locate_axis(
 
 
 def _sample_sinograms(stack: Stack) -> NDArray[np.float32]:
-    rows = np.unique((np.arange(_ROWS_USED) + 0.5) * stack.rows // _ROWS_USED) if stack.rows else ()
-    sinograms = [stack.sinogram(int(row)) for row in rows]
+    sinograms = [stack.sinogram(row) for row in sample_rows(stack.rows)]
     for sinogram in sinograms:
         fill_sinogram(sinogram)
     sinograms = [sinogram for sinogram in sinograms if np.diff(sinogram).any()]

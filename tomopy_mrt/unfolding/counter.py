@@ -12,11 +12,10 @@ from ..arguments import finite_number, positive_number
 from ..errors import InputError
 from ..geometry import Geometry
 from ..invalid import fill_sinogram
-from ..stack import Stack
+from ..stack import Stack, sample_rows
 from .auto import unfold_auto
 from .edges import phasors
 from .problem import Problem, wrap
-from .sampling import sample_rows
 
 Frame = NDArray[np.float64]
 

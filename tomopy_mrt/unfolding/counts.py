@@ -98,13 +98,13 @@ def unfold_counts(
     flats = _frames(flat, stack, "flat")
     darks = None if dark is None else _frames(dark, stack, "dark")
     counter = calibrate(stack, flats, darks, period, flat_level, air)
-    dtype = _exact_dtype(counter)
-    counts, verdicts, level_known = _unfold_rows(stack, counter, geometry, method, threads, dtype)
+    counts, verdicts, level_known = _unfold_rows(stack, counter, geometry, method, threads)
     if method == "auto":
         warn_of_doubts(verdicts)
     if not level_known:
         warnings.warn(UNKNOWN_LEVEL, UnfoldWarning, stacklevel=2)
 
+    dtype = counts.dtype
     true_flats: NDArray[Any] = np.empty(flats.shape, dtype)
     for index in range(flats.shape[1]):
         true_flats[:, index] = counter.true_flat(flats.projection(index, np.float64))
@@ -122,16 +122,14 @@ def unfold_count_block(
     """True counts of a (rows, angles, columns) block; ``counter`` and ``geometry`` are those of its rows."""
     stack = Stack(block, sinogram_order=True)
     one_of("method", method, COUNT_METHODS)
-    counts, verdicts, level_known = _unfold_rows(
-        stack, counter, geometry, method, ncore, _exact_dtype(counter)
-    )
+    counts, verdicts, level_known = _unfold_rows(stack, counter, geometry, method, ncore)
     return counts, assemble(verdicts, level_known, stack)
 
 
 def _unfold_rows(
-    stack: Stack, counter: Counter, geometry: Geometry, method: str, ncore: int, dtype: type
+    stack: Stack, counter: Counter, geometry: Geometry, method: str, ncore: int
 ) -> tuple[NDArray[Any], list[PackedVerdict], bool]:
-    target = Stack(np.empty(stack.array.shape, dtype), stack.sinogram_order)
+    target = Stack(np.empty(stack.array.shape, _exact_dtype(counter)), stack.sinogram_order)
     air_counts = counter.air
 
     def work(row: int) -> tuple[PackedVerdict, bool]:

@@ -56,7 +56,7 @@ def unfold(
     center : float or array_like, optional
         The rotation axis, with pixel centres at 0..N-1, or one for each row. It helps only LMU.
     method : {"auto", "robust", "lmu+", "lmu", "us", "omp"}
-        ``"auto"`` takes LMU+ where the check vouches for it and the robust method elsewhere. ``"lmu"`` is
+        ``"auto"`` takes the robust method, or LMU+ where the check vouches for that alone. ``"lmu"`` is
         Algorithm 1 of [1]_, ``"lmu+"`` adds its rounding step, and ``"us"`` is its baseline. ``"omp"`` is
         for band-limited projections.
     sinogram_order : bool

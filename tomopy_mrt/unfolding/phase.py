@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter
 from ..errors import UnfoldWarning
 from ..geometry import Geometry
 from ..invalid import fill_sinogram
-from ..stack import Stack
+from ..stack import Stack, sample_rows
 from ..threads import map_threads, thread_count
 from .air import Air, listed_columns
 from .job import Job
@@ -30,7 +30,6 @@ from .ramps import (
 )
 from .report import PackedVerdict, Report, assemble
 from .running import unfold_rows, warn_of_doubts
-from .sampling import sample_rows
 from .source import Source
 
 _TURN = 2 * np.pi

@@ -47,14 +47,15 @@ def repair(unfolded: Any, report: Report, *, out: Any = None) -> NDArray[np.floa
     for row in range(stack.rows):
         sinogram = stack.sinogram(row)
         if report.doubtful_count[row]:
-            _interpolate(sinogram, isolated(report.doubtful_in(row)))
+            repair_sinogram(sinogram, report.doubtful_in(row))
         repaired.write(row, sinogram[None])
     return repaired.array
 
 
-def _interpolate(sinogram: Sinogram, chosen: NDArray[np.bool_]) -> None:
-    if not chosen.any():
-        return
+def repair_sinogram(sinogram: Sinogram, doubtful: NDArray[np.bool_]) -> int:
+    """Interpolate over one row's isolated doubtful samples, in place, and return how many changed."""
+    if not doubtful.any() or not (chosen := isolated(doubtful)).any():
+        return 0
     holed = np.where(chosen | ~np.isfinite(sinogram), np.float32(np.nan), sinogram)
     across, along = bridge(holed, 0.0)[0][chosen], bridge(holed.T, 0.0)[0].T[chosen]
     measured, bridged = sinogram[chosen], (across + along) / 2
@@ -62,3 +63,4 @@ def _interpolate(sinogram: Sinogram, chosen: NDArray[np.bool_]) -> None:
     sinogram[chosen] = np.where(
         np.abs(across - along) < _AGREEMENT * np.abs(measured - bridged), bridged, measured
     )
+    return int(np.count_nonzero((sinogram[chosen] != measured) & np.isfinite(measured)))

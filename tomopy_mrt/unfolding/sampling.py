@@ -5,18 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError
+from ..stack import sample_rows
 from .problem import Sinogram
 
-_SAMPLES = 5
 _SAMPLED_VALUES = 100_000
 # Noise after folding widens the data a little; this many periods is no noise.
 _WIDEST = 2.0
-
-
-def sample_rows(row_count: int) -> list[int]:
-    """Rows spread over the detector, away from its top and bottom."""
-    count = min(row_count, _SAMPLES)
-    return [int((index + 0.5) * row_count / count) for index in range(count)]
 
 
 def read_samples(read_row: Callable[[int], Sinogram], row_count: int) -> list[Sinogram]:

@@ -36,13 +36,6 @@ class Context:
     noise: float
 
     @classmethod
-    def unknown(cls, shape: tuple[int, ...]) -> Context:
-        sums, stripes, predictor = (
-            np.zeros(size, np.float32) for size in ((3, shape[0]), shape[1], len(_PAIRS))
-        )
-        return cls(0.0, sums, stripes, predictor, 0.0)
-
-    @classmethod
     def of(cls, values: Sinogram, rough: NDArray[np.bool_], in_air: bool) -> Context:
         width = edge_width(values.shape[1])
         air = float(min(np.median(values[:, :width]), np.median(values[:, -width:])))

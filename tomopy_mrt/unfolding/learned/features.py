@@ -59,8 +59,6 @@ class Estimate:
 
     @cached_property
     def context(self) -> Context:
-        if self.is_folded:
-            return Context.unknown(self.values.shape)
         return Context.of(self.values, self.rough, self.in_air)
 
     def plus(self, folds: NDArray[np.int32]) -> Estimate:
@@ -68,13 +66,14 @@ class Estimate:
 
     def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram) -> None:
         """Write the features of the listed samples into the rows of ``out``."""
-        context, out = self.context, out[: len(angles)]
+        out = out[: len(angles)]
         _describe_steps(self.values, self.is_folded, angles, columns, out)
         out[:, 12:] = 0
         out[:, 13] = -1.0 if self.is_folded else 1.0 if self.in_air else 0.4
         if self.valid is not None:
             out[:, 15] = ~self.valid[angles, columns]
         if not self.is_folded:
+            context = self.context
             parts = context.air, context.sums, context.stripes, context.predictor, context.noise
             _describe_context(self.values, *parts, angles, columns, out)
 
