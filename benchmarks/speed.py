@@ -22,8 +22,8 @@ import numpy as np
 from scipy import fft
 
 import tomopy_mrt as mrt
+from tomopy_mrt.core.threads import thread_count
 from tomopy_mrt.sim.astra_geometry import import_astra, owned
-from tomopy_mrt.threads import thread_count
 
 THRESHOLD = 0.03
 BACKENDS = ("native", "astra")

@@ -1,10 +1,10 @@
 from ._version import __version__ as __version__
-from .errors import BackendError as BackendError
-from .errors import InputError as InputError
-from .errors import InputWarning as InputWarning
-from .errors import ScanError as ScanError
-from .errors import UnfoldWarning as UnfoldWarning
-from .invalid import fill_invalid as fill_invalid
+from .core.errors import BackendError as BackendError
+from .core.errors import InputError as InputError
+from .core.errors import InputWarning as InputWarning
+from .core.errors import ScanError as ScanError
+from .core.errors import UnfoldWarning as UnfoldWarning
+from .core.invalid import fill_invalid as fill_invalid
 from .io.reading import read_scan as read_scan
 from .io.scan import Scan as Scan
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin

@@ -7,8 +7,8 @@ from objects import log_uniform
 from scans import random_geometry, random_scan, shortest_period
 from scipy.ndimage import uniform_filter
 
-from tomopy_mrt.geometry import Geometry
-from tomopy_mrt.invalid import fill_sinogram
+from tomopy_mrt.core.geometry import Geometry
+from tomopy_mrt.core.invalid import fill_sinogram
 from tomopy_mrt.unfolding.edges import read_edges
 from tomopy_mrt.unfolding.flow import cheapest_folds
 from tomopy_mrt.unfolding.learned.features import FEATURES, Estimate

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from typing import NoReturn
 
 from .._version import __version__
-from ..errors import InputError, InputWarning, ScanError
+from ..core.errors import InputError, InputWarning, ScanError
 from ..io.writing_names import work_folder
 from . import demo, info, plan, streaming
 from .console import PROGRAM, Console, complain

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Log, Numbers
 from .options import option
 

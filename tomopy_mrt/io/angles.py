@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, ScanError
-from ..geometry import validated_theta
+from ..core.errors import InputError, ScanError
+from ..core.geometry import validated_theta
 from .findings import Log, Numbers
 from .frames import Indices
 from .options import Options, option

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BackendError, InputError, ScanError
+from ..core.errors import BackendError, InputError, ScanError
 from .findings import Findings, Log, Numbers
 from .frames import ArrayFrames, Frames, Indices, stack_shape
 from .hdf5 import Hdf5Tree, load_filters

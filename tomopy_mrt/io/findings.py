@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .frames import Frames, Indices
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import InputError, ScanError
+from ..core.errors import InputError, ScanError
 from .angle_list import read_list
 from .facility import read_facility
 from .findings import DARK, FLAT, Findings, Log, Numbers

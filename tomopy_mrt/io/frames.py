@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..errors import InputError, ScanError
+from ..core.errors import InputError, ScanError
 
 Indices = NDArray[np.intp]
 

@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Log
 from .frames import ArrayFrames, Frames, Indices, stack_shape
 from .tree import Tree, Unwritten

@@ -7,7 +7,7 @@ from posixpath import basename, commonpath, dirname, join
 
 import numpy as np
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Findings, Numbers
 from .frames import ArrayFrames, Frames, Projections
 from .options import Options, option

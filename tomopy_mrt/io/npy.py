@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Log, Numbers
 from .frames import MAX_FRAMES, Frames, Indices, runs, stack_shape
 

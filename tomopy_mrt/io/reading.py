@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError, InputWarning, ScanError
+from ..core.errors import InputError, InputWarning, ScanError
 from . import formats
 from .angles import projection_angles
 from .findings import DARK, FLAT, INVALID, PROJECTION, Findings, Log, Numbers

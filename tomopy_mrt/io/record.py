@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._version import __version__
-from ..errors import ScanError
+from ..core.errors import ScanError
 
 ATTRIBUTE = "tomopy_mrt"
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .options import option
 
 _INTEGER = re.compile(r"[0-9]+")

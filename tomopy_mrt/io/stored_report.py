@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from ..unfolding.verdict import EVIDENCE, Verdict
 
 _BITS = "doubtful_bits"

@@ -15,7 +15,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..errors import BackendError, InputError, ScanError
+from ..core.errors import BackendError, InputError, ScanError
 from .findings import Log
 from .frames import Frames, Indices, stack_shape
 from .library_logs import captured_logs

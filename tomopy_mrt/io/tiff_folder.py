@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Findings, Log
 from .options import Options, option
 from .record import ATTRIBUTE, read_record

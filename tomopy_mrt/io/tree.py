@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .findings import Log, Numbers
 from .frames import MAX_FRAMES, Frames
 from .record import read_record

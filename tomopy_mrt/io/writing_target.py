@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from .record import ATTRIBUTE, read_record
 from .writing import Writer
 from .writing_hdf5 import Hdf5PartsWriter, Hdf5Writer

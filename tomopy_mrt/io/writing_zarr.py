@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BackendError
+from ..core.errors import BackendError
 from .record import ATTRIBUTE
 from .writing import DATA, Description, Writer, write_description
 

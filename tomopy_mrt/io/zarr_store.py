@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import BackendError, ScanError
+from ..core.errors import BackendError, ScanError
 from .findings import Log
 from .frames import ArrayFrames, Frames, stack_shape
 from .tree import Tree, Unwritten

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 # The interpreter, the libraries, and the compiler during a first run.
 _PROGRAM_BYTES = 450 * 10**6

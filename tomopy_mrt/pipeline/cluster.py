@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._version import __version__
-from ..errors import BackendError, ScanError
+from ..core.errors import BackendError, ScanError
 from ..io.reading import open_scan
 from .reader import Reader, Staged
 from .request import Display, Request

@@ -9,11 +9,11 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, InputWarning, ScanError
+from ..core.errors import InputError, InputWarning, ScanError
+from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
-from ..stack import sample_rows
 from ..unfolding.threshold import estimate_threshold
 from .request import Display, Request
 

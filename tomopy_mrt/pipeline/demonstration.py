@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BackendError, UnfoldWarning
+from ..core.errors import BackendError, UnfoldWarning
 from ..io.writing import whole_or_absent
 from ..recon.dispatch import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
+from ..core.threads import map_threads
 from ..io.frames import Frames
 from ..io.scan import Scan
-from ..threads import map_threads
 
 _BATCH_SAMPLES = 2**23
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..invalid import fill_sinogram
+from ..core.invalid import fill_sinogram
+from ..core.threads import map_threads
 from ..recon.dispatch import reconstruct
 from ..sim.folding import fold_rows
-from ..threads import map_threads
 from ..unfolding.repairing import repair_sinogram
 from ..unfolding.verdict import Verdict
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from ..io.writing import whole_or_absent
 from ..io.writing_target import Target
 

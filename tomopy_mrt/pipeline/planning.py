@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import one_of
-from ..errors import InputWarning, ScanError, UnfoldWarning
+from ..core.arguments import one_of
+from ..core.errors import InputWarning, ScanError, UnfoldWarning
+from ..core.stack import sample_rows
 from ..io.scan import Scan
 from ..io.writing import whole_or_absent
 from ..io.writing_target import protect_inputs
-from ..stack import sample_rows
 from ..unfolding.dispatch import METHODS, unfold
 from ..unfolding.report import row_ranges
 from .contents import Content, content_of

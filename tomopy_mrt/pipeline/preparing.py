@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import nonnegative_number, one_of, positive_number
-from ..errors import InputError, ScanError
-from ..geometry import Geometry
+from ..core.arguments import nonnegative_number, one_of, positive_number
+from ..core.errors import InputError, ScanError
+from ..core.geometry import Geometry
+from ..core.stack import Stack, sample_rows
 from ..io.scan import Scan
 from ..recon.axis import locate_axis
 from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
-from ..stack import Stack, sample_rows
 from ..unfolding.air import Air, choose_air
 from ..unfolding.counter import calibrate
 from ..unfolding.counts import COUNT_METHODS

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..sim.folding import fold
 from ..unfolding.verdict import WRONG_LIMIT
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..io.findings import Log
 from ..io.npy import NpyFrames
 from ..io.reading import open_scan

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UnfoldWarning
-from ..geometry import Geometry
+from ..core.errors import UnfoldWarning
+from ..core.geometry import Geometry
 from ..io.stored_report import read_verdicts
 from ..unfolding.counter import Counter
 from ..unfolding.counts import unfold_count_block

@@ -13,14 +13,14 @@ from typing import Any
 from numpy.typing import NDArray
 
 from .._version import __version__
-from ..errors import ScanError
+from ..core.errors import ScanError
+from ..core.stack import sample_rows
+from ..core.threads import thread_count
 from ..io import record
 from ..io.scan import Scan
 from ..io.writing import Description, Writer
 from ..io.writing_target import Target, protect_inputs
 from ..recon.native_projector import LANES
-from ..stack import sample_rows
-from ..threads import thread_count
 from ..unfolding.counts import UNKNOWN_LEVEL
 from ..unfolding.dispatch import NEIGHBOR_HALO
 from ..unfolding.phase import NO_AIR

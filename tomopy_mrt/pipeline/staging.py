@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..errors import ScanError
+from ..core.errors import ScanError
 from ..io.frames import Frames
 from .blocks import size_text
 

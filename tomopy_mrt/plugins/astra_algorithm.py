@@ -9,11 +9,11 @@ import astra
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..geometry import Geometry
+from ..core.errors import InputError
+from ..core.geometry import Geometry
+from ..core.stack import Stack
 from ..recon.dispatch import reconstruct_into, resolve_device
 from ..recon.settings import Settings
-from ..stack import Stack
 from ..unfolding.dispatch import unfold
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..geometry import Geometry
+from ..core.errors import InputError
+from ..core.geometry import Geometry
+from ..core.stack import Stack
+from ..core.threads import thread_count
 from ..recon.dispatch import reconstruct_into
 from ..recon.settings import Settings
-from ..stack import Stack
-from ..threads import thread_count
 
 # TomoPy already calls us from one thread a core.
 _DEFAULTS: dict[str, Any] = {

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.threads import map_threads
 from ..sim.astra_geometry import import_astra, owned, parallel_vectors
-from ..threads import map_threads
 from .astra_filter import ramp_filter
 from .settings import Row, Settings
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import one_of
-from ..errors import BackendError, InputError, InputWarning
-from ..geometry import validated_theta
-from ..invalid import fill_sinogram
-from ..stack import Stack, sample_rows
+from ..core.arguments import one_of
+from ..core.errors import BackendError, InputError, InputWarning
+from ..core.geometry import validated_theta
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack, sample_rows
 from .axis_fit import (
     axis_from_centroids,
     axis_from_half_turn,

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import one_of, positive_integer
-from ..errors import BackendError, InputError, InputWarning
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
-from ..lazy import is_dask, map_row_blocks
+from ..core.arguments import one_of, positive_integer
+from ..core.errors import BackendError, InputError, InputWarning
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
+from ..core.lazy import is_dask, map_row_blocks
+from ..core.stack import Stack
+from ..core.threads import map_threads, thread_count
 from ..sim.astra_geometry import import_astra
-from ..stack import Stack
-from ..threads import map_threads, thread_count
 from . import astra_backend, native_backend
 from .coverage import TURN, Coverage
 from .native_projector import LANES

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import positive_integer, positive_number
-from ..errors import InputError
-from ..geometry import Geometry, validated_theta
-from ..stack import Stack
+from ..core.arguments import positive_integer, positive_number
+from ..core.errors import InputError
+from ..core.geometry import Geometry, validated_theta
+from ..core.stack import Stack
 from .coverage import TURN, Coverage
 
 

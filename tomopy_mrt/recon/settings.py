@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import one_of, positive_number
-from ..errors import InputError
+from ..core.arguments import one_of, positive_number
+from ..core.errors import InputError
 
 BACKENDS = ("astra", "native")
 DEVICES = ("auto", "cpu", "cuda")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import BackendError
+from ..core.errors import BackendError
 
 
 def import_astra(alternative: str = "") -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import finite_number, nonnegative_number, positive_integer, positive_number
-from ..errors import InputError
-from ..stack import Stack
+from ..core.arguments import finite_number, nonnegative_number, positive_integer, positive_number
+from ..core.errors import InputError
+from ..core.stack import Stack
 from .folding import Seed, modulo, row_generator, seed_entropy
 
 _MOST_BITS = 24

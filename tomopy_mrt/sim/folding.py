@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import nonnegative_number, positive_number
-from ..errors import InputError
-from ..stack import Stack
+from ..core.arguments import nonnegative_number, positive_number
+from ..core.errors import InputError
+from ..core.stack import Stack
 
 Seed = int | np.random.Generator | None
 

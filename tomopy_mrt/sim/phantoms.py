@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import beta
 
-from ..arguments import one_of, positive_integer
-from ..geometry import Geometry, validated_theta
+from ..core.arguments import one_of, positive_integer
+from ..core.geometry import Geometry, validated_theta
 
 
 class Ellipse(NamedTuple):

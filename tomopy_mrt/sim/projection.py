@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import positive_integer, positive_number
-from ..errors import InputError
-from ..geometry import Geometry, validated_theta
-from ..stack import Stack
+from ..core.arguments import positive_integer, positive_number
+from ..core.errors import InputError
+from ..core.geometry import Geometry, validated_theta
+from ..core.stack import Stack
 from .astra_geometry import import_astra, owned, parallel_vectors
 from .folding import Seed, fold
 

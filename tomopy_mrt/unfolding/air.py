@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import finite_number
-from ..errors import InputError
-from ..geometry import Geometry
+from ..core.arguments import finite_number
+from ..core.errors import InputError
+from ..core.geometry import Geometry
 from .edges import edge_width, follow, phasors
 from .problem import Problem, Sinogram, wrap
 from .robust import unfold_robust

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arguments import finite_number, positive_number
-from ..errors import InputError
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
-from ..stack import Stack, sample_rows
+from ..core.arguments import finite_number, positive_number
+from ..core.errors import InputError
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack, sample_rows
 from .auto import unfold_auto
 from .edges import phasors
 from .problem import Problem, wrap

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arguments import one_of
-from ..errors import UnfoldWarning
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
-from ..stack import Stack
-from ..threads import map_threads, thread_count
+from ..core.arguments import one_of
+from ..core.errors import UnfoldWarning
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack
+from ..core.threads import map_threads, thread_count
 from .air import Air, choose_air
 from .counter import Counter, Frame, calibrate
 from .job import Job

@@ -4,12 +4,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..arguments import one_of, positive_integer, positive_number
-from ..errors import InputError
-from ..geometry import Geometry
-from ..lazy import is_dask
-from ..stack import Stack
-from ..threads import map_threads, thread_count
+from ..core.arguments import one_of, positive_integer, positive_number
+from ..core.errors import InputError
+from ..core.geometry import Geometry
+from ..core.lazy import is_dask
+from ..core.stack import Stack
+from ..core.threads import map_threads, thread_count
 from .air import Air
 from .job import Job
 from .methods import METHODS as METHODS

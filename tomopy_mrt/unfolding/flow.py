@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..core.jit import kernel
 
 ALONG_DETECTOR, ALONG_ANGLES = 0, 1
 # A reduced cost is below the sum of two uint8 costs, so this many buckets never lap each other.

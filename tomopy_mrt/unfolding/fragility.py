@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import label
 
-from ..jit import kernel
+from ..core.jit import kernel
 from .flow import StepCosts, cheapest_folds
 from .learned.opinion import COST_OF_A_NAT
 from .review import EFFORT, centered

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
 from .air import Air
 from .auto import unfold_auto
 from .checking import judge, judge_folds

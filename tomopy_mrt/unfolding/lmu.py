@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
-from ..jit import kernel
+from ..core.jit import kernel
 from .edges import read_edges
 from .poisson import Closure, unwrap_by_laplacian
 from .problem import Problem, Sinogram, round_to_folds, wrap

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import Geometry
+from ..core.geometry import Geometry
 from .checking import verdict_of
 from .job import Job
 from .problem import Problem, Sinogram, wrap

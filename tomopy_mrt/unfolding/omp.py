@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..jit import kernel
+from ..core.jit import kernel
 
 # This bounds the work on a projection that is not band-limited.
 _MOST_SPIKES = 384

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter
 
-from ..errors import UnfoldWarning
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
-from ..stack import Stack, sample_rows
-from ..threads import map_threads, thread_count
+from ..core.errors import UnfoldWarning
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack, sample_rows
+from ..core.threads import map_threads, thread_count
 from .air import Air, listed_columns
 from .job import Job
 from .problem import Sinogram, wrap

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import Geometry
-from ..jit import kernel
+from ..core.geometry import Geometry
+from ..core.jit import kernel
 
 Sinogram = NDArray[np.float32]
 

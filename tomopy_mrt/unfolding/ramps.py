@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..stack import Stack
+from ..core.errors import InputError
+from ..core.stack import Stack
 
 Waves = NDArray[np.complex128]
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..invalid import bridge
+from ..core.invalid import bridge
 from .problem import Sinogram
 from .report import Report, matching_stack
 from .verdict import isolated

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..stack import Stack
+from ..core.errors import InputError
+from ..core.stack import Stack
 from .verdict import EVIDENCE, Verdict
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
 
-from ..invalid import fill_sinogram
+from ..core.invalid import fill_sinogram
 from .problem import Sinogram
 
 

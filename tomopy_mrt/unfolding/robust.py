@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..core.jit import kernel
 from .learned.features import Estimate
 from .learned.network import trained_network
 from .learned.opinion import consult

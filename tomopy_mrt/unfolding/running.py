@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import UnfoldWarning
-from ..geometry import Geometry
-from ..lazy import map_row_blocks
-from ..stack import Stack
-from ..threads import map_threads
+from ..core.errors import UnfoldWarning
+from ..core.geometry import Geometry
+from ..core.lazy import map_row_blocks
+from ..core.stack import Stack
+from ..core.threads import map_threads
 from .job import Job
 from .neighbors import NEIGHBOR_HALO, unfold_with_neighbors
 from .problem import Sinogram

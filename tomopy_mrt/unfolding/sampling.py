@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import InputError
-from ..stack import sample_rows
+from ..core.errors import InputError
+from ..core.stack import sample_rows
 from .problem import Sinogram
 
 _SAMPLED_VALUES = 100_000

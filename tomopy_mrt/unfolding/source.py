@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, InputWarning
-from ..geometry import Geometry
-from ..invalid import fill_sinogram
-from ..stack import Stack
+from ..core.errors import InputError, InputWarning
+from ..core.geometry import Geometry
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack
 from .air import Air, choose_air
 from .ordering import ascending
 from .problem import Sinogram, measured

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, InputWarning
-from ..stack import Stack
+from ..core.errors import InputError, InputWarning
+from ..core.stack import Stack
 from .sampling import read_samples
 from .threshold_fit import Estimate, fit_threshold
 

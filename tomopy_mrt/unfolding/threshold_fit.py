@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from ..invalid import fill_sinogram
+from ..core.invalid import fill_sinogram
 
 Vector = NDArray[np.float64]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import correlate1d, median_filter
 
-from ...jit import kernel
+from ...core.jit import kernel
 from ..edges import edge_width
 from ..problem import Sinogram
 

@@ -15,7 +15,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ...jit import kernel
+from ...core.jit import kernel
 
 TILE = 6
 _FEATURES = os.environ.get("NUMBA_CPU_FEATURES", get_host_cpu_features())

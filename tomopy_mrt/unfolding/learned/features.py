@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import kernel
+from ...core.jit import kernel
 from ..problem import Sinogram
 from .context import Context, prediction_errors
 from .roughness import bends_gently, grade_samples, rough_samples, step_between

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import kernel
+from ...core.jit import kernel
 from ..flow import ALONG_DETECTOR, StepCosts
 from ..problem import Sinogram
 from .features import Estimate

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import kernel
+from ...core.jit import kernel
 from ..problem import Sinogram
 
 # In periods. A step or bend beyond the first two is notable, and a step beyond the third is alarming.

@@ -1,0 +1,1 @@
+"""What every layer needs: geometry, stacks, threads, compilation and errors."""
