@@ -11,9 +11,9 @@ from cases import measured_cases, print_table
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from tomopy_mrt.pipeline.reach import fold_at
-from tomopy_mrt.unfolding.flow import cheapest_folds
+from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
+from tomopy_mrt.unfolding.methods.robust.review import estimate_of, review
 from tomopy_mrt.unfolding.problem import Problem
-from tomopy_mrt.unfolding.review import estimate_of, review
 
 COMPRESSION = 8
 

@@ -15,7 +15,7 @@ import numpy as np
 
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.reach import COMPRESSIONS, threshold_for
-from tomopy_mrt.unfolding.threshold import contradiction
+from tomopy_mrt.unfolding.calibration.threshold import contradiction
 
 BEST_PEER_REACH = {
     "tooth": 4.8,

@@ -9,6 +9,7 @@ from .io.reading import read_scan as read_scan
 from .io.scan import Scan as Scan
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin
 from .plugins.tomopy_algorithm import fbp as fbp
+from .prep.repairs import repair as repair
 from .recon.axis import find_center as find_center
 from .recon.dispatch import reconstruct as reconstruct
 from .recon.rebinning import fan_to_parallel as fan_to_parallel
@@ -17,11 +18,10 @@ from .sim.folding import fold as fold
 from .sim.phantoms import phantom as phantom
 from .sim.phantoms import phantom_sinogram as phantom_sinogram
 from .sim.projection import modulo_radon as modulo_radon
-from .unfolding.counts import unfold_counts as unfold_counts
-from .unfolding.dispatch import check as check
-from .unfolding.dispatch import find_air as find_air
-from .unfolding.dispatch import unfold as unfold
-from .unfolding.phase import unfold_phase as unfold_phase
-from .unfolding.repairing import repair as repair
-from .unfolding.report import Report as Report
-from .unfolding.threshold import estimate_threshold as estimate_threshold
+from .unfolding.calibration.threshold import estimate_threshold as estimate_threshold
+from .unfolding.functions import check as check
+from .unfolding.functions import find_air as find_air
+from .unfolding.functions import unfold as unfold
+from .unfolding.quality.report import Report as Report
+from .unfolding.signals.counts import unfold_counts as unfold_counts
+from .unfolding.signals.phase import unfold_phase as unfold_phase

@@ -9,14 +9,14 @@ from scipy.ndimage import uniform_filter
 
 from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.core.invalid import fill_sinogram
-from tomopy_mrt.unfolding.edges import read_edges
-from tomopy_mrt.unfolding.flow import cheapest_folds
-from tomopy_mrt.unfolding.learned.features import FEATURES, Estimate
-from tomopy_mrt.unfolding.learned.network import LARGEST_CORRECTION
-from tomopy_mrt.unfolding.learned.opinion import consult
-from tomopy_mrt.unfolding.lmu import unfold_lmu, unfold_lmu_plus
+from tomopy_mrt.unfolding.calibration.edges import read_edges
+from tomopy_mrt.unfolding.methods.lmu import unfold_lmu, unfold_lmu_plus
+from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
+from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES, Estimate
+from tomopy_mrt.unfolding.methods.robust.network.layers import LARGEST_CORRECTION
+from tomopy_mrt.unfolding.methods.robust.network.step_costs import consult
+from tomopy_mrt.unfolding.methods.us import unfold_us
 from tomopy_mrt.unfolding.problem import Problem, wrap
-from tomopy_mrt.unfolding.us import unfold_us
 
 PATCH = (40, 48)
 IGNORED = -1

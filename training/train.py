@@ -16,8 +16,14 @@ import torch
 from examples import IGNORED, patches_of_a_scan
 from torch.nn import functional
 
-from tomopy_mrt.unfolding.learned.features import FEATURES
-from tomopy_mrt.unfolding.learned.network import CLASSES, LARGEST_CORRECTION, OUTPUTS, WRONG_SAMPLE, Layer
+from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES
+from tomopy_mrt.unfolding.methods.robust.network.layers import (
+    CLASSES,
+    LARGEST_CORRECTION,
+    OUTPUTS,
+    WRONG_SAMPLE,
+    Layer,
+)
 
 CHANNELS = 32
 DILATIONS = [(1, 1), (1, 1), (1, 2), (2, 4), (4, 2), (1, 2), (2, 1), (1, 1)]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import correlate
 
-from tomopy_mrt.unfolding.learned import network
-from tomopy_mrt.unfolding.learned.features import FEATURES, Estimate
+from tomopy_mrt.unfolding.methods.robust.network import layers as network
+from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES, Estimate
 
 
 def dense_outputs(layers, estimate):

@@ -6,7 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.reach import threshold_for
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
-from tomopy_mrt.unfolding.threshold import _has_hard_edges, contradiction
+from tomopy_mrt.unfolding.calibration.threshold import _has_hard_edges, contradiction
 
 SCANS = ["tooth", "walnut", "disc", "rods", "pin", "wood", "dendrite", "shepp_logan"]
 

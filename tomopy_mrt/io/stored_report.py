@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
-from ..unfolding.verdict import EVIDENCE, Verdict
+from ..unfolding.quality.verdict import EVIDENCE, Verdict
 
 _BITS = "doubtful_bits"
 

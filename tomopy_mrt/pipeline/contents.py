@@ -14,7 +14,7 @@ from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
-from ..unfolding.threshold import estimate_threshold
+from ..unfolding.calibration.threshold import estimate_threshold
 from .request import Display, Request
 
 _GLANCED_FRAMES = 6

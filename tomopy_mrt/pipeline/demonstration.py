@@ -13,7 +13,7 @@ from ..core.errors import BackendError, UnfoldWarning
 from ..io.writing import whole_or_absent
 from ..recon.dispatch import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram
-from ..unfolding.dispatch import unfold
+from ..unfolding.functions import unfold
 from .reach import NOISE, fold_at, wrong_samples
 from .request import Display
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ..core.invalid import fill_sinogram
 from ..core.threads import map_threads
+from ..prep.repairs import repair_sinogram
 from ..recon.dispatch import reconstruct
 from ..sim.folding import fold_rows
-from ..unfolding.repairing import repair_sinogram
-from ..unfolding.verdict import Verdict
+from ..unfolding.quality.verdict import Verdict
 
 # The block to write, and named figures with an entry a row.
 Finished = tuple[NDArray[np.float32], dict[str, NDArray[Any]]]

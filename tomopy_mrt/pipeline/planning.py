@@ -16,10 +16,10 @@ from ..core.stack import sample_rows
 from ..io.scan import Scan
 from ..io.writing import whole_or_absent
 from ..io.writing_target import protect_inputs
-from ..unfolding.dispatch import METHODS, unfold
-from ..unfolding.report import row_ranges
+from ..prep.fields import Fields
+from ..unfolding.functions import METHODS, unfold
+from ..unfolding.quality.report import row_ranges
 from .contents import Content, content_of
-from .fields import Fields
 from .preparing import check_options
 from .reach import COMPRESSIONS, WRONG_LIMIT, reach, sweep, threshold_for
 from .reader import open_input, selected_rows

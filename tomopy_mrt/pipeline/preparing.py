@@ -16,19 +16,19 @@ from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
 from ..core.stack import Stack, sample_rows
 from ..io.scan import Scan
+from ..prep.fields import Fields
+from ..prep.repairs import repair_sinogram
 from ..recon.axis import locate_axis
 from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
-from ..unfolding.air import Air, choose_air
-from ..unfolding.counter import calibrate
-from ..unfolding.counts import COUNT_METHODS
-from ..unfolding.dispatch import find_air, unfold
-from ..unfolding.phase import calibrate_phase
-from ..unfolding.repairing import repair_sinogram
-from ..unfolding.sampling import refuse_unfolded
-from ..unfolding.threshold import estimate_threshold
+from ..unfolding.calibration.air import Air, choose_air
+from ..unfolding.calibration.counter import calibrate
+from ..unfolding.calibration.samples import refuse_unfolded
+from ..unfolding.calibration.threshold import estimate_threshold
+from ..unfolding.functions import find_air, unfold
+from ..unfolding.signals.counts import COUNT_METHODS
+from ..unfolding.signals.phase import calibrate_phase
 from .blocks import widen
 from .contents import Content, glance
-from .fields import Fields
 from .finishing import Finisher, Folder, Slicer
 from .reach import threshold_for
 from .reader import Reader

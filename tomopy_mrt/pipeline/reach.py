@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError
 from ..sim.folding import fold
-from ..unfolding.verdict import WRONG_LIMIT
+from ..unfolding.quality.verdict import WRONG_LIMIT
 
 Unfolder = Callable[[NDArray[np.float32], float], NDArray[Any]]
 

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from ..core.errors import UnfoldWarning
 from ..core.geometry import Geometry
 from ..io.stored_report import read_verdicts
-from ..unfolding.counter import Counter
-from ..unfolding.counts import unfold_count_block
-from ..unfolding.dispatch import unfold
-from ..unfolding.phase import PhaseCalibration, unfold_phase_block
-from ..unfolding.report import Report
-from ..unfolding.verdict import Verdict
-from .fields import Fields
+from ..prep.fields import Fields
+from ..unfolding.calibration.counter import Counter
+from ..unfolding.functions import unfold
+from ..unfolding.quality.report import Report
+from ..unfolding.quality.verdict import Verdict
+from ..unfolding.signals.counts import unfold_count_block
+from ..unfolding.signals.phase import PhaseCalibration, unfold_phase_block
 
 
 class Restored(NamedTuple):

@@ -21,9 +21,9 @@ from ..io.scan import Scan
 from ..io.writing import Description, Writer
 from ..io.writing_target import Target, protect_inputs
 from ..recon.native_projector import LANES
-from ..unfolding.counts import UNKNOWN_LEVEL
-from ..unfolding.dispatch import NEIGHBOR_HALO
-from ..unfolding.phase import NO_AIR
+from ..unfolding.functions import NEIGHBOR_HALO
+from ..unfolding.signals.counts import UNKNOWN_LEVEL
+from ..unfolding.signals.phase import NO_AIR
 from .blocks import MOST_ROWS, Footprint, fit, size_text, split, widen
 from .cluster import connect, first_worker_says, run_on_cluster
 from .contents import Content, content_of

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..io.stored_report import StoredReport, verdict_arrays
 from ..io.writing import Writer
-from ..unfolding.report import summarize
+from ..unfolding.quality.report import summarize
 from .blocks import widen
 from .finishing import Finished, Finisher
 from .journal import findings_of, mark_finished

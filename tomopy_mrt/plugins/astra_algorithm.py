@@ -14,7 +14,7 @@ from ..core.geometry import Geometry
 from ..core.stack import Stack
 from ..recon.dispatch import reconstruct_into, resolve_device
 from ..recon.settings import Settings
-from ..unfolding.dispatch import unfold
+from ..unfolding.functions import unfold
 
 
 class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
-from .air import Air
-from .auto import unfold_auto
-from .checking import judge, judge_folds
-from .gaps import close_gap, doubt_gaps
-from .methods import UNFOLDERS
+from .calibration.air import Air
+from .methods.auto import unfold_auto
+from .methods.table import UNFOLDERS
 from .ordering import ascending
 from .problem import Problem, Sinogram, measured
-from .verdict import WRONG_LIMIT, Verdict
+from .quality.evidence import judge, judge_folds
+from .quality.gaps import close_gap, doubt_gaps
+from .quality.verdict import WRONG_LIMIT, Verdict
 
 # A row whose air lies more periods than this from the scan's may belong a fold higher or lower.
 _FURTHEST_AIR = 1 / 3

@@ -1,0 +1,1 @@
+"""Steps on frames and line integrals, before and after unfolding."""

@@ -1,0 +1,1 @@
+"""What is decided once for a scan: its air, its threshold, its flats and its ramps."""

@@ -1,0 +1,133 @@
+"""The absolute level of an unfolded scan, which only the air can give."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.arguments import finite_number
+from ...core.errors import InputError
+from ...core.geometry import Geometry
+from ..methods.robust.rounds import unfold_robust
+from ..problem import Problem, Sinogram, wrap
+from .edges import edge_width, follow, phasors
+
+# Air is steady: its phasors keep at least this length when averaged over the angles.
+_STEADY = 0.6
+# Air that folds to within this share of a period from zero is taken to be at zero.
+_NEAR_ZERO = 0.25
+_STRIP_COLUMNS = 32
+
+
+@dataclass(frozen=True)
+class Air:
+    """Every row is shifted by the whole folds that bring the median of ``columns`` nearest to ``level``.
+
+    ``known`` says whether that is the true level, or merely one that all rows share.
+    """
+
+    level: float
+    columns: tuple[int, ...]
+    known: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "columns": list(self.columns)}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Air:
+        return cls(float(values["level"]), tuple(map(int, values["columns"])), bool(values["known"]))
+
+    def offset(self, unfolded: Sinogram) -> float:
+        """How far the air of a finite sinogram lies above the level."""
+        return float(np.median(unfolded[:, list(self.columns)])) - self.level
+
+    def as_found_in(self, unfolded: list[Sinogram], period: float) -> Air:
+        """The level that most of some unfolded rows have, which is not the true one if it has moved."""
+        offsets = sorted(map(self.offset, unfolded)) or [0.0]
+        usual = offsets[len(offsets) // 2]
+        return (
+            self if self.known and abs(usual) < period / 2 else Air(self.level + usual, self.columns, False)
+        )
+
+
+def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -> Air:
+    """Turn a user's ``air`` into one rule for the scan, from a few finite sinograms, folded or not."""
+    if isinstance(air, Air):
+        listed_columns(air.columns, columns)
+        return air
+    if air is None or (np.ndim(air) == 0 and not isinstance(air, slice)):
+        stated = None if air is None else finite_number("air", air)
+        chosen, is_air = _air_edges(samples, period, columns, stated or 0.0)
+    else:
+        stated, chosen, is_air = None, listed_columns(air, columns, "a level, or "), True
+    if not samples:
+        return Air(stated or 0.0, chosen, False)
+    folded = (_folded_level if is_air else _level_in_object)(samples, chosen, period)
+    level = folded + period * round(((stated or 0.0) - folded) / period)
+    known = is_air and (stated is not None or abs(level) <= _NEAR_ZERO * period)
+    return Air(level, chosen, known)
+
+
+def listed_columns(air: Any, columns: int, other_forms: str = "") -> tuple[int, ...]:
+    try:
+        chosen = np.arange(columns)[air if isinstance(air, slice) else np.asarray(air)]
+    except (IndexError, TypeError, ValueError):
+        chosen = np.empty(0, int)
+    if chosen.ndim != 1 or not chosen.size:
+        raise InputError(
+            f"air must be {other_forms}a slice or list of some of the columns 0..{columns - 1}, not {air!r}"
+        )
+    return tuple(map(int, chosen))
+
+
+def _air_edges(
+    samples: list[Sinogram], period: float, columns: int, expected: float
+) -> tuple[tuple[int, ...], bool]:
+    """The columns of the edge most like air, and whether it is like air at all."""
+    width = edge_width(columns)
+    sides = [tuple(range(width)), tuple(range(columns - width, columns))]
+    if not samples:
+        return sides[0], False
+    left, right = (_edge_phasors(samples, side, period) for side in sides)
+    # A drifting beam moves both edges together.
+    together = np.mean((left * right.conj()).real) > _STEADY
+    steadiness = [np.abs(edge.mean(axis=1)).mean() for edge in (left, right)]
+    # Beside the air, a centred cylinder is as steady, but it slopes and lies at some other level.
+    flat = [_is_flat(samples, side, period) for side in (slice(0, 4 * width), slice(-4 * width, None))]
+    nearness = [(edge.mean() * np.exp(-2j * np.pi * expected / period)).real for edge in (left, right)]
+    is_air = [flat[side] and (together or steadiness[side] > _STEADY) for side in (0, 1)]
+    best = max((0, 1), key=lambda side: (is_air[side], steadiness[side] + nearness[side]))
+    return sides[best], bool(is_air[best])
+
+
+def _is_flat(samples: list[Sinogram], columns: slice, period: float) -> bool:
+    waves = phasors(np.vstack([sample[:, columns] for sample in samples]), period)
+    slopes = np.angle((waves[:, 1:] * waves[:, :-1].conj()).mean(axis=0)) / (2 * np.pi)
+    return bool(slopes.size == 0 or abs(np.median(slopes)) * slopes.size < _NEAR_ZERO)
+
+
+def _edge_phasors(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> NDArray[np.complex128]:
+    """Unit phasors, (samples, angles)."""
+    means = [phasors(sample[:, list(columns)], period).mean(axis=1) for sample in samples]
+    return np.exp(1j * np.angle(means))
+
+
+def _folded_level(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> float:
+    """The median of the columns over the angles, averaged over the samples, less whole folds."""
+    medians = np.array([np.median(follow(edge)) for edge in _edge_phasors(samples, columns, period)])
+    return float(np.angle(phasors(medians, 1.0).mean()) * period / (2 * np.pi))
+
+
+def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> float:
+    """The same for an edge that may change too fast to be followed alone, so a strip of it is unfolded."""
+    side = slice(_STRIP_COLUMNS) if columns[0] == 0 else slice(-_STRIP_COLUMNS, None)
+    medians = []
+    for sample in samples:
+        strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
+        geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
+        unfolded = unfold_robust(Problem(strip, period / 2, geometry))
+        medians.append(np.median(unfolded[:, np.array(columns) - side.indices(sample.shape[1])[0]]))
+    return float(np.angle(phasors(np.array(medians), period).mean()) * period / (2 * np.pi))

@@ -1,0 +1,72 @@
+"""What the two edges of the detector see, judged from folded data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from ..problem import wrap
+
+# Two edges see the same air if they differ by no more than this share of a period, offset and scatter each.
+_SAME_AIR = 0.25
+_STEADY = 0.6
+_FLICKER, _ABOVE_NOISE = 0.2, 3
+# The longest of these running means that keeps this much of its length guides an edge.
+_GUIDES, _COHERENT = (45, 15, 5), 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The value at each edge for every angle, in periods, each unfolded along the angles.
+
+    ``right`` is the version nearest to ``left``. ``alike`` says that the two move together, as air does
+    even when the beam drifts.
+    """
+
+    left: NDArray[np.float64]
+    right: NDArray[np.float64]
+    alike: bool
+
+    def flicker(self) -> NDArray[np.float32] | None:
+        """The air's level at each angle, if both edges agree that it jumps between projections."""
+        if not self.alike or len(self.left) < 3:
+            return None
+        common, apart = np.diff(self.left + self.right) / 2, np.diff(self.left - self.right) / 2
+        jumps = np.abs(common).max() > _FLICKER and common.std() > _ABOVE_NOISE * apart.std()
+        return ((self.left + self.right) / 2).astype(np.float32) if jumps else None
+
+
+def edge_width(columns: int) -> int:
+    return max(1, min(4, columns // 16))
+
+
+def read_edges(data: NDArray[Any], period: float) -> Edges:
+    """Whole folds in ``data`` make no difference."""
+    width = edge_width(data.shape[1])
+    left, right = (phasors(side, period).mean(axis=1) for side in (data[:, :width], data[:, -width:]))
+    agreement = np.exp(1j * np.angle(right * left.conj())).mean()
+    alike = bool(abs(agreement) > _STEADY and abs(np.angle(agreement)) < 2 * np.pi * _SAME_AIR)
+    left_level, right_level = follow(left), follow(right)
+    if alike:
+        right_level = left_level + wrap(right_level - left_level)
+    return Edges(left_level, right_level - np.rint(np.median(right_level - left_level)), alike)
+
+
+def phasors(values: NDArray[Any], period: float) -> NDArray[np.complex128]:
+    return np.exp(2j * np.pi / period * values.astype(np.float64))
+
+
+def follow(edge: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Unfold an edge along the angles, guided by its running mean so that an outlier stays local."""
+    for length in _GUIDES:
+        mean = uniform_filter1d(edge, length, mode="mirror")
+        if np.abs(mean).min() > _COHERENT:
+            break
+    guide = np.unwrap(np.angle(mean)) / (2 * np.pi)
+    direct = np.unwrap(np.angle(edge)) / (2 * np.pi)
+    # An edge that changes quickly but smoothly defeats the mean, and needs no guide.
+    smooth = np.abs(np.diff(direct, n=2)).max(initial=0) < 0.25
+    level = direct if smooth else guide + wrap(direct - guide)
+    return level - np.rint(np.median(level))

@@ -1,0 +1,138 @@
+"""The offset and linear ramp that each projection of a phase scan carries, fitted in the air."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.errors import InputError
+from ...core.stack import Stack
+
+Waves = NDArray[np.complex128]
+
+_PROBED_PROJECTIONS = 64
+_FIRST_MARGIN = 0.03
+# A column is still air while its phase scatters little more than that of the outermost ones.
+_SCATTER_GROWTH = 1.25
+_SCATTER_FLOOR = 1e-3
+
+
+def as_waves(values: NDArray[Any]) -> Waves:
+    """Complex samples whose amplitude is their weight: 0 for those that are not finite."""
+    finite = np.isfinite(values)
+    known = np.where(finite, values, 0)
+    return known if np.iscomplexobj(values) else np.exp(1j * known) * finite
+
+
+def read_projection(stack: Stack, index: int) -> Waves:
+    return as_waves(stack.projection(index, np.complex128 if stack.array.dtype.kind == "c" else np.float64))
+
+
+def plane(ramp: NDArray[np.float64], rows: NDArray[Any], columns: NDArray[Any]) -> NDArray[np.float64]:
+    """The phase of ``ramp`` (offset, slope along the rows, slope along the columns) on a grid."""
+    return ramp[..., 0, None] + ramp[..., 1, None] * rows + ramp[..., 2, None] * columns
+
+
+def find_air_columns(stack: Stack) -> NDArray[np.intp]:
+    """The margins on both sides that the object never enters."""
+    probed = range(0, stack.shape[1], 1 + stack.shape[1] // _PROBED_PROJECTIONS)
+    # Padding, whether zero or NaN, is no air.
+    seen = np.flatnonzero(sum(read_projection(stack, index).any(axis=0) for index in probed))
+    inside = slice(seen[0], seen[-1] + 1) if seen.size else slice(0, stack.shape[2])
+    rows, columns = stack.rows, inside.stop - inside.start
+    first = min(max(2, round(_FIRST_MARGIN * columns)), max(columns // 2, 1))
+    outermost = np.unique(np.r_[:first, columns - first : columns])
+    # Bends are blind to any ramp, so an error of the fit far from the edges does not look like an object.
+    bends = np.zeros(columns)
+    for index in probed:
+        waves = read_projection(stack, index)[:, inside]
+        steps = waves[:, 1:] * waves[:, :-1].conj()
+        usual = steps[:, outermost[outermost < columns - 1]].sum()
+        scatter = np.abs(steps) * np.angle(steps * usual.conj()) ** 2
+        bends[:-1] += scatter.sum(axis=0) / np.maximum(np.abs(steps).sum(axis=0), 1e-300) / len(probed)
+    bends[-1] = bends[max(columns - 2, 0)]
+    chance = 1 + 4 * np.sqrt(2 / (rows * len(probed)))
+    quiet = bends <= _SCATTER_GROWTH * chance * np.median(bends[outermost]) + _SCATTER_FLOOR**2
+    # Only the outer part of each quiet run is kept, since an object can begin too gently to be seen.
+    left, right = (max(first, int(0.6 * np.argmin(np.append(run, False)))) for run in (quiet, quiet[::-1]))
+    return inside.start + np.unique(np.r_[: min(left, columns), max(columns - right, 0) : columns])
+
+
+def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
+    """The plane that best explains the phase of one (rows, columns) projection in its ``air`` columns."""
+    rows = np.arange(len(waves))[:, None]
+    waves = waves[:, air]
+    adjacent = np.diff(air) == 1
+    ramp = np.zeros(3)
+    ramp[1] = np.angle((waves[1:] * waves[:-1].conj()).sum())
+    ramp[2] = np.angle((waves[:, 1:] * waves[:, :-1].conj())[:, adjacent].sum())
+
+    def rest() -> Waves:
+        return waves * np.exp(-1j * plane(ramp, rows, air))
+
+    # Each longer baseline sharpens a slope that is already too good to slip a whole turn over it.
+    for lag in 2 ** np.arange(1, int(np.log2(max(len(waves) - 1, 1))) + 1):
+        residual = rest()
+        ramp[1] += np.angle((residual[lag:] * residual[:-lag].conj()).sum()) / lag
+    runs = _runs(air)
+    for _ in range(2):
+        ramp[2] += _slope_within(rest().sum(axis=0), air, runs)
+    if len(runs) > 1:
+        residual = rest()
+        first, last = residual[:, runs[0]].sum(), residual[:, runs[-1]].sum()
+        ramp[2] += np.angle(last * first.conj()) / (air[runs[-1]].mean() - air[runs[0]].mean())
+    ramp[0] = np.angle(rest().sum())
+
+    residual = rest()
+    design = np.stack(np.broadcast_arrays(1.0, rows - rows.mean(), air - air.mean()), axis=-1).reshape(-1, 3)
+    weighted = design * np.abs(residual).reshape(-1, 1) ** 2
+    normal, moments = (
+        np.einsum("ni,nj", weighted, design),
+        np.einsum("ni,n", weighted, np.angle(residual).ravel()),
+    )
+    offset, down, across = np.linalg.lstsq(normal, moments, rcond=None)[0]
+    return ramp + np.array([offset - down * rows.mean() - across * air.mean(), down, across])
+
+
+def _slope_within(line: Waves, columns: NDArray[np.intp], runs: list[NDArray[np.intp]]) -> float:
+    """The slope common to the runs of columns, each with an offset of its own."""
+    moment = spread = 0.0
+    for run in runs:
+        weights = np.abs(line[run])
+        if weights.any():
+            distances = columns[run] - np.average(columns[run], weights=weights)
+            moment += np.sum(weights * distances * np.angle(line[run] * line[run].sum().conj()))
+            spread += np.sum(weights * distances**2)
+    return moment / spread if spread else 0.0
+
+
+def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
+    """Whether a run of ``air`` still slopes at all angles, by enough to slip a fold across the detector.
+
+    ``waves`` is (rows, angles, air), less the fitted planes. Margins in the object fit a plane, but only
+    from one to the other.
+    """
+    for run in _runs(air):
+        part = waves[..., run]
+        weights = np.abs(part)
+        phase = np.angle(part * part.sum(axis=2, keepdims=True).conj())
+        distances = air[run] - air[run].mean()
+        spread = (weights * distances**2).sum(axis=(0, 2))
+        slopes = (weights * distances * phase).sum(axis=(0, 2))[spread > 0] / spread[spread > 0]
+        if slopes.size > 2 and abs(slopes.mean()) - 4 * slopes.std() / slopes.size**0.5 > np.pi / columns:
+            return True
+    return False
+
+
+def _runs(columns: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The positions in ``columns`` of each run of adjacent ones."""
+    return np.split(np.arange(columns.size), np.flatnonzero(np.diff(columns) != 1) + 1)
+
+
+def refuse_unwrapped(phase: NDArray[Any]) -> None:
+    values = phase[np.isfinite(phase)]
+    if values.size and np.abs(values).max() > 100 and np.ptp(values) > 100:
+        raise InputError(
+            f"the phase runs from {values.min():.4g} to {values.max():.4g}: give wrapped radians, "
+            "not degrees or counts, or give the complex projections"
+        )

@@ -1,0 +1,179 @@
+"""The cheapest corrections of a sinogram's steps that add up to zero around every loop.
+
+The samples form a cylinder: the last column is joined to the first. This is a minimum-cost flow between the
+faces of that grid, solved by successive shortest paths. Each search starts at a face whose steps do not
+add up and stops at the nearest one that can balance it, so the consistent bulk of the grid costs nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.jit import kernel
+
+ALONG_DETECTOR, ALONG_ANGLES = 0, 1
+# A reduced cost is below the sum of two uint8 costs, so this many buckets never lap each other.
+_BUCKETS = 512
+_UNSEEN = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True, eq=False)
+class StepCosts:
+    """For the step from each sample to the next, (direction, angles, columns).
+
+    ``best`` is the preferred number of folds to add to the step. Each fold more costs ``up``, and each
+    fold fewer ``down``. The last column's steps along the detector lead back to the first column; the last
+    angle's steps along the angles are ignored.
+    """
+
+    best: NDArray[np.int16]
+    up: NDArray[np.uint8]
+    down: NDArray[np.uint8]
+
+
+def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np.int32], bool]:
+    """The folds to add to each sample, 0 for the first, and whether they are the optimum.
+
+    The search is abandoned once it has visited ``effort`` faces for each sample.
+    """
+    flow = np.zeros_like(costs.best)
+    excess = _imbalance(costs.best)
+    columns, budget = len(flow[0, 0]), float(effort * excess.size)
+    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), columns, budget)
+    return _integrate(costs.best, flow), solved
+
+
+@kernel
+def _imbalance(best: NDArray[np.int16]) -> NDArray[np.int32]:
+    """The sum around each face. Faces are numbered by their first corner; the two caps come last."""
+    _, angles, columns = best.shape
+    excess = np.empty((angles - 1) * columns + 2, np.int32)
+    for angle in range(angles - 1):
+        faces = excess[angle * columns : (angle + 1) * columns]
+        upper, lower, sides = best[0, angle], best[0, angle + 1], best[1, angle]
+        for column in range(columns - 1):
+            faces[column] = upper[column] + sides[column + 1] - lower[column] - sides[column]
+        faces[columns - 1] = upper[columns - 1] + sides[0] - lower[columns - 1] - sides[columns - 1]
+    excess[-2] = excess[-1] = 0
+    for column in range(columns):
+        excess[-2] -= best[0, 0, column]
+        excess[-1] += best[0, angles - 1, column]
+    return excess
+
+
+@kernel(inline="always")
+def _arc(face: int, side: int, column: int, columns: int, top: int) -> tuple[int, int, int]:
+    """The neighbour across one side, the step between them, and the fold that moving an excess adds to it."""
+    first_angular = top + columns
+    if face == top:
+        return (side if top else top + 1), side, 1
+    if face > top:
+        return (top - columns + side if top else top), top + side, -1
+    if side == 0:
+        return (face - columns if face >= columns else top), face, -1
+    if side == 1:
+        return (face + columns if face + columns < top else top + 1), face + columns, 1
+    if side == 2:
+        return (face - 1 if column else face + columns - 1), first_angular + face, 1
+    right = face + 1 if column + 1 < columns else face + 1 - columns
+    return right, first_angular + right, -1
+
+
+@kernel
+def _balance(
+    excess: NDArray[np.int32],
+    flow: NDArray[np.int16],
+    up: NDArray[np.uint8],
+    down: NDArray[np.uint8],
+    columns: int,
+    budget: float,
+) -> bool:
+    """Move every excess to a deficit, by Dijkstra's search with potentials on a ring of buckets."""
+    count = excess.size
+    top = count - 2
+    potential = np.zeros(count, np.int32)
+    distance = np.full(count, _UNSEEN, np.int32)
+    parent, through = np.empty(count, np.int32), np.empty(count, np.int32)
+    queued, following = (
+        np.empty(4 * count + 2 * columns, np.int32),
+        np.empty(4 * count + 2 * columns, np.int32),
+    )
+    head, tail = np.full(_BUCKETS, -1, np.int32), np.empty(_BUCKETS, np.int32)
+
+    # A scattered order leaves fewer far-flung pairs to the end than a sweep does.
+    sources = np.flatnonzero(excess > 0)
+    stride = _golden_stride(sources.size)
+    for turn in range(sources.size):
+        source = sources[turn * stride % sources.size]
+        while excess[source] > 0:
+            distance[source], queued[0], following[0], head[0], tail[0] = 0, source, -1, 0, 0
+            entries, reach, sink = 1, 0, -1
+            while sink < 0:
+                entry = head[reach % _BUCKETS]
+                if entry < 0:
+                    reach += 1
+                    continue
+                head[reach % _BUCKETS] = following[entry]
+                face = queued[entry]
+                if distance[face] != reach:
+                    continue
+                if excess[face] < 0:
+                    sink = face
+                    continue
+                column = face % columns
+                for side in range(4 if face < top else columns):
+                    other, step, sign = _arc(face, side, column, columns, top)
+                    if sign > 0:
+                        cost = np.int64(up[step]) if flow[step] >= 0 else -np.int64(down[step])
+                    else:
+                        cost = np.int64(down[step]) if flow[step] <= 0 else -np.int64(up[step])
+                    length = reach + cost + potential[face] - potential[other]
+                    if length < distance[other]:
+                        distance[other], parent[other], through[other] = length, face, sign * (step + 1)
+                        queued[entries], following[entries] = other, -1
+                        bucket = length % _BUCKETS
+                        if head[bucket] < 0:
+                            head[bucket] = entries
+                        else:
+                            following[tail[bucket]] = entries
+                        tail[bucket] = entries
+                        entries += 1
+
+            excess[source] -= 1
+            excess[sink] += 1
+            while sink != source:
+                flow[abs(through[sink]) - 1] += 1 if through[sink] > 0 else -1
+                sink = parent[sink]
+            for entry in range(entries):
+                face = queued[entry]
+                if distance[face] < reach:
+                    potential[face] += distance[face] - reach
+                distance[face] = _UNSEEN
+            head[:] = -1
+            budget -= entries
+            if budget < 0:
+                return False
+    return True
+
+
+@kernel
+def _golden_stride(count: int) -> int:
+    """A stride that visits each of ``count`` places once, far from the last."""
+    stride = max(1, int(0.618 * count))
+    while count and np.gcd(stride, count) != 1:
+        stride += 1
+    return stride
+
+
+@kernel
+def _integrate(best: NDArray[np.int16], flow: NDArray[np.int16]) -> NDArray[np.int32]:
+    _, angles, columns = best.shape
+    folds = np.empty((angles, columns), np.int32)
+    folds[0, 0] = 0
+    for column in range(1, columns):
+        folds[0, column] = folds[0, column - 1] + best[0, 0, column - 1] + flow[0, 0, column - 1]
+    for angle in range(angles - 1):
+        for column in range(columns):
+            folds[angle + 1, column] = folds[angle, column] + best[1, angle, column] + flow[1, angle, column]
+    return folds

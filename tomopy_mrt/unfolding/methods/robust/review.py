@@ -1,0 +1,62 @@
+"""One round of the robust method, which is also the core of the check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...calibration.edges import read_edges
+from ...problem import Problem, Sinogram
+from .flow import cheapest_folds
+from .network.features import Estimate
+from .network.layers import trained_network
+from .network.step_costs import Opinion, consult
+
+# The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
+EFFORT = 40
+# Beyond this share of steps that look wrong, further work does not help.
+_HOPELESS = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """The network's opinion of an estimate, and the folds that it would add to each sample."""
+
+    estimate: Estimate
+    opinion: Opinion
+    folds: NDArray[np.int32]
+    is_hopeless: bool
+
+    @property
+    def changes(self) -> int:
+        return int(np.count_nonzero(self.folds))
+
+    def revised(self) -> Estimate:
+        return self.estimate.plus(self.folds)
+
+
+def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -> Estimate:
+    values = sinogram / np.float32(problem.period)
+    edges = read_edges(values, 1.0)
+    flicker = edges.flicker()
+    if flicker is not None:
+        values -= flicker[:, None]
+    return Estimate(values, is_folded, edges.alike, problem.valid, flicker)
+
+
+def review(estimate: Estimate) -> Review:
+    opinion = consult(trained_network(), estimate)
+    if not estimate.is_folded and opinion.wrong_steps > _HOPELESS * estimate.values.size:
+        return Review(estimate, opinion, np.zeros(estimate.values.shape, np.int32), is_hopeless=True)
+    folds, solved = cheapest_folds(opinion.costs, EFFORT)
+    return Review(estimate, opinion, centered(folds), is_hopeless=not solved)
+
+
+def centered(folds: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Take out, in place, the folds that most samples share."""
+    values, counts = np.unique(folds.ravel()[:: 1 + folds.size // 997], return_counts=True)
+    if values[counts.argmax()]:
+        folds -= values[counts.argmax()]
+    return folds

@@ -1,0 +1,79 @@
+"""Bands of dead columns, as between detector modules, across which only the air can count the folds."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import find_objects, label, uniform_filter1d
+
+from ..calibration.edges import edge_width, read_edges
+from ..problem import Problem, Sinogram, round_to_folds
+from .verdict import Verdict
+
+# A narrower band is judged by its steps, like any other sample.
+_NARROWEST = 4
+_SLOPE_COLUMNS, _SLOPE_ANGLES = 3, 15
+# In periods.
+_SURE_BRIDGE = 0.4
+_FLAT_AIR = 0.25
+
+
+def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
+    """Make the air on both sides of a single unsure band meet."""
+    gaps = _unsure_gaps(problem, unfolded)
+    folds = _folds_between_edges(problem, unfolded) if len(gaps) == 1 else None
+    if not folds:
+        return unfolded
+    closed = unfolded.copy()
+    closed[:, gaps[0].stop :] -= folds * problem.period
+    return round_to_folds(closed, problem.folded, problem.period)
+
+
+def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdict:
+    """Doubt all but the widest part of a sinogram that unsure bands cut up, unless the air confirms it."""
+    gaps = _unsure_gaps(problem, unfolded)
+    if not gaps or (len(gaps) == 1 and _folds_between_edges(problem, unfolded) == 0):
+        return verdict
+    starts, stops = [0, *(gap.stop for gap in gaps)], [*(gap.start for gap in gaps), unfolded.shape[1]]
+    widest = int(np.argmax(np.subtract(stops, starts)))
+    cut_off = np.ones(unfolded.shape, bool)
+    cut_off[:, starts[widest] : stops[widest]] = verdict.doubtful[:, starts[widest] : stops[widest]]
+    expected = max(verdict.evidence["expected_wrong"], 0.5 * float(cut_off[problem.valid].mean()))
+    return replace(
+        verdict, trusted=False, evidence=verdict.evidence | {"expected_wrong": expected}, doubtful=cut_off
+    )
+
+
+def _unsure_gaps(problem: Problem, unfolded: Sinogram) -> list[slice]:
+    if problem.valid is None:
+        return []
+    bands = [band for (band,) in find_objects(label(~problem.valid.any(axis=0))[0])]
+    return [
+        band
+        for band in bands
+        if band.stop - band.start >= _NARROWEST
+        and band.start > 0
+        and band.stop < unfolded.shape[1]
+        and _bridge_error(unfolded, band) > _SURE_BRIDGE * problem.period
+    ]
+
+
+def _bridge_error(unfolded: Sinogram, band: slice) -> float:
+    """How far the worse of the slopes beside a band misses the other side, at the typical angle."""
+    before, after = band.start - 1, band.stop
+    first, last = max(before - _SLOPE_COLUMNS, 0), min(after + _SLOPE_COLUMNS, unfolded.shape[1] - 1)
+    columns = np.array([first, before, after, last])
+    values = uniform_filter1d(unfolded[:, columns].astype(np.float64), _SLOPE_ANGLES, axis=0)
+    left, across, right = (np.diff(values) / np.maximum(np.diff(columns), 1)).T
+    return float(np.median(np.maximum(np.abs(left - across), np.abs(right - across)))) * (after - before)
+
+
+def _folds_between_edges(problem: Problem, unfolded: Sinogram) -> int | None:
+    """How far the right edge lies above the left, or None unless both see the same air."""
+    depth = 4 * edge_width(unfolded.shape[1]) - 1
+    assert problem.valid is not None
+    if not read_edges(unfolded, problem.period).alike or not problem.valid[:, [depth, ~depth]].any(0).all():
+        return None
+    left, inner_left, inner_right, right = unfolded[:, [0, depth, ~depth, -1]].T / problem.period
+    if max(abs(np.median(inner_left - left)), abs(np.median(inner_right - right))) > _FLAT_AIR:
+        return None
+    return round(float(np.median(right - left)))
