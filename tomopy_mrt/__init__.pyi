@@ -5,7 +5,7 @@ from .core.errors import InputWarning as InputWarning
 from .core.errors import ScanError as ScanError
 from .core.errors import UnfoldWarning as UnfoldWarning
 from .core.invalid import fill_invalid as fill_invalid
-from .io.reading import read_scan as read_scan
+from .io.reading.assembly import read_scan as read_scan
 from .io.scan import Scan as Scan
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin
 from .plugins.tomopy_algorithm import fbp as fbp

@@ -12,7 +12,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.cli import main
 from tomopy_mrt.cli.scan_options import add_scan_options, scan_arguments
-from tomopy_mrt.io.options import Options
+from tomopy_mrt.io.reading.read_options import Options
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from .._version import __version__
 from ..core.errors import InputError, InputWarning, ScanError
-from ..io.writing_names import work_folder
+from ..io.writing.names import work_folder
 from . import demo, info, plan, streaming
 from .console import PROGRAM, Console, complain
 

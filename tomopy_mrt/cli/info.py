@@ -26,8 +26,8 @@ def add_parser(subparsers: Any) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..io.findings import Log
-    from ..io.reading import open_scan
+    from ..io.reading.assembly import open_scan
+    from ..io.reading.findings import Log
 
     log = Log()
     with open_scan(arguments.input, log, **scan_arguments(arguments)) as scan:

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._version import __version__
 from ..core.errors import BackendError, ScanError
-from ..io.reading import open_scan
+from ..io.reading.assembly import open_scan
 from .reader import Reader, Staged
 from .request import Display, Request
 from .work import Work

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import BackendError, UnfoldWarning
-from ..io.writing import whole_or_absent
+from ..io.writing.writer import whole_or_absent
 from ..recon.dispatch import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram
 from ..unfolding.functions import unfold

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
-from ..io.writing import whole_or_absent
-from ..io.writing_target import Target
+from ..io.writing.target import Target
+from ..io.writing.writer import whole_or_absent
 
 _STATE, _LOCK = "run.json", "lock"
 _OWN_NAMES = re.compile(r"run\.json|lock|earlier|run-[0-9a-f]{8}|\..*\.draft")

@@ -14,8 +14,8 @@ from ..core.arguments import one_of
 from ..core.errors import InputWarning, ScanError, UnfoldWarning
 from ..core.stack import sample_rows
 from ..io.scan import Scan
-from ..io.writing import whole_or_absent
-from ..io.writing_target import protect_inputs
+from ..io.writing.target import protect_inputs
+from ..io.writing.writer import whole_or_absent
 from ..prep.fields import Fields
 from ..unfolding.functions import METHODS, unfold
 from ..unfolding.quality.report import row_ranges

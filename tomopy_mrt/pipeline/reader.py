@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
-from ..io.findings import Log
-from ..io.npy import NpyFrames
-from ..io.reading import open_scan
+from ..io.reading.assembly import open_scan
+from ..io.reading.findings import Log
+from ..io.reading.formats.npy import NpyFrames
 from ..io.scan import Scan
 from .request import Display, Request
 

@@ -18,8 +18,8 @@ from ..core.stack import sample_rows
 from ..core.threads import thread_count
 from ..io import record
 from ..io.scan import Scan
-from ..io.writing import Description, Writer
-from ..io.writing_target import Target, protect_inputs
+from ..io.writing.target import Target, protect_inputs
+from ..io.writing.writer import Description, Writer
 from ..recon.native_projector import LANES
 from ..unfolding.functions import NEIGHBOR_HALO
 from ..unfolding.signals.counts import UNKNOWN_LEVEL

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..io.stored_report import StoredReport, verdict_arrays
-from ..io.writing import Writer
+from ..io.writing.writer import Writer
 from ..unfolding.quality.report import summarize
 from .blocks import widen
 from .finishing import Finished, Finisher

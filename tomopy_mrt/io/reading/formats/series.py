@@ -10,8 +10,8 @@ from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 
-from ..core.errors import ScanError
-from .options import option
+from ....core.errors import ScanError
+from ..read_options import option
 
 _INTEGER = re.compile(r"[0-9]+")
 _DECIMAL = re.compile(r"[0-9]+(?:\.[0-9]+)?")

@@ -7,10 +7,10 @@ from posixpath import basename, commonpath, dirname, join
 
 import numpy as np
 
-from ..core.errors import ScanError
+from ...core.errors import ScanError
+from ..frames import ArrayFrames, Frames, Projections
 from .findings import Findings, Numbers
-from .frames import ArrayFrames, Frames, Projections
-from .options import Options, option
+from .read_options import Options, option
 from .tree import Tree, Unwritten
 
 _KEY_NAMES = ("image_key", "image_key_control")

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError, ScanError
-from ..core.geometry import validated_theta
+from ...core.errors import InputError, ScanError
+from ...core.geometry import validated_theta
+from ..frames import Indices
 from .findings import Log, Numbers
-from .frames import Indices
-from .options import Options, option
+from .read_options import Options, option
 
 _UNITS = {
     **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), "degrees"),

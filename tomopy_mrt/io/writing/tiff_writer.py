@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .record import ATTRIBUTE
-from .writing import Description, Writer, remove_drafts, whole_or_absent
-from .writing_hdf5 import describe, hdf5_file
+from ..record import ATTRIBUTE
+from .hdf5_writer import describe, hdf5_file
+from .writer import Description, Writer, remove_drafts, whole_or_absent
 
 RECORD_FILE = f"{ATTRIBUTE}.json"
 OWN_FILES = re.compile(rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}")

@@ -11,10 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..core.errors import ScanError
-from .findings import Log
-from .frames import ArrayFrames, Frames, Indices, stack_shape
-from .tree import Tree, Unwritten
+from ....core.errors import ScanError
+from ...frames import ArrayFrames, Frames, Indices, stack_shape
+from ..findings import Log
+from ..tree import Tree, Unwritten
 
 _MAX_LINKS = 8
 _SPARE_FILE_HANDLES = 64

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.arguments import finite_number, one_of, positive_integer
-from ..core.errors import InputError
+from ...core.arguments import finite_number, one_of, positive_integer
+from ...core.errors import InputError
 
 
 def option(keyword: str, value: Any = "...") -> str:

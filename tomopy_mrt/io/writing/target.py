@@ -12,13 +12,13 @@ from pathlib import Path
 
 import h5py
 
-from ..core.errors import ScanError
-from .record import ATTRIBUTE, read_record
-from .writing import Writer
-from .writing_hdf5 import Hdf5PartsWriter, Hdf5Writer
-from .writing_names import work_folder
-from .writing_tiff import OWN_FILES, RECORD_FILE, TiffWriter
-from .writing_zarr import ZarrWriter, import_zarr
+from ...core.errors import ScanError
+from ..record import ATTRIBUTE, read_record
+from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
+from .names import work_folder
+from .tiff_writer import OWN_FILES, RECORD_FILE, TiffWriter
+from .writer import Writer
+from .zarr_writer import ZarrWriter, import_zarr
 
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
 _ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from .stored_report import StoredReport
+    from ..stored_report import StoredReport
 
 DATA = "exchange/data"
 

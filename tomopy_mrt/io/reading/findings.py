@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import ScanError
-from .frames import Frames, Indices
+from ...core.errors import ScanError
+from ..frames import Frames, Indices
 
 if TYPE_CHECKING:
     from .tree import Tree

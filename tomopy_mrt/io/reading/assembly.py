@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.errors import InputError, InputWarning, ScanError
-from . import formats
+from ...core.errors import InputError, InputWarning, ScanError
+from ..frames import Frames, Indices, Projections, Selection
+from ..record import SLICES
+from ..scan import Scan
+from . import signatures
 from .angles import projection_angles
 from .findings import DARK, FLAT, INVALID, PROJECTION, Findings, Log, Numbers
-from .frames import Frames, Indices, Projections, Selection
-from .options import Options, name_text, option
-from .record import SLICES
-from .scan import Scan
+from .read_options import Options, name_text, option
 
 PathLike = str | os.PathLike[str]
 _ALIGNMENT = -1  # As in the ESRF's image_key_control.
@@ -112,7 +112,7 @@ def open_scan(path: PathLike, log: Log | None = None, **keywords: Any) -> Scan:
     name, options, log = name_text("path", path), Options(**keywords), log or Log()
     with log.resources:
         try:
-            return _assemble(formats.read(name, options, log), options, log)
+            return _assemble(signatures.read(name, options, log), options, log)
         except InputError:
             raise
         except (OSError, RuntimeError, KeyError) as error:  # h5py reports damage as any of these.
@@ -134,7 +134,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
         )
     keys = found.keys
     if options.image_key is not None:
-        keys = formats.read_numbers(options.image_key, "image_key", found.tree, None, log)
+        keys = signatures.read_numbers(options.image_key, "image_key", found.tree, None, log)
     proj, flat, dark = stack, found.flat, found.dark
     projections = np.arange(len(stack))
     if keys is not None:
@@ -143,15 +143,15 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
         flat = Selection(stack, flats) if flats.size else flat
         dark = Selection(stack, darks) if darks.size else dark
     if options.flats is not None:
-        flat = formats.read_field(options.flats, "flats", found.tree, log)
+        flat = signatures.read_field(options.flats, "flats", found.tree, log)
     if options.darks is not None:
-        dark = formats.read_field(options.darks, "darks", found.tree, log)
+        dark = signatures.read_field(options.darks, "darks", found.tree, log)
     flat = _drop_blank_flats(_fit(flat, proj, sinogram_order, "flats"), log)
     dark = _fit(dark, proj, sinogram_order, "darks")
 
     angles = found.angles
     if options.angles is not None:
-        angles = formats.read_numbers(options.angles, "angles", found.tree, options.angle_column, log)
+        angles = signatures.read_numbers(options.angles, "angles", found.tree, options.angle_column, log)
     fields = 0 if keys is not None else sum(len(field) for field in (flat, dark) if field is not None)
     if found.places is None or sinogram_order or (angles is not None and len(angles.values) == len(stack)):
         theta = projection_angles(angles, projections, len(stack), fields, options, log)

@@ -12,12 +12,12 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import BackendError, InputError, ScanError
-from .findings import Findings, Log, Numbers
-from .frames import ArrayFrames, Frames, Indices, stack_shape
+from ....core.errors import BackendError, InputError, ScanError
+from ...frames import ArrayFrames, Frames, Indices, stack_shape
+from ..findings import Findings, Log, Numbers
+from ..library_logs import captured_logs
+from ..read_options import Options, option
 from .hdf5 import Hdf5Tree, load_filters
-from .library_logs import captured_logs
-from .options import Options, option
 
 _PROJECTIONS, _FLATS, _DARKS = range(3)
 _READER_OPTION = "reader_options= (--reader-option KEY=VALUE)"

@@ -10,19 +10,19 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..core.errors import InputError, ScanError
+from ...core.errors import InputError, ScanError
+from ..frames import Frames, Selection
 from .angle_list import read_list
-from .facility import read_facility
 from .findings import DARK, FLAT, Findings, Log, Numbers
-from .frames import Frames, Selection
-from .hdf5 import Hdf5Tree
+from .formats.facility import read_facility
+from .formats.hdf5 import Hdf5Tree
+from .formats.npy import NpyFrames, read_npy_list
+from .formats.tiff import TiffFrames
+from .formats.tiff_folder import field_files, only_scan_file, read_folder
+from .formats.zarr_store import ZarrTree, is_zarr
 from .layouts import field_frames, find_frames, read_tree
-from .npy import NpyFrames, read_npy_list
-from .options import Options, option
-from .tiff import TiffFrames
-from .tiff_folder import field_files, only_scan_file, read_folder
+from .read_options import Options, option
 from .tree import Tree, Unwritten
-from .zarr_store import ZarrTree, is_zarr
 
 _SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"\x93NUM": "npy"}
 _REMEDIES = {

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import ScanError
-from .findings import Findings, Log
-from .options import Options, option
-from .record import ATTRIBUTE, read_record
+from ....core.errors import ScanError
+from ...record import ATTRIBUTE, read_record
+from ..findings import Findings, Log
+from ..read_options import Options, option
 from .series import Series, group
 from .tiff import TiffFrames
 

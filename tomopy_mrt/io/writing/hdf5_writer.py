@@ -16,8 +16,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from .record import ATTRIBUTE
-from .writing import (
+from ..record import ATTRIBUTE
+from .writer import (
     DATA,
     Description,
     Writer,

@@ -15,10 +15,10 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from ..core.errors import BackendError, InputError, ScanError
-from .findings import Log
-from .frames import Frames, Indices, stack_shape
-from .library_logs import captured_logs
+from ....core.errors import BackendError, InputError, ScanError
+from ...frames import Frames, Indices, stack_shape
+from ..findings import Log
+from ..library_logs import captured_logs
 from .npy import read_rows
 
 _LOGGERS = ("tifffile", "tifffile.tifffile")

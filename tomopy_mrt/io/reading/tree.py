@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import ScanError
+from ...core.errors import ScanError
+from ..frames import MAX_FRAMES, Frames
+from ..record import read_record
 from .findings import Log, Numbers
-from .frames import MAX_FRAMES, Frames
-from .record import read_record
 
 _MAX_DEPTH = 6
 _MAX_NAMES = 20_000

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import BackendError, ScanError
-from .findings import Log
-from .frames import ArrayFrames, Frames, stack_shape
-from .tree import Tree, Unwritten
+from ....core.errors import BackendError, ScanError
+from ...frames import ArrayFrames, Frames, stack_shape
+from ..findings import Log
+from ..tree import Tree, Unwritten
 
 _METADATA = ("zarr.json", ".zgroup", ".zarray")
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import ScanError
+from ...core.errors import ScanError
 from .findings import Log, Numbers
-from .options import option
+from .read_options import option
 
 _MAX_BYTES = 256 * 2**20
 _DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"

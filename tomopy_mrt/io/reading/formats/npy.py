@@ -12,9 +12,9 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from ..core.errors import ScanError
-from .findings import Log, Numbers
-from .frames import MAX_FRAMES, Frames, Indices, runs, stack_shape
+from ....core.errors import ScanError
+from ...frames import MAX_FRAMES, Frames, Indices, runs, stack_shape
+from ..findings import Log, Numbers
 
 
 def read_rows(file: RawIOBase, offset: int, dtype: np.dtype, rows: Indices, out: NDArray[Any]) -> None:

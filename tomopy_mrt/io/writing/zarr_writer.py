@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import BackendError
-from .record import ATTRIBUTE
-from .writing import DATA, Description, Writer, write_description
+from ...core.errors import BackendError
+from ..record import ATTRIBUTE
+from .writer import DATA, Description, Writer, write_description
 
 
 class ZarrWriter(Writer):

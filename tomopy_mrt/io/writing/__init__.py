@@ -1,0 +1,1 @@
+"""One writer for each output format, and the move that publishes an output."""
