@@ -9,7 +9,7 @@ import numpy as np
 from cases import PEERS, measured_cases, ours, print_table, simulated_cases
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import COMPRESSIONS, fold_at, reach, sweep, wrong_share
+from tomopy_mrt.studies.reach import COMPRESSIONS, fold_at, reach, sweep, wrong_share
 
 KINDS = {
     "over 1% wrong: distrusted": (lambda share: share > 1e-2, False),

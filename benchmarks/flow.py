@@ -10,7 +10,7 @@ import numpy as np
 from cases import measured_cases, print_table
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from tomopy_mrt.pipeline.reach import fold_at
+from tomopy_mrt.studies.reach import fold_at
 from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
 from tomopy_mrt.unfolding.methods.robust.review import estimate_of, review
 from tomopy_mrt.unfolding.problem import Problem

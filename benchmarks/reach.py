@@ -14,7 +14,7 @@ from cases import PEERS, geometric_mean, measured_cases, ours, print_table, simu
 from matplotlib.figure import Figure
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import WRONG_LIMIT, fold_at, reach, sweep
+from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, reach, sweep
 
 BELOW_ONE = 2**-0.25
 

@@ -9,7 +9,7 @@ import numpy as np
 from cases import data_folder, print_table
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import WRONG_LIMIT, fold_at, wrong_samples
+from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, wrong_samples
 
 SAVU_AIR = 0.4
 

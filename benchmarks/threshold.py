@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import COMPRESSIONS, threshold_for
+from tomopy_mrt.studies.reach import COMPRESSIONS, threshold_for
 from tomopy_mrt.unfolding.calibration.threshold import contradiction
 
 BEST_PEER_REACH = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tomopy_mrt import InputError
-from tomopy_mrt.pipeline.reach import reach, sweep, threshold_for, wrong_share
+from tomopy_mrt.studies.reach import reach, sweep, threshold_for, wrong_share
 
 
 def test_compression_is_the_range_over_one_period():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.recon.dispatch import resolve_device
 from tomopy_mrt.recon.settings import FILTERS
+from tomopy_mrt.recon.slices import resolve_device
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_image, ellipse_sinogram
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)

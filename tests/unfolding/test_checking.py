@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import fold_at, wrong_share
+from tomopy_mrt.studies.reach import fold_at, wrong_share
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
 PERIOD = 0.12

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import WRONG_LIMIT, fold_at, wrong_share
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, wrong_share
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
 # The reach of the best general phase unwrapper, in quarter octaves of compression.

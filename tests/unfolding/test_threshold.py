@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.reach import threshold_for
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+from tomopy_mrt.studies.reach import threshold_for
 from tomopy_mrt.unfolding.calibration.threshold import _has_hard_edges, contradiction
 
 SCANS = ["tooth", "walnut", "disc", "rods", "pin", "wood", "dendrite", "shepp_logan"]

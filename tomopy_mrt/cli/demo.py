@@ -22,7 +22,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(namespace: argparse.Namespace) -> int:
-    from ..pipeline.demonstration import demonstrate
+    from ..studies.demo_picture import demonstrate
 
     demonstrate(Path(namespace.output), namespace.display)
     return 0

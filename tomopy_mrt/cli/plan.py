@@ -49,7 +49,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(namespace: argparse.Namespace) -> int:
-    from ..pipeline.planning import plan
+    from ..studies.threshold_plan import plan
 
     plan(
         values.request_from(namespace),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..core.invalid import fill_sinogram
 from ..core.threads import map_threads
 from ..prep.repairs import repair_sinogram
-from ..recon.dispatch import reconstruct
+from ..recon.slices import reconstruct
 from ..sim.folding import fold_rows
 from ..unfolding.quality.verdict import Verdict
 

@@ -19,7 +19,8 @@ from ..io.scan import Scan
 from ..prep.fields import Fields
 from ..prep.repairs import repair_sinogram
 from ..recon.axis import locate_axis
-from ..recon.dispatch import half_acquisition_width, reconstruct, resolve_device
+from ..recon.slices import half_acquisition_width, reconstruct, resolve_device
+from ..studies.reach import threshold_for
 from ..unfolding.calibration.air import Air, choose_air
 from ..unfolding.calibration.counter import calibrate
 from ..unfolding.calibration.samples import refuse_unfolded
@@ -30,7 +31,6 @@ from ..unfolding.signals.phase import calibrate_phase
 from .blocks import widen
 from .contents import Content, glance
 from .finishing import Finisher, Folder, Slicer
-from .reach import threshold_for
 from .reader import Reader
 from .request import Display, Request
 from .restoring import AsStored, CountUnfolder, Normaliser, PhaseUnfolder, Restorer, Unfolder

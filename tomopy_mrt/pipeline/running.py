@@ -20,7 +20,7 @@ from ..io import record
 from ..io.scan import Scan
 from ..io.writing.target import Target, protect_inputs
 from ..io.writing.writer import Description, Writer
-from ..recon.native_projector import LANES
+from ..recon.backends.native_projector import LANES
 from ..unfolding.functions import NEIGHBOR_HALO
 from ..unfolding.signals.counts import UNKNOWN_LEVEL
 from ..unfolding.signals.phase import NO_AIR

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.stack import Stack
-from ..recon.dispatch import reconstruct_into, resolve_device
 from ..recon.settings import Settings
+from ..recon.slices import reconstruct_into, resolve_device
 from ..unfolding.functions import unfold
 
 

@@ -11,8 +11,8 @@ from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.stack import Stack
 from ..core.threads import thread_count
-from ..recon.dispatch import reconstruct_into
 from ..recon.settings import Settings
+from ..recon.slices import reconstruct_into
 
 # TomoPy already calls us from one thread a core.
 _DEFAULTS: dict[str, Any] = {

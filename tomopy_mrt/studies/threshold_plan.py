@@ -16,14 +16,14 @@ from ..core.stack import sample_rows
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
 from ..io.writing.writer import whole_or_absent
+from ..pipeline.contents import Content, content_of
+from ..pipeline.preparing import check_options
+from ..pipeline.reader import open_input, selected_rows
+from ..pipeline.request import Display, Request
 from ..prep.fields import Fields
 from ..unfolding.functions import METHODS, unfold
 from ..unfolding.quality.report import row_ranges
-from .contents import Content, content_of
-from .preparing import check_options
 from .reach import COMPRESSIONS, WRONG_LIMIT, reach, sweep, threshold_for
-from .reader import open_input, selected_rows
-from .request import Display, Request
 
 Curve = list[tuple[float, float]]
 

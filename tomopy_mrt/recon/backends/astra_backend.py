@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.threads import map_threads
-from ..sim.astra_geometry import import_astra, owned, parallel_vectors
+from ...core.threads import map_threads
+from ...sim.astra_geometry import import_astra, owned, parallel_vectors
+from ..settings import Row, Settings
 from .astra_filter import ramp_filter
-from .settings import Row, Settings
 
 _ANGLES_A_PART = 32
 # ASTRA's CUDA kernels keep their angles in memory that all threads share.

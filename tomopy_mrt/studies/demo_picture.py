@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ..core.errors import BackendError, UnfoldWarning
 from ..io.writing.writer import whole_or_absent
-from ..recon.dispatch import reconstruct, resolve_device
+from ..pipeline.request import Display
+from ..recon.slices import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram
 from ..unfolding.functions import unfold
 from .reach import NOISE, fold_at, wrong_samples
-from .request import Display
 
 # The paper's Shepp-Logan experiment, with a detector that can be binned to the grid after unfolding.
 _ANGLES, _COLUMNS, _GRID = 360, 4096, 512

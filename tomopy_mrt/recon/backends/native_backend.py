@@ -8,10 +8,10 @@ from itertools import groupby, product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.threads import map_threads
+from ...core.threads import map_threads
+from ..settings import Row, Settings
 from .native_filter import convolve
 from .native_projector import ANGLE_GROUP, LANES, TILE, back_project_tile
-from .settings import Row, Settings
 
 _ANGLES_A_TASK = 64
 

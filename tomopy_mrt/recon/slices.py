@@ -18,9 +18,9 @@ from ..core.lazy import is_dask, map_row_blocks
 from ..core.stack import Stack
 from ..core.threads import map_threads, thread_count
 from ..sim.astra_geometry import import_astra
-from . import astra_backend, native_backend
+from .backends import astra_backend, native_backend
+from .backends.native_projector import LANES
 from .coverage import TURN, Coverage
-from .native_projector import LANES
 from .settings import BACKENDS, DEVICES, Row, Settings
 from .stitching import missing_columns, stitch
 

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from ..core.jit import kernel
+from ...core.jit import kernel
 
 LANES = 8
 # The angles summed in registers, and the side of a square of pixels whose samples stay in the cache.

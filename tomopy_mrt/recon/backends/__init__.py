@@ -1,0 +1,1 @@
+"""The back projectors, each with its own filter."""

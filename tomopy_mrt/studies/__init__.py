@@ -1,0 +1,1 @@
+"""Trials and pictures that use the pipeline, and are no part of it."""
