@@ -1,6 +1,6 @@
 """Train the network of the robust method on random simulated scans.
 
-    python training/train.py tomopy_mrt/unfolding/learned/weights.npz
+    python training/train.py tomopy_mrt/unfolding/methods/robust/network/weights.npz
 
 Needs PyTorch 2.9 or later, and about an hour on one core with bfloat16 arithmetic. The network learns from
 its own attempts: each new scan is unfolded with the current weights, and patches of every intermediate

@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from ..core.errors import ScanError
 from ..core.threads import map_threads
-from ..io.frames import Frames
-from ..io.scan import Scan
 
 _BATCH_SAMPLES = 2**23
 
@@ -26,7 +24,7 @@ class Fields:
     dark: NDArray[np.float64]
 
     @classmethod
-    def of(cls, scan: Scan, rows: Sequence[int], flat_level: float | None) -> Fields:
+    def of(cls, scan: Any, rows: Sequence[int], flat_level: float | None) -> Fields:
         """The scan's own means; ``flat_level`` stands in for flats that it lacks."""
         shape = (len(rows), scan.proj.shape[2])
         if flat_level is None and scan.flat is not None:
@@ -62,7 +60,7 @@ class Fields:
         return result
 
 
-def _mean_frame(frames: Frames, rows: Sequence[int]) -> NDArray[np.float64]:
+def _mean_frame(frames: Any, rows: Sequence[int]) -> NDArray[np.float64]:
     total = np.zeros((len(rows), frames.shape[2]))
     batch = max(_BATCH_SAMPLES // total.size, 1)
     for first in range(0, len(frames), batch):
