@@ -13,7 +13,7 @@ from ..core.geometry import Geometry
 from ..core.lazy import map_row_blocks
 from ..core.stack import Stack
 from ..core.threads import map_threads
-from .job import Job
+from .rows import Job
 from .methods.robust.neighbors import NEIGHBOR_HALO, unfold_with_neighbors
 from .problem import Sinogram
 from .quality.report import PackedVerdict, pack, row_ranges

@@ -12,7 +12,7 @@ from ..core.stack import Stack
 from ..core.threads import map_threads, thread_count
 from .calibration.air import Air
 from .driver import unfold_lazily, unfold_rows, warn_of_doubts
-from .job import Job
+from .rows import Job
 from .methods.robust.neighbors import NEIGHBOR_HALO as NEIGHBOR_HALO
 from .methods.table import METHODS as METHODS
 from .quality.report import Report, assemble, pack

@@ -18,7 +18,7 @@ from ...core.threads import map_threads, thread_count
 from ..calibration.air import Air, choose_air
 from ..calibration.counter import Counter, Frame, calibrate
 from ..driver import warn_of_doubts
-from ..job import Job
+from ..rows import Job
 from ..ordering import ascending
 from ..problem import Sinogram, wrap
 from ..quality.report import PackedVerdict, Report, assemble, pack

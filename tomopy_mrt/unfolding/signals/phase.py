@@ -27,7 +27,7 @@ from ..calibration.ramps import (
     refuse_unwrapped,
 )
 from ..driver import unfold_rows, warn_of_doubts
-from ..job import Job
+from ..rows import Job
 from ..problem import Sinogram, wrap
 from ..quality.report import PackedVerdict, Report, assemble
 from .line_integrals import Source

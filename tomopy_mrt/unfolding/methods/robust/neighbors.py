@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.geometry import Geometry
-from ...job import Job
+from ...rows import Job
 from ...problem import Problem, Sinogram, wrap
 from ...quality.evidence import verdict_of
 from ...quality.verdict import Verdict
