@@ -21,7 +21,19 @@ ENVIRONMENT = yaml.safe_load((ROOT / "conda/environment.yml").read_text(encoding
 SOURCES = sorted((ROOT / "tomopy_mrt").rglob("*.py"))
 
 # Imports point down this list. Modules at the top level are the foundation, below all of these.
-LAYERS = ["__main__", "cli", "plugins", "studies", "pipeline", "io", "prep", "unfolding", "recon", "sim", "core"]
+LAYERS = [
+    "__main__",
+    "cli",
+    "plugins",
+    "studies",
+    "pipeline",
+    "io",
+    "prep",
+    "unfolding",
+    "recon",
+    "sim",
+    "core",
+]
 CONDA_NAMES = {"matplotlib-base": "matplotlib", "dask-core": "dask"}
 
 

@@ -78,3 +78,27 @@ def test_lazy_result_equals_the_eager_one(hard_stack, neighbors):
     np.testing.assert_array_equal(
         lazy.compute(), mrt.unfold(hard_stack, 0.04, mask=mask, neighbors=neighbors)
     )
+
+
+@pytest.mark.parametrize("kind", ["counts", "phase"])
+def test_every_kind_of_data_takes_a_mask_an_out_a_method_and_dask(random_object, kind):
+    da = pytest.importorskip("dask.array")
+    lines = np.stack([random_object(0, THETA, 200) * scale for scale in (1, 0.98, 0.96, 0.94, 0.92)], axis=1)
+    flat = np.full((1, 5, 200), 3000)
+    truth = np.rint(flat * np.exp(-lines)) if kind == "counts" else -20 * lines
+    wrapped = truth % (1024 if kind == "counts" else 2 * np.pi)
+    mask = np.zeros((5, 200), bool)
+    mask[2, 100] = True
+    wrapped[:, mask] = 1
+
+    def unfold(data, **options):
+        if kind == "phase":
+            return mrt.unfold_phase(data, mask=mask, **options)
+        return mrt.unfold_counts(data, flat, None, 1024, 3000, mask=mask, **options)[0]
+
+    out = np.empty(truth.shape, np.float32)
+    assert unfold(wrapped, out=out, neighbors=True) is out
+    lazy = unfold(da.from_array(wrapped, (30, 2, 50)), neighbors=True)
+    assert isinstance(lazy, da.Array)
+    for result in (out, lazy.compute(), unfold(wrapped, method="lmu+")):
+        np.testing.assert_allclose(result, np.where(mask, np.nan, truth), atol=1e-3)

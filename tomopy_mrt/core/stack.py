@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError
 
@@ -14,10 +15,13 @@ class Stack:
     """An array seen as (rows, angles, columns), read and written a few rows at a time.
 
     The array may be (angles, rows, columns), in sinogram order, or one sinogram. Anything with a shape, a
-    dtype and slicing stays where it is, so memory maps and HDF5 datasets are never loaded whole.
+    dtype and slicing stays where it is, so memory maps and HDF5 datasets are never loaded whole. Samples
+    under ``mask``, which has the array's shape or the detector's, read as NaN.
     """
 
-    def __init__(self, array: Any, sinogram_order: bool, name: str = "tomo", kinds: str = "iuf") -> None:
+    def __init__(
+        self, array: Any, sinogram_order: bool, name: str = "tomo", kinds: str = "iuf", mask: Any = None
+    ) -> None:
         if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
             try:
                 array = np.asarray(array)
@@ -39,6 +43,7 @@ class Stack:
         self.shape: tuple[int, int, int] = (
             (first, second, columns) if rows_first else (second, first, columns)
         )
+        self.mask = None if mask is None else Stack(_broadcast_mask(mask, self), sinogram_order, "mask", "b")
 
     @property
     def rows(self) -> int:
@@ -64,12 +69,13 @@ class Stack:
             block = np.asanyarray(self.array[rows])
         else:
             block = np.asanyarray(self.array[:, rows]).swapaxes(0, 1)
-        return _copy(block, dtype)
+        return _copy(block, dtype, self.mask.read(rows, bool) if self.mask else None)
 
     def projection(self, index: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """A (rows, columns) copy of one angle, with NaN for masked samples."""
         frame = self.array[:, index] if self.sinogram_order and not self.is_single else self.array[index]
-        return _copy(np.asanyarray(frame), dtype).reshape(self.shape[::2])
+        bad = self.mask.projection(index, bool) if self.mask else None
+        return _copy(np.asanyarray(frame).reshape(self.shape[::2]), dtype, bad)
 
     def sinogram(self, row: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         return self.read(slice(row, row + 1), dtype)[0]
@@ -84,13 +90,13 @@ class Stack:
         else:
             self.array[:, rows] = block.swapaxes(0, 1)
 
-    def output(self, out: Any = None) -> Stack:
-        """A float32 stack of the same shape and order: the user's ``out``, checked, or a new one."""
+    def output(self, out: Any = None, dtype: DTypeLike = np.float32) -> Stack:
+        """A stack of the same shape and order: the user's ``out``, checked, or a new one."""
         shape = tuple(self.array.shape)
         if out is None:
-            return Stack(np.empty(shape, np.float32), self.sinogram_order)
-        if tuple(getattr(out, "shape", ())) != shape or getattr(out, "dtype", None) != np.float32:
-            raise InputError(f"out must be a float32 array of shape {shape}")
+            return Stack(np.empty(shape, dtype), self.sinogram_order)
+        if tuple(getattr(out, "shape", ())) != shape or getattr(out, "dtype", None) != dtype:
+            raise InputError(f"out must be a {np.dtype(dtype)} array of shape {shape}")
         if isinstance(out, np.ndarray) and not out.flags.writeable:
             raise InputError("out is read-only")
         if _same_storage(out, self.array):
@@ -104,11 +110,41 @@ def sample_rows(row_count: int, most: int = 5) -> list[int]:
     return [int((index + 0.5) * row_count / count) for index in range(count)]
 
 
-def _copy(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+def runs(indices: ArrayLike) -> list[slice]:
+    """Where each run of consecutive numbers lies in ``indices``."""
+    edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), np.size(indices)]
+    return [slice(*ends) for ends in pairwise(edges)]
+
+
+def widen(rows: range, halo: int, row_count: int) -> range:
+    return range(max(rows.start - halo, 0), min(rows.stop + halo, row_count))
+
+
+def _broadcast_mask(mask: Any, stack: Stack) -> Any:
+    shape = tuple(stack.array.shape)
+    if not hasattr(mask, "dtype") or tuple(mask.shape) != shape:
+        mask = np.asarray(mask)
+    if mask.dtype != bool:
+        raise InputError(f"mask must be boolean, True for the bad samples, but holds {mask.dtype}")
+    if tuple(mask.shape) == shape:
+        return mask
+    if mask.ndim == 2 and stack.sinogram_order and not stack.is_single:
+        mask = mask[:, None]
+    try:
+        return np.broadcast_to(mask, shape)
+    except ValueError:
+        raise InputError(
+            f"mask must have the data's shape {shape} or the detector's, not {mask.shape}"
+        ) from None
+
+
+def _copy(values: NDArray[Any], dtype: DTypeLike, bad: NDArray[np.bool_] | None) -> NDArray[Any]:
     with np.errstate(over="ignore"):
         copy = np.array(values, dtype=dtype, order="C")
     if np.ma.is_masked(values):
         copy[np.ma.getmaskarray(values)] = np.nan
+    if bad is not None:
+        copy[bad] = np.nan
     return copy
 
 

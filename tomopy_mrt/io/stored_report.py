@@ -44,14 +44,14 @@ def verdict_arrays(verdicts: list[Verdict]) -> tuple[dict[str, NDArray[Any]], ND
     """Some rows' share of `StoredReport.arrays`, and their packed maps."""
     arrays = {
         "trusted": np.array([verdict.trusted for verdict in verdicts], bool),
-        "doubtful_count": np.array([np.count_nonzero(verdict.doubtful) for verdict in verdicts], np.int64),
+        "doubtful_count": np.array([verdict.doubtful_count for verdict in verdicts], np.int64),
     }
     for name in verdicts[0].evidence:
         arrays[f"evidence/{name}"] = np.array([verdict.evidence[name] for verdict in verdicts], np.float64)
-    return arrays, np.stack([np.packbits(verdict.doubtful, axis=1) for verdict in verdicts])
+    return arrays, np.stack([verdict.bits for verdict in verdicts])
 
 
-def read_verdicts(path: Path, rows: range, columns: int) -> list[Verdict]:
+def read_verdicts(path: Path, rows: range, columns: int, level_known: bool) -> list[Verdict]:
     """The stored verdicts on some rows. Evidence that the file's release did not gather reads as zero."""
     span = slice(rows.start, rows.stop)
     try:
@@ -63,8 +63,9 @@ def read_verdicts(path: Path, rows: range, columns: int) -> list[Verdict]:
             Verdict(
                 bool(trusted[index]),
                 dict.fromkeys(EVIDENCE, 0.0) | {name: float(stored[name][index]) for name in sorted(stored)},
-                np.unpackbits(bits[index], axis=1, count=columns).view(bool),
-            )
+                (bits.shape[1], columns),
+                level_known,
+            ).marking(np.unpackbits(bits[index], axis=1, count=columns).view(bool))
             for index in range(len(rows))
         ]
     except (KeyError, IndexError):

@@ -60,10 +60,6 @@ def split(rows: range, size: int, done: Iterable[range] = ()) -> list[range]:
     return blocks
 
 
-def widen(rows: range, halo: int, row_count: int) -> range:
-    return range(max(rows.start - halo, 0), min(rows.stop + halo, row_count))
-
-
 def size_text(size: float) -> str:
     for unit in ("kB", "MB", "GB"):
         size /= 1000

@@ -14,26 +14,27 @@ from numpy.typing import NDArray
 from ..core.arguments import nonnegative_number, one_of, positive_number
 from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
-from ..core.stack import Stack, sample_rows
+from ..core.stack import Stack, sample_rows, widen
 from ..io.scan import Scan
 from ..prep.fields import Fields
 from ..prep.repairs import repair_sinogram
 from ..recon.axis import locate_axis
 from ..recon.slices import half_acquisition_width, reconstruct, resolve_device
-from ..studies.reach import threshold_for
-from ..unfolding.calibration.air import Air, choose_air
-from ..unfolding.calibration.counter import calibrate
+from ..sim.folding import threshold_for
+from ..unfolding.calibration.air import NO_AIR, Air, choose_air
 from ..unfolding.calibration.samples import refuse_unfolded
 from ..unfolding.calibration.threshold import estimate_threshold
+from ..unfolding.driver import Unfolder
 from ..unfolding.functions import find_air, unfold
-from ..unfolding.signals.counts import COUNT_METHODS
-from ..unfolding.signals.phase import calibrate_phase
-from .blocks import widen
+from ..unfolding.methods.table import WHOLE_FOLD_METHODS, Method
+from ..unfolding.signals.counts import Counts
+from ..unfolding.signals.line_integrals import LineIntegrals
+from ..unfolding.signals.phase import Phase
 from .contents import Content, glance
 from .finishing import Finisher, Folder, Slicer
 from .reader import Reader
 from .request import Display, Request
-from .restoring import AsStored, CountUnfolder, Normaliser, PhaseUnfolder, Restorer, Unfolder
+from .restoring import AsStored, Normaliser, Restorer, Unfolding
 
 _MOST_BITS = 48
 
@@ -55,7 +56,7 @@ def check_options(request: Request, scan: Scan, content: Content) -> None:
     if content is Content.WRAPPED_COUNTS:
         if isinstance(request.air, list):
             raise InputError("with --bits, --air is the line integral at the detector's edges, not columns")
-        one_of("with --bits, --method", request.method, COUNT_METHODS)
+        one_of("with --bits, --method", request.method, WHOLE_FOLD_METHODS)
         _flat_level(request, scan)
     if content is Content.WRAPPED_PHASE and isinstance(_air(request, columns), float):
         raise InputError("with --phase, --air names the columns that see air, as in :30,-30:")
@@ -161,15 +162,19 @@ class Preparation:
             self.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
         keywords = {"threshold": threshold, "center": _center(request, scan), **_method(request)}
         self.facts |= keywords
+        method, geometry = (
+            Method.validated(request.method, request.neighbors, request.order, request.bandwidth),
+            _geometry(request, scan),
+        )
         if threshold is None:
             self.display.warn("without --threshold, the result of omp is not checked")
-            return Unfolder({**keywords, "theta": scan.theta})
+            return Unfolding(Unfolder(LineIntegrals(0.0, NO_AIR), method, geometry, judged=False))
         stated = _air(request, folded.shape[2])
         air = self.remember(
             "air", lambda: find_air(folded, threshold, scan.theta, air=stated, sinogram_order=True).to_dict()
         )
         self.facts["air"] = air
-        return Unfolder({**keywords, "theta": scan.theta, "air": Air.from_dict(air)})
+        return Unfolding(Unfolder(LineIntegrals(threshold, Air.from_dict(air)), method, geometry))
 
     def _count_unfolder(self) -> Restorer:
         request, scan = self.request, self.scan
@@ -177,7 +182,9 @@ class Preparation:
         level = _flat_level(request, scan)
         flat, dark = Stack(scan.flat, False), None if scan.dark is None else Stack(scan.dark, False)
         with self.display.progress("Unfolding the flats", 1, "step") as advance:
-            counter = calibrate(Stack(self.reader, True), flat, dark, 2**request.bits, level, request.air)
+            signal = Counts.calibrated(
+                Stack(self.reader, True), flat, dark, 2**request.bits, level, request.air
+            )
             advance(1)
         self.facts |= {
             "bits": request.bits,
@@ -185,22 +192,22 @@ class Preparation:
             "method": request.method,
             "center": request.center,
         }
-        return CountUnfolder(counter, _geometry(request, scan), request.method)
+        return Unfolding(Unfolder(signal, Method(request.method), _geometry(request, scan)))
 
     def _phase_unfolder(self) -> Restorer:
         geometry = _geometry(self.request, self.scan)
         stack, air = Stack(self.reader, True, kinds="iufc"), _air(self.request, geometry.columns)
         with self.display.progress("Fitting the ramps", 1, "step") as advance:
-            calibration = calibrate_phase(stack, geometry, air, self.ncore)
+            calibration = Phase.calibrated(stack, geometry, air, self.ncore)
             advance(1)
         self.facts |= {"threshold": math.pi, "air": calibration.air.to_dict(), "center": self.request.center}
-        return PhaseUnfolder(calibration, geometry)
+        return Unfolding(Unfolder(calibration, Method(neighbors=True), geometry))
 
     def _extremes(self, restorer: Restorer, blocks: Sequence[range]) -> list[float]:
         extremes = []
         with self.display.progress("Finding the range", sum(map(len, blocks)), "row") as advance:
             for rows in blocks:
-                for line in restorer.restore(self.reader.read(rows), rows, self.ncore).lines:
+                for line in restorer.restore(self.reader.read(rows), rows, rows, self.ncore).lines:
                     if (valid := line[np.isfinite(line)]).size:
                         extremes += [float(valid.min()), float(valid.max())]
                 advance(len(rows))
@@ -214,8 +221,10 @@ class Preparation:
         with self.display.progress("Finding the axis", len(rows), "row") as advance:
             for row in rows:
                 span = widen(range(row, row + 1), self.halo, count)
-                lines, verdicts, _ = restorer.restore(self.reader.read(span), span, self.ncore)
-                line, verdict = lines[span.index(row)].copy(), verdicts and verdicts[span.index(row)]
+                lines, verdicts = restorer.restore(
+                    self.reader.read(span), span, range(row, row + 1), self.ncore
+                )
+                line, verdict = lines[0], verdicts and verdicts[0]
                 if verdict:
                     repair_sinogram(line, verdict.doubtful)
                 if np.isfinite(line).any():

@@ -14,17 +14,17 @@ from numpy.typing import NDArray
 
 from .._version import __version__
 from ..core.errors import ScanError
-from ..core.stack import sample_rows
+from ..core.stack import sample_rows, widen
 from ..core.threads import thread_count
 from ..io import record
 from ..io.scan import Scan
 from ..io.writing.target import Target, protect_inputs
 from ..io.writing.writer import Description, Writer
 from ..recon.backends.native_projector import LANES
-from ..unfolding.functions import NEIGHBOR_HALO
-from ..unfolding.signals.counts import UNKNOWN_LEVEL
-from ..unfolding.signals.phase import NO_AIR
-from .blocks import MOST_ROWS, Footprint, fit, size_text, split, widen
+from ..unfolding.methods.robust.neighbors import NEIGHBOR_HALO
+from ..unfolding.signals.counts import Counts
+from ..unfolding.signals.phase import Phase
+from .blocks import MOST_ROWS, Footprint, fit, size_text, split
 from .cluster import connect, first_worker_says, run_on_cluster
 from .contents import Content, content_of
 from .finishing import Finisher
@@ -175,7 +175,7 @@ class _Run:
         is_phase = self.request.phase or (self.scan.record or {}).get("content") == record.PHASE
         lacks_air = (facts.get("bits") or is_phase) and not facts.get("level_known", True)
         if lacks_air:
-            self.display.warn(NO_AIR if is_phase else UNKNOWN_LEVEL)
+            self.display.warn(str((Phase if is_phase else Counts).level_warning))
         parts, earlier = self.target.new_parts_name(), self.scan.record
         written = record.make_record(
             self._written_content(),

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.stack import widen
 from ..io.stored_report import StoredReport, verdict_arrays
 from ..io.writing.writer import Writer
-from ..unfolding.quality.report import summarize
-from .blocks import widen
+from ..unfolding.quality.report import Report
+from ..unfolding.quality.verdict import Verdict
 from .finishing import Finished, Finisher
 from .journal import findings_of, mark_finished
 from .restoring import Restorer
@@ -38,13 +39,10 @@ class Work:
         return replace(self, restorer=self.restorer.only_for(self.span(rows)))
 
     def compute(self, rows: range, stored: NDArray[Any]) -> Finished:
-        span = self.span(rows)
-        lines, verdicts, level_known = self.restorer.restore(stored, span, self.ncore)
-        kept = slice(rows.start - span.start, rows.stop - span.start)
-        lines, verdicts = lines[kept], verdicts and verdicts[kept]
+        lines, verdicts = self.restorer.restore(stored, self.span(rows), rows, self.ncore)
         findings = {"invalid": np.array([line.size - np.count_nonzero(np.isfinite(line)) for line in lines])}
         if verdicts:
-            findings["level_known"] = np.array([level_known])
+            findings["level_known"] = np.array([verdict.level_known for verdict in verdicts])
             arrays, findings[_MAPS] = verdict_arrays(verdicts)
             findings |= {_REPORT + name: values for name, values in arrays.items()}
         block, figures = self.finisher.finish(lines, verdicts, rows, self.ncore)
@@ -77,10 +75,18 @@ def gather(
                     if packed.any():
                         yield row, packed
 
-    numbers = writer.first_row + np.arange(writer.shape[0])
-    level_known = bool(figures["level_known"].all())
     evidence = _under("evidence/", arrays)
-    summary = summarize(arrays["trusted"], evidence, arrays["doubtful_count"], level_known, numbers)
+    verdicts = [
+        Verdict(
+            arrays["trusted"][row],
+            {name: values[row] for name, values in evidence.items()},
+            sinogram_shape,
+            known,
+            arrays["doubtful_count"][row],
+        )
+        for row, known in enumerate(figures["level_known"])
+    ]
+    summary = Report(verdicts, ()).summary(writer.first_row)
     return figures, StoredReport(summary, arrays, sinogram_shape, maps)
 
 

@@ -80,6 +80,14 @@ def fold_rows(
     return folded
 
 
+def threshold_for(truth: NDArray[Any], compression: float) -> float:
+    """The threshold that folds ``truth`` at ``compression``."""
+    valid = truth[np.isfinite(truth)]
+    if valid.size == 0 or valid.min() == valid.max():
+        raise InputError("the data has no range to compress: its valid samples, if any, are all equal")
+    return (float(valid.max()) - float(valid.min())) / (2 * compression)
+
+
 def modulo(values: NDArray[Any], threshold: float) -> NDArray[Any]:
     """``values`` less whole periods, in their own precision."""
     with np.errstate(invalid="ignore"):

@@ -11,22 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError
-from ..sim.folding import fold
+from ..sim.folding import fold, threshold_for
 from ..unfolding.quality.verdict import WRONG_LIMIT
 
 Unfolder = Callable[[NDArray[np.float32], float], NDArray[Any]]
 
 COMPRESSIONS = tuple(2 ** (step / 4) for step in range(33))
 NOISE = 0.05
-
-
-def threshold_for(truth: NDArray[Any], compression: float) -> float:
-    """The threshold that folds ``truth`` at ``compression``."""
-    valid = truth[np.isfinite(truth)]
-    if valid.size == 0 or valid.min() == valid.max():
-        raise InputError("the data has no range to compress: its valid samples, if any, are all equal")
-    return (float(valid.max()) - float(valid.min())) / (2 * compression)
 
 
 def fold_at(

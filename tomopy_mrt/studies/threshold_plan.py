@@ -21,7 +21,8 @@ from ..pipeline.preparing import check_options
 from ..pipeline.reader import open_input, selected_rows
 from ..pipeline.request import Display, Request
 from ..prep.fields import Fields
-from ..unfolding.functions import METHODS, unfold
+from ..unfolding.functions import unfold
+from ..unfolding.methods.table import METHODS
 from ..unfolding.quality.report import row_ranges
 from .reach import COMPRESSIONS, WRONG_LIMIT, reach, sweep, threshold_for
 

@@ -1,79 +1,111 @@
-"""Running a job over the rows of a stack, on threads or lazily."""
+"""The one driver that unfolds rows of any kind of data: on threads, lazily, or a block at a time."""
+
+from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import UnfoldWarning
+from ..core.errors import InputError, UnfoldWarning
 from ..core.geometry import Geometry
-from ..core.lazy import map_row_blocks
+from ..core.lazy import is_dask, map_rows
 from ..core.stack import Stack
 from ..core.threads import map_threads
-from .rows import Job
-from .methods.robust.neighbors import NEIGHBOR_HALO, unfold_with_neighbors
-from .problem import Sinogram
-from .quality.report import PackedVerdict, pack, row_ranges
+from .methods.table import Method
+from .problem import Problem
+from .quality.report import Report, row_ranges
 from .quality.verdict import Verdict
-from .signals.line_integrals import Source
+from .rows import finish, pose
+from .signals.base import Signal
+from .window import Window
 
 
-def unfold_rows(
-    job: Job, source: Source, geometry: Geometry, target: Stack, neighbors: bool, ncore: int
-) -> list[PackedVerdict]:
-    """Write every row into ``target``, and return the verdicts if the job makes any."""
-    count = source.stack.rows
+@dataclass(frozen=True, eq=False)
+class Unfolder:
+    """Holds no open file, so that it can be sent to a worker. ``geometry`` is the whole detector's."""
 
-    def results(rows: range) -> Iterator[tuple[Sinogram, Verdict | None]]:
-        if neighbors:
-            return unfold_with_neighbors(job, source.sinogram, geometry, rows, count)
-        return (job.unfold(source.sinogram(row), geometry.select(slice(row, row + 1))) for row in rows)
+    signal: Signal
+    method: Method
+    geometry: Geometry
+    judged: bool = True
 
-    def work(rows: range) -> list[PackedVerdict]:
-        verdicts = []
-        for row, (unfolded, verdict) in zip(rows, results(rows), strict=True):
-            target.write(row, unfolded[None])
-            if verdict is not None and (job.judged or job.method == "auto"):
-                verdicts.append(pack(verdict))
-        return verdicts
+    def unfold_stack(
+        self, source: Stack, out: Any, ncore: int, return_report: bool
+    ) -> tuple[Any, Report | None]:
+        """A user's whole array, with warnings of what stays in doubt."""
+        dtype = self.signal.result_dtype
+        if is_dask(source.array):
+            if out is not None or return_report:
+                raise InputError("a lazy result takes no out or return_report; store it, and then call check")
+            lazy = map_rows(partial(Unfolder._lazy_block, self), source, halo=self.method.halo, dtype=dtype)
+            return source.in_own_order(lazy), None
+        target, rows = source.output(out, dtype), range(source.rows)
+        verdicts = self._write_rows(source, rows, rows, target, ncore)
+        self._warn(verdicts, rows)
+        return target.array, Report(verdicts, tuple(source.array.shape), source.sinogram_order)
 
-    # With neighbours, each run of rows repeats the work on its halo, so the runs are long.
-    length = max(1, -(-count // ncore)) if neighbors else 1
-    runs = [range(first, min(first + length, count)) for first in range(0, count, length)]
-    return [verdict for verdicts in map_threads(work, runs, ncore) for verdict in verdicts]
+    def unfold_block(
+        self, block: Stack, span: range, rows: range, ncore: int = 1
+    ) -> tuple[NDArray[Any], list[Verdict]]:
+        """``rows`` in sinogram order, from a ``block`` that holds ``span``: these, and the method's halo."""
+        target = Stack(np.empty((len(rows), *block.shape[1:]), self.signal.result_dtype), sinogram_order=True)
+        return target.array, self._write_rows(block, span, rows, target, ncore)
 
+    def _lazy_block(self, block: Stack, span: range, rows: range) -> NDArray[Any]:
+        unfolded, verdicts = self.unfold_block(block, span, rows)
+        self._warn(verdicts, rows)
+        return unfolded
 
-def unfold_lazily(job: Job, source: Source, geometry: Geometry, neighbors: bool) -> Any:
-    """The unfolded stack as a dask array."""
-    import dask.array as da
+    def _write_rows(
+        self, source: Stack, span: range, rows: range, target: Stack, ncore: int
+    ) -> list[Verdict]:
+        signal = self.signal
 
-    stack = source.stack
-    if source.mask is not None:
-        stack = Stack(da.where(source.mask.array, np.nan, stack.array), stack.sinogram_order)
-    halo = NEIGHBOR_HALO if neighbors else 0
-    return stack.in_own_order(
-        map_row_blocks(partial(_unfold_block, job, neighbors), stack, geometry, halo=halo)
-    )
+        def read(row: int) -> NDArray[Any]:
+            return source.sinogram(row - span.start, signal.read_dtype)
 
+        def posed(row: int) -> Problem | None:
+            return pose(
+                signal.to_problem(read(row), row), signal.threshold, self.geometry.select(slice(row, row + 1))
+            )
 
-def _unfold_block(job: Job, neighbors: bool, block: NDArray[Any], geometry: Geometry) -> NDArray[np.float32]:
-    stack = Stack(block, sinogram_order=True)
-    target = stack.output()
-    verdicts = unfold_rows(job, Source(stack), geometry, target, neighbors, ncore=1)
-    warn_of_doubts(verdicts, "a block's rows", stacklevel=2)
-    return target.array
+        def work(row: int) -> Verdict | None:
+            problem = window.problem(row)
+            air = signal.air_of(problem)
+            if problem is None:
+                unfolded = np.full(source.shape[1:], np.nan, np.float32)
+                verdict: Verdict | None = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
+            else:
+                unfolded, verdict = finish(
+                    problem, air, *self.method.solve(window, row, problem, self.judged)
+                )
+            values, verdict = signal.from_problem(unfolded, verdict, partial(read, row), row)
+            target.write(row - rows.start, values[None])
+            return verdict
 
+        window = Window(posed, span, capacity=2 * self.method.halo + ncore)
+        verdicts = map_threads(work, rows, ncore)
+        return [verdict for verdict in verdicts if verdict] if self.judged else []
 
-def warn_of_doubts(verdicts: list[PackedVerdict], subject: str = "rows", stacklevel: int = 3) -> None:
-    """Name the rows that are not trusted, but for those with no data, whose NaNs speak for themselves."""
-    rows = [row for row, verdict in enumerate(verdicts) if not verdict[0] and verdict[1]["invalid"] < 1]
-    if rows:
-        warnings.warn(
-            f"{subject} {row_ranges(rows)} ({len(rows)} of {len(verdicts)}) may hold wrong folds; "
-            "return_report=True or check() shows where",
-            UnfoldWarning,
-            stacklevel=stacklevel,
-        )
+    def _warn(self, verdicts: Sequence[Verdict], rows: range) -> None:
+        """Rows without data are passed over, since their NaNs speak for themselves."""
+        measured = {
+            row: verdict
+            for row, verdict in zip(rows, verdicts, strict=False)
+            if verdict.evidence["invalid"] < 1
+        }
+        doubted = [row for row, verdict in measured.items() if not verdict.trusted]
+        if doubted and self.method.name == "auto":
+            warnings.warn(
+                f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
+                "return_report=True or check() shows where",
+                UnfoldWarning,
+                stacklevel=4,
+            )
+        if self.signal.level_warning and not all(verdict.level_known for verdict in measured.values()):
+            warnings.warn(self.signal.level_warning, UnfoldWarning, stacklevel=4)

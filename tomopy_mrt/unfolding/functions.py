@@ -4,22 +4,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.arguments import one_of, positive_integer, positive_number
 from ..core.errors import InputError
 from ..core.geometry import Geometry
-from ..core.lazy import is_dask
 from ..core.stack import Stack
 from ..core.threads import map_threads, thread_count
-from .calibration.air import Air
-from .driver import unfold_lazily, unfold_rows, warn_of_doubts
-from .rows import Job
-from .methods.robust.neighbors import NEIGHBOR_HALO as NEIGHBOR_HALO
-from .methods.table import METHODS as METHODS
-from .quality.report import Report, assemble, pack
-from .signals.line_integrals import Source
-
-_HIGHEST_ORDER = 8
-_THRESHOLDS = (1e-30, 1e30)
+from .calibration.air import NO_AIR, Air
+from .driver import Unfolder
+from .methods.table import Method
+from .quality.report import Report
+from .rows import check_row
+from .signals.line_integrals import LineIntegrals
 
 
 def unfold(
@@ -107,29 +101,18 @@ def unfold(
     >>> bool(np.allclose(unfolded, truth, atol=1e-6))
     True
     """
-    one_of("method", method, METHODS)
-    source = Source(Stack(tomo, sinogram_order), mask)
-    geometry = Geometry.validated(theta, center, source.stack.shape)
-    threads = thread_count(ncore)
-    half_period = 0.0 if threshold is None and method == "omp" else _threshold(threshold)
-    if return_report and not half_period:
+    chosen = Method.validated(method, neighbors, order, bandwidth)
+    source = Stack(tomo, sinogram_order, mask=mask)
+    geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
+    if threshold is not None or method != "omp":
+        signal = LineIntegrals.calibrated(source, threshold, geometry, air)
+    elif return_report:
         raise InputError("a report needs the threshold; estimate_threshold can find it")
-    if neighbors and method not in ("auto", "robust"):
-        raise InputError(f"neighbors needs method 'auto' or 'robust', not {method!r}")
-    options = _order(order, method), _bandwidth(bandwidth, method)
-    job = Job(half_period, source.find_air(air, half_period, geometry), method, *options, bool(return_report))
-
-    if is_dask(tomo):
-        if out is not None or return_report:
-            raise InputError("a lazy result takes no out or return_report; store it, and then call check")
-        return unfold_lazily(job, source, geometry, neighbors)
-    target = source.stack.output(out)
-    verdicts = unfold_rows(job, source, geometry, target, neighbors, threads)
-    if method == "auto":
-        warn_of_doubts(verdicts)
-    if return_report:
-        return target.array, assemble(verdicts, job.air.known, source.stack)
-    return target.array
+    else:
+        signal = LineIntegrals(0.0, NO_AIR)
+    unfolder = Unfolder(signal, chosen, geometry, judged=bool(return_report) or method == "auto")
+    unfolded, report = unfolder.unfold_stack(source, out, threads, return_report)
+    return (unfolded, report) if return_report else unfolded
 
 
 def check(
@@ -166,17 +149,17 @@ def check(
     >>> mrt.check(sinogram, 0.1).trusted
     array([False])
     """
-    source = Source(Stack(unfolded, sinogram_order, "unfolded"))
-    geometry = Geometry.validated(theta, center, source.stack.shape)
-    threads = thread_count(ncore)
-    threshold = _threshold(threshold)
-    job = Job(threshold, source.find_air(air, threshold, geometry, is_folded=False))
+    source = Stack(unfolded, sinogram_order, "unfolded")
+    geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
+    signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
     verdicts = map_threads(
-        lambda row: pack(job.check(source.sinogram(row), geometry.select(slice(row, row + 1)))),
-        range(source.stack.rows),
+        lambda row: check_row(
+            source.sinogram(row), signal.threshold, geometry.select(slice(row, row + 1)), signal.air
+        ),
+        range(source.rows),
         threads,
     )
-    return assemble(verdicts, job.air.known, source.stack)
+    return Report(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 
 def find_air(
@@ -212,34 +195,7 @@ def find_air(
     >>> round(air.level, 3), air.known
     (0.4, True)
     """
-    source = Source(Stack(tomo, sinogram_order), mask)
-    geometry = Geometry.validated(theta, center, source.stack.shape)
-    return source.find_air(air, _threshold(threshold), geometry)
-
-
-def _threshold(threshold: float | None) -> float:
-    number, (low, high) = positive_number("threshold", threshold), _THRESHOLDS
-    if not low <= number <= high:
-        raise InputError(f"threshold must lie between {low:g} and {high:g} to fit float32: rescale the data")
-    return number
-
-
-def _order(order: int, method: str) -> int:
-    order = positive_integer("order", order)
-    if order != 1 and method != "us":
-        raise InputError(f"order belongs to method 'us', not {method!r}")
-    if order > _HIGHEST_ORDER:
-        raise InputError(f"order must be at most {_HIGHEST_ORDER}, since each one doubles the noise")
-    return order
-
-
-def _bandwidth(bandwidth: float | None, method: str) -> float:
-    if method != "omp":
-        if bandwidth is not None:
-            raise InputError(f"bandwidth belongs to method 'omp', not {method!r}")
-        return 1.0
-    if bandwidth is None or positive_number("bandwidth", bandwidth) >= 1:
-        raise InputError(
-            "method 'omp' needs a bandwidth between 0 and 1, a fraction of the Nyquist frequency"
-        )
-    return float(bandwidth)
+    source = Stack(tomo, sinogram_order, mask=mask)
+    return LineIntegrals.calibrated(
+        source, threshold, Geometry.validated(theta, center, source.shape), air
+    ).air

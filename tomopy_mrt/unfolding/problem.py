@@ -20,7 +20,8 @@ class Problem:
     """One folded sinogram: finite, contiguous, not empty, with its angles ascending.
 
     ``valid`` is False where ``folded`` was filled in, and None where nothing was. A method returns a new
-    array that is right up to one common number of folds; the level is settled afterwards.
+    array that is right up to one common number of folds; the level is settled afterwards. ``permutation``
+    is what sorted the angles, if they needed it.
     """
 
     folded: Sinogram
@@ -29,6 +30,7 @@ class Problem:
     valid: NDArray[np.bool_] | None = None
     order: int = 1
     bandwidth: float = 1.0
+    permutation: NDArray[np.intp] | None = None
 
     @property
     def period(self) -> float:

@@ -53,6 +53,9 @@ class Air:
         )
 
 
+NO_AIR = Air(0.0, (0,), False)
+
+
 def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -> Air:
     """Turn a user's ``air`` into one rule for the scan, from a few finite sinograms, folded or not."""
     if isinstance(air, Air):

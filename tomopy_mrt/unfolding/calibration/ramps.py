@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
-from ...core.stack import Stack
+from ...core.stack import Stack, runs
 
 Waves = NDArray[np.complex128]
 
@@ -74,13 +74,13 @@ def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
     for lag in 2 ** np.arange(1, int(np.log2(max(len(waves) - 1, 1))) + 1):
         residual = rest()
         ramp[1] += np.angle((residual[lag:] * residual[:-lag].conj()).sum()) / lag
-    runs = _runs(air)
+    margins = runs(air)
     for _ in range(2):
-        ramp[2] += _slope_within(rest().sum(axis=0), air, runs)
-    if len(runs) > 1:
+        ramp[2] += _slope_within(rest().sum(axis=0), air, margins)
+    if len(margins) > 1:
         residual = rest()
-        first, last = residual[:, runs[0]].sum(), residual[:, runs[-1]].sum()
-        ramp[2] += np.angle(last * first.conj()) / (air[runs[-1]].mean() - air[runs[0]].mean())
+        first, last = residual[:, margins[0]].sum(), residual[:, margins[-1]].sum()
+        ramp[2] += np.angle(last * first.conj()) / (air[margins[-1]].mean() - air[margins[0]].mean())
     ramp[0] = np.angle(rest().sum())
 
     residual = rest()
@@ -94,10 +94,10 @@ def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
     return ramp + np.array([offset - down * rows.mean() - across * air.mean(), down, across])
 
 
-def _slope_within(line: Waves, columns: NDArray[np.intp], runs: list[NDArray[np.intp]]) -> float:
+def _slope_within(line: Waves, columns: NDArray[np.intp], margins: list[slice]) -> float:
     """The slope common to the runs of columns, each with an offset of its own."""
     moment = spread = 0.0
-    for run in runs:
+    for run in margins:
         weights = np.abs(line[run])
         if weights.any():
             distances = columns[run] - np.average(columns[run], weights=weights)
@@ -112,7 +112,7 @@ def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
     ``waves`` is (rows, angles, air), less the fitted planes. Margins in the object fit a plane, but only
     from one to the other.
     """
-    for run in _runs(air):
+    for run in runs(air):
         part = waves[..., run]
         weights = np.abs(part)
         phase = np.angle(part * part.sum(axis=2, keepdims=True).conj())
@@ -122,11 +122,6 @@ def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
         if slopes.size > 2 and abs(slopes.mean()) - 4 * slopes.std() / slopes.size**0.5 > np.pi / columns:
             return True
     return False
-
-
-def _runs(columns: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """The positions in ``columns`` of each run of adjacent ones."""
-    return np.split(np.arange(columns.size), np.flatnonzero(np.diff(columns) != 1) + 1)
 
 
 def refuse_unwrapped(phase: NDArray[Any]) -> None:

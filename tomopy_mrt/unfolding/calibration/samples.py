@@ -33,9 +33,9 @@ def refuse_unfolded(samples: list[Sinogram], threshold: float) -> None:
     if high - low <= _WIDEST * period and low >= -1.5 * period and high <= 2 * period:
         return
     if high > 50 and low >= 0:
-        hint = "These look like raw counts: normalise them, or if they wrapped, use unfold_counts (--bits)"
+        hint = "These look like raw counts: normalise them, or if they wrapped, use unfold_counts or `bits=`"
     elif abs(low + np.pi) < 0.3 and abs(high - np.pi) < 0.3:
-        hint = "This looks like a wrapped phase, whose threshold is pi: see unfold_phase (--phase)"
+        hint = "This looks like a wrapped phase, whose threshold is pi: see unfold_phase or `phase=True`"
     else:
         hint = f"If it is folded, its threshold is near {(high - low) / 2:.3g}; if not, it needs no unfolding"
     raise InputError(

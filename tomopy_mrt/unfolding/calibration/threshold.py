@@ -98,7 +98,7 @@ def contradiction(sinograms: Sinograms, threshold: float) -> str | None:
     return (
         f"the data looks folded with a threshold of {estimate.threshold:.4g}, not {threshold:.4g}; each fold "
         "would leave a step of twice the difference. Check the threshold, which is half the period, or use "
-        "estimate_threshold (--threshold auto)"
+        "estimate_threshold or `threshold='auto'`"
     )
 
 

@@ -32,7 +32,7 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     count = size if problem.valid is None else int(np.count_nonzero(valid))
     evidence = dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1 - count / size}
     if last is None:
-        return Verdict(True, evidence, np.zeros(shape, bool))
+        return Verdict(True, evidence, shape)
 
     disputed = (last.folds != 0) & valid
     evidence["disputed"] = np.count_nonzero(disputed) / count
@@ -40,7 +40,9 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     is_lost = last.is_hopeless or last.estimate.has_sloping_air
     chance = None if is_lost else chance_of_error(last.opinion.costs)
     if chance is None:
-        return Verdict(False, evidence | {"expected_wrong": 1.0}, disputed | last.estimate.rough & valid)
+        return Verdict(False, evidence | {"expected_wrong": 1.0}, shape).marking(
+            disputed | last.estimate.rough & valid
+        )
 
     chance *= valid
     np.maximum(chance, 0.5, out=chance, where=disputed)
@@ -50,4 +52,4 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     if not trusted:
         # A region can cost a row its trust at a small chance, and must then show.
         doubtful |= (chance > 0) & ~isolated(chance > 0)
-    return Verdict(bool(trusted), evidence, doubtful)
+    return Verdict(bool(trusted), evidence, shape).marking(doubtful)

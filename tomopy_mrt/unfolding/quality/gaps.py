@@ -38,8 +38,8 @@ def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdic
     cut_off = np.ones(unfolded.shape, bool)
     cut_off[:, starts[widest] : stops[widest]] = verdict.doubtful[:, starts[widest] : stops[widest]]
     expected = max(verdict.evidence["expected_wrong"], 0.5 * float(cut_off[problem.valid].mean()))
-    return replace(
-        verdict, trusted=False, evidence=verdict.evidence | {"expected_wrong": expected}, doubtful=cut_off
+    return replace(verdict, trusted=False, evidence=verdict.evidence | {"expected_wrong": expected}).marking(
+        cut_off
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError
-from ...core.stack import Stack
+from ...core.stack import Stack, runs
 from .verdict import EVIDENCE, Verdict
 
 if TYPE_CHECKING:
@@ -46,37 +46,55 @@ class Report:
     (array([ True]), 0)
     """
 
-    trusted: NDArray[np.bool_]
-    evidence: dict[str, NDArray[np.float64]]
-    doubtful_count: NDArray[np.int64]
-    level_known: bool
-    # A bit a sample, and only for rows with doubts: a map of a whole scan would not fit in memory.
-    _maps: dict[int, NDArray[np.uint8]] = field(default_factory=dict)
-    _shape: tuple[int, ...] = ()
+    trusted: NDArray[np.bool_] = field(init=False)
+    evidence: dict[str, NDArray[np.float64]] = field(init=False)
+    doubtful_count: NDArray[np.int64] = field(init=False)
+    level_known: bool = field(init=False)
+    _verdicts: Sequence[Verdict]
+    _shape: tuple[int, ...]
     _sinogram_order: bool = False
+
+    def __post_init__(self) -> None:
+        verdicts = self._verdicts
+        vars(self).update(
+            trusted=np.array([verdict.trusted for verdict in verdicts], bool),
+            evidence={name: np.array([verdict.evidence[name] for verdict in verdicts]) for name in EVIDENCE},
+            doubtful_count=np.array([verdict.doubtful_count for verdict in verdicts], np.int64),
+            level_known=bool(verdicts) and all(verdict.level_known for verdict in verdicts),
+        )
 
     @property
     def doubtful(self) -> NDArray[np.bool_]:
         """A map of the doubtful samples, of the data's shape. For large scans, see `doubtful_in`."""
         stack = Stack(np.zeros(self._shape, bool), self._sinogram_order, kinds="b")
-        for row in self._maps:
+        for row in np.flatnonzero(self.doubtful_count).tolist():
             stack.write(row, self.doubtful_in(row)[None])
         return stack.array
 
     def doubtful_in(self, row: int) -> NDArray[np.bool_]:
         """The (angles, columns) map of the doubtful samples in one row."""
-        rows, angles, columns = Stack(np.broadcast_to(0, self._shape), self._sinogram_order).shape
+        rows = len(self._verdicts)
         if not isinstance(row, (int, np.integer)) or not -rows <= row < rows:
             raise InputError(f"row must be one of 0..{rows - 1}, not {row!r}")
-        if row % rows not in self._maps:
-            return np.zeros((angles, columns), bool)
-        bits = np.unpackbits(self._maps[row % rows], count=angles * columns)
-        return bits.reshape(angles, columns).astype(bool)
+        return self._verdicts[row].doubtful
 
     def summary(self, first_row: int = 0) -> str:
         """A few readable lines, with the rows numbered from ``first_row``."""
-        numbers = first_row + np.arange(len(self.trusted))
-        return summarize(self.trusted, self.evidence, self.doubtful_count, self.level_known, numbers)
+        good, doubted = self.trusted, np.flatnonzero(~self.trusted)
+        lines = [f"{good.sum()} of {good.size} rows trusted; {self.doubtful_count.sum()} doubtful samples."]
+        if doubted.size:
+            lines.append(f"Doubtful rows: {row_ranges(first_row + doubted)}.")
+        for row in doubted[:_EXPLAINED_ROWS]:
+            figures = self._verdicts[row].evidence
+            listed = ", ".join(f"{name} {value:.2g}" for name, value in figures.items() if value)
+            lines.append(
+                f"  row {first_row + row}: {'no valid samples' if figures['invalid'] == 1 else listed}"
+            )
+        if not self.level_known:
+            lines.append(
+                "The absolute level is unknown: all rows share one offset of whole folds. `air=` sets it."
+            )
+        return "\n".join(lines)
 
     def plot(self, unfolded: Any, row: int = 0) -> Figure:
         """A matplotlib figure of one row of ``unfolded``, its doubtful samples and its projections' sums."""
@@ -95,26 +113,6 @@ class Report:
         return f"<Report: {np.count_nonzero(self.trusted)} of {len(self.trusted)} rows trusted>"
 
 
-PackedVerdict = tuple[bool, dict[str, float], int, "NDArray[np.uint8] | None"]
-
-
-def pack(verdict: Verdict) -> PackedVerdict:
-    count = int(np.count_nonzero(verdict.doubtful))
-    return verdict.trusted, verdict.evidence, count, np.packbits(verdict.doubtful) if count else None
-
-
-def assemble(verdicts: Sequence[PackedVerdict], level_known: bool, stack: Stack) -> Report:
-    return Report(
-        np.array([verdict[0] for verdict in verdicts], bool),
-        {name: np.array([verdict[1][name] for verdict in verdicts], np.float64) for name in EVIDENCE},
-        np.array([verdict[2] for verdict in verdicts], np.int64),
-        level_known,
-        {row: verdict[3] for row, verdict in enumerate(verdicts) if verdict[3] is not None},
-        tuple(stack.array.shape),
-        stack.sinogram_order,
-    )
-
-
 def matching_stack(unfolded: Any, report: Report) -> Stack:
     """``unfolded`` as the stack that ``report`` describes."""
     if not isinstance(report, Report):
@@ -125,32 +123,10 @@ def matching_stack(unfolded: Any, report: Report) -> Stack:
     return stack
 
 
-def summarize(
-    trusted: ArrayLike,
-    evidence: Mapping[str, ArrayLike],
-    doubtful_count: ArrayLike,
-    level_known: bool,
-    row_numbers: ArrayLike,
-) -> str:
-    good, numbers = np.asarray(trusted, bool), np.asarray(row_numbers)
-    lines = [f"{good.sum()} of {good.size} rows trusted; {int(np.sum(doubtful_count))} doubtful samples."]
-    if not good.all():
-        lines.append(f"Doubtful rows: {row_ranges(numbers[~good])}.")
-    for index in np.flatnonzero(~good)[:_EXPLAINED_ROWS]:
-        figures = {name: float(np.asarray(values)[index]) for name, values in evidence.items()}
-        listed = ", ".join(f"{name} {value:.2g}" for name, value in figures.items() if value)
-        lines.append(f"  row {numbers[index]}: {'no valid samples' if figures['invalid'] == 1 else listed}")
-    if not level_known:
-        lines.append(
-            "The absolute level is unknown: all rows share one offset of whole folds. air= (--air) sets it."
-        )
-    return "\n".join(lines)
-
-
 def row_ranges(rows: ArrayLike) -> str:
     """Ascending row numbers as text, such as ``0-3, 7``."""
     numbers = np.asarray(rows)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
-    texts = [str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in runs[:_LISTED_RANGES]]
-    others = sum(run.size for run in runs[_LISTED_RANGES:])
+    parts = [numbers[run] for run in runs(numbers)]
+    texts = [str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in parts[:_LISTED_RANGES]]
+    others = sum(run.size for run in parts[_LISTED_RANGES:])
     return ", ".join(texts) + (f" and {others} more" if others else "")

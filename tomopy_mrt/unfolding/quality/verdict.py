@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,17 +17,40 @@ _LARGEST_CLUSTER = 4
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """``evidence`` has a number for each name in ``EVIDENCE``; ``doubtful`` is a map of the sinogram."""
+    """The one form of the check's result, from the check to the stored file.
+
+    ``evidence`` has a number for each name in ``EVIDENCE``. The map of doubtful samples, of ``shape``, is
+    kept compressed, so that those of a whole scan fit in memory.
+    """
 
     trusted: bool
     evidence: dict[str, float]
-    doubtful: NDArray[np.bool_]
+    shape: tuple[int, ...]
+    level_known: bool = True
+    doubtful_count: int = 0
+    _compressed: bytes = b""
 
     @classmethod
     def without_data(cls, shape: tuple[int, ...]) -> Verdict:
         """A row with nothing valid is not trusted, though none of its samples is in doubt."""
-        evidence = dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1.0}
-        return cls(False, evidence, np.zeros(shape, bool))
+        return cls(False, dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1.0}, shape)
+
+    def marking(self, doubtful: NDArray[np.bool_]) -> Verdict:
+        """The same verdict with another map."""
+        count = int(np.count_nonzero(doubtful))
+        compressed = zlib.compress(np.packbits(doubtful, axis=1).tobytes(), 1) if count else b""
+        return replace(self, doubtful_count=count, _compressed=compressed)
+
+    @property
+    def bits(self) -> NDArray[np.uint8]:
+        """The map, packed along the columns."""
+        if not self.doubtful_count:
+            return np.zeros((self.shape[0], -(-self.shape[1] // 8)), np.uint8)
+        return np.frombuffer(zlib.decompress(self._compressed), np.uint8).reshape(self.shape[0], -1)
+
+    @property
+    def doubtful(self) -> NDArray[np.bool_]:
+        return np.unpackbits(self.bits, axis=1, count=self.shape[1]).view(bool)
 
 
 def isolated(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -2,34 +2,25 @@
 
 from __future__ import annotations
 
-import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.arguments import one_of
-from ...core.errors import UnfoldWarning
 from ...core.geometry import Geometry
-from ...core.invalid import fill_sinogram
 from ...core.stack import Stack
-from ...core.threads import map_threads, thread_count
-from ..calibration.air import Air, choose_air
+from ...core.threads import thread_count
+from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
 from ..calibration.counter import Counter, Frame, calibrate
-from ..driver import warn_of_doubts
-from ..rows import Job
-from ..ordering import ascending
-from ..problem import Sinogram, wrap
-from ..quality.report import PackedVerdict, Report, assemble, pack
-from ..quality.verdict import WRONG_LIMIT
+from ..driver import Unfolder
+from ..methods.table import WHOLE_FOLD_METHODS, Method
+from ..problem import Problem, Sinogram, wrap
+from ..quality.verdict import WRONG_LIMIT, Verdict
+from .base import Signal
 
-COUNT_METHODS = ("auto", "robust", "lmu+", "us")
 _EXACT_IN_FLOAT32 = 2**24
-UNKNOWN_LEVEL = (
-    "the edges of the projections do not match the flat, so all counts may be off by whole periods; "
-    "give the line integral at the edges as air= (--air)"
-)
 
 
 def unfold_counts(
@@ -44,7 +35,10 @@ def unfold_counts(
     method: str = "auto",
     sinogram_order: bool = False,
     ncore: int | None = None,
-    air: float | None = None,
+    air: Any = None,
+    mask: Any = None,
+    out: Any = None,
+    neighbors: bool | None = False,
     return_report: bool = False,
 ) -> tuple[Any, ...]:
     """Recover counts from a counter that overflowed, ready for ``tomopy.normalize``.
@@ -55,7 +49,8 @@ def unfold_counts(
     Parameters
     ----------
     proj : array_like
-        Wrapped counts, (angles, rows, columns) or one (angles, columns) sinogram.
+        Wrapped counts, (angles, rows, columns) or one (angles, columns) sinogram. A dask array gives a lazy
+        result.
     flat, dark : array_like
         Frames laid out like ``proj``, or one (rows, columns) frame. Flats may be wrapped or not; wrapped
         ones must differ from each other by less than half a period. Darks are taken as they are, and may be
@@ -64,11 +59,12 @@ def unfold_counts(
         Where the counter wraps: ``2**bits``.
     flat_level : float
         The true mean of the flats, good to half a period.
-    theta, center, sinogram_order, ncore, return_report
+    theta, center, sinogram_order, ncore, mask, out, neighbors, return_report
         As in `unfold`.
     method : {"auto", "robust", "lmu+", "us"}
-    air : float, optional
-        The line integral, ``-log(proj / flat)``, at the detector's edges, where it is not near zero.
+    air : float, slice or list of int, optional
+        The line integral, ``-log(proj / flat)``, at the detector's edges, where it is not near zero; or the
+        columns that see air.
 
     Returns
     -------
@@ -91,20 +87,15 @@ def unfold_counts(
     >>> bool((proj == counts).all()), float(flat.max())
     (True, 1000.0)
     """
-    one_of("method", method, COUNT_METHODS)
-    stack = Stack(proj, sinogram_order, "proj")
-    geometry = Geometry.validated(theta, center, stack.shape)
-    threads = thread_count(ncore)
+    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
+    stack = Stack(proj, sinogram_order, "proj", mask=mask)
+    geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     flats = _frames(flat, stack, "flat")
     darks = None if dark is None else _frames(dark, stack, "dark")
-    counter = calibrate(stack, flats, darks, period, flat_level, air)
-    counts, verdicts, level_known = _unfold_rows(stack, counter, geometry, method, threads)
-    if method == "auto":
-        warn_of_doubts(verdicts)
-    if not level_known:
-        warnings.warn(UNKNOWN_LEVEL, UnfoldWarning, stacklevel=2)
+    signal = Counts.calibrated(stack, flats, darks, period, flat_level, air)
+    counts, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
 
-    dtype = counts.dtype
+    dtype, counter = signal.result_dtype, signal.counter
     true_flats: NDArray[Any] = np.empty(flats.shape, dtype)
     for index in range(flats.shape[1]):
         true_flats[:, index] = counter.true_flat(flats.projection(index, np.float64))
@@ -113,66 +104,76 @@ def unfold_counts(
         _like(flat, flats, true_flats),
         None if darks is None else _like(dark, darks, darks.read(slice(None), dtype)),
     )
-    return (*results, assemble(verdicts, level_known, stack)) if return_report else results
+    return (*results, report) if return_report else results
 
 
-def unfold_count_block(
-    block: NDArray[Any], counter: Counter, geometry: Geometry, method: str = "auto", ncore: int = 1
-) -> tuple[NDArray[Any], Report]:
-    """True counts of a (rows, angles, columns) block; ``counter`` and ``geometry`` are those of its rows."""
-    stack = Stack(block, sinogram_order=True)
-    one_of("method", method, COUNT_METHODS)
-    counts, verdicts, level_known = _unfold_rows(stack, counter, geometry, method, ncore)
-    return counts, assemble(verdicts, level_known, stack)
+@dataclass(frozen=True, eq=False)
+class Counts(Signal):
+    """``counter`` describes the rows from ``first_row`` on. The problem is what the flat loses."""
 
+    counter: Counter
+    air_columns: tuple[int, ...] | None = None
+    first_row: int = 0
+    threshold: float = 0.5
+    level_warning = (
+        "the edges of the projections do not match the flat, so all counts may be off by whole periods; "
+        "give the line integral at the edges as `air=`"
+    )
 
-def _unfold_rows(
-    stack: Stack, counter: Counter, geometry: Geometry, method: str, ncore: int
-) -> tuple[NDArray[Any], list[PackedVerdict], bool]:
-    target = Stack(np.empty(stack.array.shape, _exact_dtype(counter)), stack.sinogram_order)
-    air_counts = counter.air
+    @classmethod
+    def calibrated(
+        cls, proj: Stack, flat: Stack, dark: Stack | None, period: Any, flat_level: Any, air: Any
+    ) -> Counts:
+        if air is None or (np.ndim(air) == 0 and not isinstance(air, slice)):
+            return cls(calibrate(proj, flat, dark, period, flat_level, air))
+        columns = listed_columns(air, proj.shape[2], "a level, or ")
+        return cls(calibrate(proj, flat, dark, period, flat_level, 0.0), columns)
 
-    def work(row: int) -> tuple[PackedVerdict, bool]:
-        wrapped = stack.sinogram(row, np.float64)
-        shadow = (air_counts[row] - wrapped) / counter.period
-        folded = wrap(shadow).astype(np.float32)
+    @property
+    def read_dtype(self) -> type:
+        return np.float64
+
+    @property
+    def result_dtype(self) -> type:
+        brightest = np.nanmax(self.counter.flat, initial=0) + self.counter.period
+        return np.float32 if 4 * brightest < _EXACT_IN_FLOAT32 else np.float64
+
+    def only_for(self, rows: range) -> Counts:
+        counter = self.counter.select(slice(rows.start - self.first_row, rows.stop - self.first_row))
+        return replace(self, counter=counter, first_row=rows.start)
+
+    def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
+        own = self.only_for(range(row, row + 1)).counter
+        folded = wrap((own.air[0] - stored) / own.period).astype(np.float32)
         # An unlit pixel casts no shadow, and would take its neighbours' folds.
-        own = counter.select(slice(row, row + 1))
-        unlit = own.unlit[0]
-        if not unlit.all():
-            folded[:, unlit] = np.nan
-        own_geometry = geometry.select(slice(row, row + 1))
-        air = _air_of(folded, own_geometry)
-        unfolded, verdict = Job(0.5, air, method, judged=True).unfold(folded, own_geometry)
+        if not own.unlit.all():
+            folded[:, own.unlit[0]] = np.nan
+        return folded
+
+    def air_of(self, problem: Problem | None) -> Air:
+        """The flat gives the level, so each row finds only which of its edges is the more like air."""
+        if problem is None:
+            return NO_AIR
+        return choose_air(self.air_columns, [problem.folded], 1.0, problem.folded.shape[1])
+
+    def from_problem(
+        self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
+    ) -> tuple[NDArray[Any], Verdict | None]:
         assert verdict is not None
-        unfolded[:, unlit] = 0
-        counts = wrapped - counter.period * np.rint(unfolded - shadow)
-        suspect = _impossible(counts, counter.dark[row], counter.period) | own.doubtful_pixels(wrapped)
+        own, wrapped = self.only_for(range(row, row + 1)).counter, read()
+        shadow = (own.air[0] - wrapped) / own.period
+        counts = wrapped - own.period * np.rint(np.where(own.unlit[0], 0, unfolded) - shadow)
+        suspect = _impossible(counts, own.dark[0], own.period) | own.doubtful_pixels(wrapped)
         trusted = verdict.trusted and bool(suspect.sum() <= WRONG_LIMIT * suspect.size)
-        target.write(row, counts[None])
-        verdict = replace(verdict, trusted=trusted, doubtful=verdict.doubtful | suspect)
-        return pack(verdict), air.known or not np.isfinite(counts).any()
-
-    results = map_threads(work, range(stack.rows), ncore)
-    level_known = counter.level_known and all(known for _, known in results)
-    return target.array, [verdict for verdict, _ in results], level_known
-
-
-def _air_of(folded: Sinogram, geometry: Geometry) -> Air:
-    """The flat gives the level, so each row finds only which of its edges is the more like air."""
-    sample = folded[ascending(geometry.theta)[0]]
-    samples = [sample] if fill_sinogram(sample, 1.0) < sample.size else []
-    return choose_air(None, samples, 1.0, folded.shape[1]) if sample.size else Air(0.0, (0,), False)
+        known = own.level_known and (verdict.level_known or not np.isfinite(counts).any())
+        return counts, replace(verdict, trusted=trusted, level_known=known).marking(
+            verdict.doubtful | suspect
+        )
 
 
 def _impossible(counts: Frame, dark: Frame, period: float) -> NDArray[np.bool_]:
     """Counts that are negative, and further below the dark than its noise could take them."""
     return (counts < 0) & (counts < dark - period / 4)
-
-
-def _exact_dtype(counter: Counter) -> type:
-    brightest = np.nanmax(counter.flat, initial=0) + counter.period
-    return np.float32 if 4 * brightest < _EXACT_IN_FLOAT32 else np.float64
 
 
 def _frames(frames: Any, proj: Stack, name: str) -> Stack:

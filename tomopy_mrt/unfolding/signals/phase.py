@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter
 
-from ...core.errors import UnfoldWarning
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
 from ...core.stack import Stack, sample_rows
 from ...core.threads import map_threads, thread_count
-from ..calibration.air import Air, listed_columns
+from ..calibration.air import NO_AIR, Air, listed_columns
 from ..calibration.ramps import (
     Waves,
     as_waves,
@@ -26,11 +25,11 @@ from ..calibration.ramps import (
     read_projection,
     refuse_unwrapped,
 )
-from ..driver import unfold_rows, warn_of_doubts
-from ..rows import Job
-from ..problem import Sinogram, wrap
-from ..quality.report import PackedVerdict, Report, assemble
-from .line_integrals import Source
+from ..driver import Unfolder
+from ..methods.table import WHOLE_FOLD_METHODS, Method
+from ..problem import Problem, Sinogram, wrap
+from ..quality.verdict import Verdict
+from .base import Signal
 
 _TURN = 2 * np.pi
 # A sample this much fainter than its surroundings, or this near the noise, does not guide its neighbours.
@@ -39,20 +38,6 @@ _NOISE_AMPLITUDES = 2.0
 _SURROUNDINGS = 15
 # Air that scatters by more radians than this, after the fit, is not air.
 _WIDEST_AIR = 0.8
-NO_AIR = (
-    "the margins of the projections do not look like air, so their offsets and ramps may be wrong; "
-    "name the columns that see air in every row as air= (--air)"
-)
-
-
-@dataclass(frozen=True, eq=False)
-class PhaseCalibration:
-    """What all rows share. ``ramps`` is (angles, 3); ``sign`` makes the object's phase positive."""
-
-    ramps: NDArray[np.float64]
-    air: Air
-    noise: float
-    sign: int = 1
 
 
 def unfold_phase(
@@ -63,6 +48,10 @@ def unfold_phase(
     sinogram_order: bool = False,
     ncore: int | None = None,
     air: Any = None,
+    mask: Any = None,
+    out: Any = None,
+    method: str = "auto",
+    neighbors: bool | None = None,
     return_report: bool = False,
 ) -> Any:
     """Unwrap a phase scan whose projections each have an unknown offset and linear ramp.
@@ -75,8 +64,9 @@ def unfold_phase(
     tomo : array_like
         Wrapped radians or complex projections, (angles, rows, columns) or one (angles, columns) sinogram.
         Amplitudes weight the fit, and samples too faint to have a reliable phase do not guide the others.
-    theta, center, sinogram_order, ncore, return_report
-        As in `unfold`.
+    theta, center, sinogram_order, ncore, mask, out, neighbors, return_report
+        As in `unfold`. A dask array gives a lazy result, once the ramps are fitted.
+    method : {"auto", "robust", "lmu+", "us"}
     air : slice or list of int, optional
         The columns that see air at every angle. By default they are found at the two sides.
 
@@ -102,98 +92,93 @@ def unfold_phase(
     >>> bool(np.abs(phase - truth).max() < 1e-3)
     True
     """
-    stack = Stack(tomo, sinogram_order, kinds="iufc")
-    geometry = Geometry.validated(theta, center, stack.shape)
-    threads = thread_count(ncore)
-    calibration = calibrate_phase(stack, geometry, air, threads)
-    phase, verdicts = _unfold_rows(stack, 0, calibration, geometry, threads)
-    warn_of_doubts(verdicts)
-    if not calibration.air.known and np.isfinite(phase).any():
-        warnings.warn(NO_AIR, UnfoldWarning, stacklevel=2)
-    return (phase, assemble(verdicts, calibration.air.known, stack)) if return_report else phase
+    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
+    stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask)
+    geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
+    signal = Phase.calibrated(stack, geometry, air, threads)
+    phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
+    return (phase, report) if return_report else phase
 
 
-def calibrate_phase(stack: Stack, geometry: Geometry, air: Any = None, ncore: int = 1) -> PhaseCalibration:
-    """Read the scan once, projection by projection, and then its sample rows."""
-    rows, angles, columns = stack.shape
-    if 0 in stack.shape:
-        return PhaseCalibration(np.zeros((angles, 3)), Air(0.0, (0,), False), 0.0)
-    if stack.array.dtype.kind != "c":
-        refuse_unwrapped(stack.projection(angles // 2, np.float64))
-    in_air = find_air_columns(stack) if air is None else np.unique(listed_columns(air, columns))
-    ramps = np.array(
-        map_threads(lambda index: fit_ramp(read_projection(stack, index), in_air), range(angles), ncore)
+@dataclass(frozen=True, eq=False)
+class Phase(Signal):
+    """``ramps`` is (angles, 3), and ``sign`` makes the object's phase positive."""
+
+    ramps: NDArray[np.float64]
+    air: Air
+    is_complex: bool
+    noise: float = 0.0
+    sign: int = 1
+    threshold: float = np.pi
+    level_warning = (
+        "the margins of the projections do not look like air, so their offsets and ramps may be wrong; "
+        "name the columns that see air in every row as `air=`"
     )
 
-    margins = np.stack([_flattened(stack, row, row, ramps)[:, in_air] for row in sample_rows(rows)])
-    flattened = margins[margins != 0]
-    is_air = bool(flattened.size and np.angle(flattened).std() < _WIDEST_AIR)
-    noise = float(flattened.imag.std()) if is_air and stack.array.dtype.kind == "c" else 0.0
-    level = Air(0.0, tuple(map(int, in_air)), is_air and not is_tilted(margins, in_air, columns))
-    # The unfolder expects an object above its air, so both signs are tried.
-    trials = [PhaseCalibration(ramps, level, noise, sign) for sign in (1, -1)]
-    scores = map_threads(lambda trial: _misgivings(stack, trial, geometry), trials, ncore)
-    return trials[scores[1] < scores[0]]
-
-
-def unfold_phase_block(
-    block: NDArray[Any], first_row: int, calibration: PhaseCalibration, geometry: Geometry, ncore: int = 1
-) -> tuple[NDArray[np.float32], Report]:
-    """Unwrap a (rows, angles, columns) block. Blocks must overlap as for ``neighbors``."""
-    stack = Stack(block, sinogram_order=True, kinds="iufc")
-    phase, verdicts = _unfold_rows(stack, first_row, calibration, geometry, ncore)
-    return phase, assemble(verdicts, calibration.air.known, stack)
-
-
-class _PhaseSource(Source):
-    """The phase less its ramps, with the object positive and NaN for the faint samples."""
-
-    def __init__(self, stack: Stack, first_row: int, calibration: PhaseCalibration) -> None:
-        super().__init__(stack)
-        self.first_row, self.calibration = first_row, calibration
-
-    def waves(self, row: int) -> Waves:
-        return _flattened(self.stack, row, self.first_row + row, self.calibration.ramps)
-
-    def sinogram(self, row: int) -> Sinogram:
-        waves = self.waves(row)
-        amplitude = np.abs(waves)
-        floor = np.maximum(
-            _FAINT * uniform_filter(amplitude, _SURROUNDINGS), _NOISE_AMPLITUDES * self.calibration.noise
+    @classmethod
+    def calibrated(cls, stack: Stack, geometry: Geometry, air: Any = None, ncore: int = 1) -> Phase:
+        """Read the scan once, projection by projection, and then its sample rows."""
+        (rows, angles, columns), is_complex = stack.shape, stack.array.dtype.kind == "c"
+        if 0 in stack.shape:
+            return cls(np.zeros((angles, 3)), NO_AIR, is_complex)
+        if not is_complex:
+            refuse_unwrapped(stack.projection(angles // 2, np.float64))
+        in_air = find_air_columns(stack) if air is None else np.unique(listed_columns(air, columns))
+        ramps = np.array(
+            map_threads(lambda index: fit_ramp(read_projection(stack, index), in_air), range(angles), ncore)
         )
-        return np.where(amplitude > floor, self.calibration.sign * np.angle(waves), np.nan).astype(np.float32)
 
+        plain = cls(ramps, NO_AIR, is_complex)
+        margins = np.stack(
+            [
+                plain._flattened(stack.sinogram(row, plain.read_dtype), row)[:, in_air]
+                for row in sample_rows(rows)
+            ]
+        )
+        flattened = margins[margins != 0]
+        is_air = bool(flattened.size and np.angle(flattened).std() < _WIDEST_AIR)
+        noise = float(flattened.imag.std()) if is_air and is_complex else 0.0
+        level = Air(0.0, tuple(map(int, in_air)), is_air and not is_tilted(margins, in_air, columns))
+        # The unfolder expects an object above its air, so both signs are tried.
+        trials = [cls(ramps, level, is_complex, noise, sign) for sign in (1, -1)]
+        scores = map_threads(lambda trial: trial._badness(stack, geometry), trials, ncore)
+        return trials[scores[1] < scores[0]]
 
-def _unfold_rows(
-    stack: Stack, first_row: int, calibration: PhaseCalibration, geometry: Geometry, ncore: int
-) -> tuple[NDArray[np.float32], list[PackedVerdict]]:
-    source, target = _PhaseSource(stack, first_row, calibration), stack.output()
-    verdicts = unfold_rows(Job(np.pi, calibration.air), source, geometry, target, True, ncore)
+    @property
+    def read_dtype(self) -> type:
+        return np.complex128 if self.is_complex else np.float64
 
-    def restore(row: int) -> None:
-        phase = calibration.sign * target.sinogram(row)
+    def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
+        waves = self._flattened(stored, row)
+        amplitude = np.abs(waves)
+        floor = np.maximum(_FAINT * uniform_filter(amplitude, _SURROUNDINGS), _NOISE_AMPLITUDES * self.noise)
+        return np.where(amplitude > floor, self.sign * np.angle(waves), np.nan).astype(np.float32)
+
+    def air_of(self, problem: Problem | None) -> Air:
+        return self.air
+
+    def from_problem(
+        self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
+    ) -> tuple[NDArray[Any], Verdict | None]:
+        phase = self.sign * unfolded
         faint = np.isnan(phase)
         if faint.any() and not faint.all():
             fill_sinogram(phase)
-            waves = source.waves(row)[faint]
+            waves = self._flattened(read(), row)[faint]
             phase[faint] += np.where(waves == 0, np.nan, wrap(np.angle(waves) - phase[faint], _TURN))
-        target.write(row, phase[None])
+        return phase, verdict
 
-    map_threads(restore, range(stack.rows), ncore)
-    return target.array, verdicts
+    def _flattened(self, stored: NDArray[Any], row: int) -> Waves:
+        return as_waves(stored) * np.exp(-1j * plane(self.ramps, np.array(row), np.arange(stored.shape[1])))
 
-
-def _flattened(stack: Stack, row: int, detector_row: int, ramps: NDArray[np.float64]) -> Waves:
-    waves = as_waves(stack.sinogram(row, np.complex128 if stack.array.dtype.kind == "c" else np.float64))
-    return waves * np.exp(-1j * plane(ramps, np.array(detector_row), np.arange(stack.shape[2])))
-
-
-def _misgivings(stack: Stack, calibration: PhaseCalibration, geometry: Geometry) -> float:
-    """How badly the sample rows unfold: their expected share of wrong samples, and that below the air."""
-    source, job = _PhaseSource(stack, 0, calibration), Job(np.pi, calibration.air)
-    total = 0.0
-    for row in sample_rows(stack.rows):
-        phase, verdict = job.unfold(source.sinogram(row), geometry.select(slice(row, row + 1)))
-        assert verdict is not None
-        total += verdict.evidence["expected_wrong"] + 0.01 * float(np.mean(phase < -np.pi / 2))
-    return total
+    def _badness(self, stack: Stack, geometry: Geometry) -> float:
+        """How badly the sample rows unfold: their expected share of wrong samples, and that below the air."""
+        total = 0.0
+        for row in sample_rows(stack.rows):
+            block = Stack(stack.read(slice(row, row + 1), self.read_dtype), True, kinds="iufc")
+            alone = range(row, row + 1)
+            phase, (verdict,) = Unfolder(self, Method(), geometry).unfold_block(block, alone, alone)
+            total += verdict.evidence["expected_wrong"] + 0.01 * float(
+                np.mean(self.sign * phase < -np.pi / 2)
+            )
+        return total

@@ -5,18 +5,15 @@ and of those that the rows around it suggest. A row depends only on the rows wit
 so overlapping blocks give the same result as the whole stack.
 """
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ....core.geometry import Geometry
-from ...rows import Job
 from ...problem import Problem, Sinogram, wrap
-from ...quality.evidence import verdict_of
+from ...quality.evidence import judge_folds, verdict_of
 from ...quality.verdict import Verdict
+from ...window import Window
+from ..auto import unfold_auto
 from .review import estimate_of
 from .rounds import refine, unfold_robust
 
@@ -26,35 +23,33 @@ NEIGHBOR_HALO = 2
 @dataclass(frozen=True, eq=False)
 class _Attempt:
     problem: Problem
-    permutation: NDArray[np.intp] | None
     unfolded: Sinogram
     verdict: Verdict
 
 
-def unfold_with_neighbors(
-    job: Job, read_row: Callable[[int], Sinogram], geometry: Geometry, rows: range, row_count: int
-) -> Iterator[tuple[Sinogram, Verdict | None]]:
-    """Yield the result and verdict of each of ``rows``."""
+def _by_auto(window: Window, row: int) -> _Attempt | None:
+    problem = window.problem(row)
+    return None if problem is None else _Attempt(problem, *unfold_auto(problem))
 
-    @lru_cache(maxsize=2 * NEIGHBOR_HALO + 2)
-    def alone(row: int) -> _Attempt | None:
-        posed = job.pose(read_row(row), geometry.select(slice(row, row + 1)))
-        if posed is None:
-            return None
-        unfolded, verdict = replace(job, judged=True).solve(posed[0])
-        assert verdict is not None
-        return _Attempt(*posed, unfolded, verdict)
 
-    for row in rows:
-        own = alone(row)
-        if own is None:
-            yield job.unfold(read_row(row), geometry.select(slice(row, row + 1)))
-            continue
-        if own.verdict.doubtful.any() or not own.verdict.trusted:
-            around = range(max(row - NEIGHBOR_HALO, 0), min(row + NEIGHBOR_HALO + 1, row_count))
-            others = [attempt for other in around if other != row and (attempt := alone(other))]
-            own = _reconsider(own, others) if others else own
-        yield job.finish(own.problem, own.permutation, own.unfolded.copy(), own.verdict)
+def _by_robust(window: Window, row: int) -> _Attempt | None:
+    problem = window.problem(row)
+    return (
+        None
+        if problem is None
+        else _Attempt(problem, unfolded := unfold_robust(problem), judge_folds(problem, unfolded))
+    )
+
+
+def unfold_with_neighbors(window: Window, row: int, is_auto: bool) -> tuple[Sinogram, Verdict]:
+    alone = _by_auto if is_auto else _by_robust
+    own = window.shared(alone, row)
+    assert own is not None
+    if own.verdict.doubtful_count or not own.verdict.trusted:
+        around = range(row - NEIGHBOR_HALO, row + NEIGHBOR_HALO + 1)
+        others = [attempt for other in around if other != row and (attempt := window.shared(alone, other))]
+        own = _reconsider(own, others) if others else own
+    return own.unfolded, own.verdict
 
 
 def _reconsider(own: _Attempt, others: list[_Attempt]) -> _Attempt:

@@ -1,0 +1,42 @@
+"""The rows around the one that is being unfolded, for methods that see several at once."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .problem import Problem
+
+Result = TypeVar("Result")
+
+
+class Window:
+    """Gives the problem of any of ``rows``, and keeps the latest results so that threads share them.
+
+    Everything that it keeps is a pure function of the data, so dropping a result costs only time.
+    """
+
+    def __init__(self, pose: Callable[[int], Problem | None], rows: range, capacity: int) -> None:
+        self._pose, self._rows, self._capacity = pose, rows, capacity
+        self._kept: dict[Any, dict[int, tuple[threading.Lock, list[Any]]]] = {}
+        self._lock = threading.Lock()
+
+    def problem(self, row: int) -> Problem | None:
+        """None for a row that is beyond the stack, or holds nothing valid."""
+        return self.shared(Window._posed, row) if row in self._rows else None
+
+    def shared(self, function: Callable[[Window, int], Result], row: int) -> Result:
+        """``function(window, row)``, computed by the first thread that asks."""
+        with self._lock:
+            kept = self._kept.setdefault(function, {})
+            lock, result = kept.setdefault(row, (threading.Lock(), []))
+            if len(kept) > self._capacity:
+                del kept[min(kept)]
+        with lock:
+            if not result:
+                result.append(function(self, row))
+        return result[0]
+
+    def _posed(self, row: int) -> Problem | None:
+        return self._pose(row)
