@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.stack import Stack
-from ..recon.settings import Settings
-from ..recon.slices import reconstruct_into, resolve_device
+from ..recon.options import ReconOptions
+from ..recon.plan import choose_backend
+from ..recon.slices import reconstruct_into
 from ..unfolding.functions import unfold
 
 
@@ -50,15 +51,15 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
         method: str = "auto",
         air: Any = None,
         center: Any = None,
-        filter_name: str = "shepp-logan",
-        cutoff: float = 1.0,
-        backend: str = "astra",
-        device: str = "auto",
+        filter_name: str = ReconOptions.filter_name,
+        cutoff: float = ReconOptions.cutoff,
+        backend: str = ReconOptions.backend,
+        device: str = ReconOptions.device,
     ) -> None:
         theta, axis, self.pixel = _parallel_beam(self.pg)
         self.geometry = Geometry.validated(theta, _or_default(center, axis), (1, len(theta), self.s.shape[1]))
-        self.settings = Settings.validated(filter_name, cutoff, self.v.shape, _voxel(self.vg) / self.pixel)
-        self.backend, self.device = backend, resolve_device(backend, device)
+        options = ReconOptions(backend, device, filter_name, cutoff, voxel_size=_voxel(self.vg) / self.pixel)
+        self.options, _ = choose_backend(options, len(theta), options.slice_shape(0, self.v.shape))
         self.unfolding: dict[str, Any] = {
             "threshold": threshold,
             "method": method,
@@ -77,9 +78,7 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
             self.s[:, measured], theta=self.geometry.theta, center=center, **self.unfolding
         )
         slices = np.empty((1, *self.v.shape), np.float32)
-        reconstruct_into(
-            slices, Stack(unfolded, True), self.geometry, self.settings, self.backend, self.device, 1
-        )
+        reconstruct_into(slices, Stack(unfolded, True), self.geometry, self.options, 1)
         self.v[...] = slices[0] / self.pixel
 
 

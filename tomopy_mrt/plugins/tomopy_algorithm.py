@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,10 @@ from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.stack import Stack
 from ..core.threads import thread_count
-from ..recon.settings import Settings
+from ..recon.options import ReconOptions
 from ..recon.slices import reconstruct_into
 
-# TomoPy already calls us from one thread a core.
-_DEFAULTS: dict[str, Any] = {
-    "backend": "astra",
-    "filter_name": "shepp-logan",
-    "cutoff": 1.0,
-    "voxel_size": 1.0,
-    "device": "auto",
-    "ncore": 1,
-}
+_OPTIONS = [*(field.name for field in fields(ReconOptions) if field.name != "grid_size"), "ncore"]
 _FROM_TOMOPY = ("num_gridx", "num_gridy", "options")
 
 
@@ -53,15 +46,14 @@ def fbp(
     True
     """
     keywords = {name: value for name, value in kwargs.items() if name not in _FROM_TOMOPY}
-    options = {**_DEFAULTS, **(kwargs.get("options") or {}), **keywords}
-    if unknown := [name for name in options if name not in _DEFAULTS]:
-        raise InputError(f"fbp has no option {unknown[0]!r}: it takes {', '.join(_DEFAULTS)}")
+    options = {**(kwargs.get("options") or {}), **keywords}
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise InputError(f"fbp has no option {unknown[0]!r}: it takes {', '.join(_OPTIONS)}")
     stack = Stack(tomo, sinogram_order=True)
     slices = recon[None] if stack.is_single else recon
     if slices.ndim != 3 or len(slices) != stack.rows or slices.dtype != np.float32:
         raise InputError("recon must hold one float32 slice for each sinogram")
     geometry = Geometry.validated(theta, center, stack.shape)
-    shape = slices.shape[1], slices.shape[2]
-    settings = Settings.validated(options["filter_name"], options["cutoff"], shape, options["voxel_size"])
-    threads = thread_count(options["ncore"])
-    reconstruct_into(slices, stack, geometry, settings, options["backend"], options["device"], threads)
+    # TomoPy already calls us from one thread a core.
+    threads = thread_count(options.pop("ncore", 1))
+    reconstruct_into(slices, stack, geometry, ReconOptions(**options), threads)

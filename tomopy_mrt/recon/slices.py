@@ -1,4 +1,4 @@
-"""Filtered back projection of a stack: what both back ends have in common."""
+"""Filtered back projection of a user's stack."""
 
 from __future__ import annotations
 
@@ -10,19 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.arguments import one_of, positive_integer
-from ..core.errors import BackendError, InputError, InputWarning
+from ..core.errors import InputWarning
 from ..core.geometry import Geometry
-from ..core.invalid import fill_sinogram
 from ..core.lazy import is_dask, map_row_blocks
 from ..core.stack import Stack
-from ..core.threads import map_threads, thread_count
-from ..sim.astra_geometry import import_astra
-from .backends import astra_backend, native_backend
-from .backends.native_projector import LANES
+from ..core.threads import thread_count
 from .coverage import TURN, Coverage
-from .settings import BACKENDS, DEVICES, Row, Settings
-from .stitching import missing_columns, stitch
+from .options import ReconOptions
+from .plan import ReconPlan, backend_class, choose_backend
+from .stitching import missing_columns
 
 
 def reconstruct(
@@ -30,12 +26,12 @@ def reconstruct(
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
-    backend: str = "astra",
-    filter_name: str = "shepp-logan",
-    cutoff: float = 1.0,
+    backend: str = ReconOptions.backend,
+    filter_name: str = ReconOptions.filter_name,
+    cutoff: float = ReconOptions.cutoff,
     grid_size: int | None = None,
-    voxel_size: float = 1.0,
-    device: str = "auto",
+    voxel_size: float = ReconOptions.voxel_size,
+    device: str = ReconOptions.device,
     sinogram_order: bool = False,
     ncore: int | None = None,
 ) -> NDArray[np.float32]:
@@ -89,46 +85,31 @@ def reconstruct(
     """
     stack = Stack(tomo, sinogram_order)
     geometry = Geometry.validated(theta, center, stack.shape)
-    side = geometry.columns if grid_size is None else positive_integer("grid_size", grid_size)
-    settings = Settings.validated(filter_name, cutoff, (side, side), voxel_size)
-    resolve_device(backend, device)
+    options = ReconOptions(backend, device, filter_name, cutoff, grid_size, voxel_size)
+    shape = options.slice_shape(geometry.columns)
+    choose_backend(options, len(geometry.theta), shape)
     threads = thread_count(ncore)
     if grid_size is None and (width := half_acquisition_width(geometry)):
-        needed = math.ceil(width / settings.voxel_size)
-        if needed > side:
+        needed = math.ceil(width / options.voxel_size)
+        if needed > shape[0]:
             warnings.warn(
-                f"this half-acquisition scan sees more than a grid of {side} holds: pass grid_size={needed} "
-                "for the whole field of view",
+                f"this half-acquisition scan sees more than a grid of {shape[0]} holds: "
+                f"pass grid_size={needed} for the whole field of view",
                 InputWarning,
                 stacklevel=2,
             )
 
     if is_dask(tomo):
-        slices = map_row_blocks(
-            partial(_lazy_block, settings, backend, device), stack, geometry, settings.shape
-        )
+        slices = map_row_blocks(partial(_lazy_block, options, shape), stack, geometry, shape)
     else:
-        slices = np.empty((stack.rows, side, side), np.float32)
-        reconstruct_into(slices, stack, geometry, settings, backend, device, threads)
+        slices = np.empty((stack.rows, *shape), np.float32)
+        reconstruct_into(slices, stack, geometry, options, threads)
     return slices[0] if stack.is_single else slices
 
 
 def resolve_device(backend: str, device: str) -> str:
     """Where ``backend`` will run, "cpu" or "cuda", or an error if it cannot."""
-    one_of("backend", backend, BACKENDS)
-    one_of("device", device, DEVICES)
-    if backend == "native":
-        if device == "cuda":
-            raise BackendError(
-                "the native back end runs on the CPU only: choose the astra back end for a GPU"
-            )
-        return "cpu"
-    astra = import_astra(', or choose the native back end (backend="native", --backend native)')
-    if device != "cpu" and astra.use_cuda():
-        return "cuda"
-    if device == "cuda":
-        raise BackendError('ASTRA finds no CUDA device here: choose the device "cpu" or "auto"')
-    return "cpu"
+    return backend_class(ReconOptions(backend, device).backend).find_device(device)
 
 
 def half_acquisition_width(geometry: Geometry) -> int | None:
@@ -142,45 +123,16 @@ def half_acquisition_width(geometry: Geometry) -> int | None:
 
 
 def reconstruct_into(
-    slices: NDArray[np.float32],
-    stack: Stack,
-    geometry: Geometry,
-    settings: Settings,
-    backend: str,
-    device: str,
-    ncore: int,
+    slices: NDArray[np.float32], stack: Stack, geometry: Geometry, options: ReconOptions, ncore: int
 ) -> None:
     """Fill the (rows, height, width) ``slices``, holding only a few sinograms at a time."""
-    device = resolve_device(backend, device)
+    shape = options.slice_shape(geometry.columns, (slices.shape[1], slices.shape[2]))
+    options, _ = choose_backend(options, len(geometry.theta), shape)
     if slices.size == 0:
         return
-    if 0 in stack.shape:
-        raise InputError(f"there is nothing to reconstruct from: tomo has shape {stack.array.shape}")
-    shares = Coverage.of(geometry.theta, np.pi).shares().astype(np.float32)[:, None]
-    turn = Coverage.of(geometry.theta, TURN)
-    opposite = turn.interpolation(geometry.theta + np.pi) if turn.is_complete else None
-
-    def prepare(row: int) -> tuple[Row, int]:
-        sinogram, center = stack.sinogram(row), geometry.center(row)
-        invalid = fill_sinogram(sinogram)
-        if opposite is not None and missing_columns(geometry.columns, center):
-            sinogram, center = stitch(sinogram, center, opposite)
-        sinogram *= shares
-        return Row(sinogram, center), invalid
-
-    filled = 0
-    step = LANES if backend == "native" else ncore * math.ceil(LANES / ncore)
-    for first in range(0, stack.rows, step):
-        rows, counts = zip(
-            *map_threads(prepare, range(first, min(first + step, stack.rows)), ncore), strict=True
-        )
-        filled += sum(counts)
-        block = slices[first : first + step]
-        if backend == "native":
-            native_backend.reconstruct_rows(rows, geometry.theta, settings, block, ncore)
-        else:
-            astra_backend.reconstruct_rows(rows, geometry.theta, settings, block, ncore, device)
-    if filled:
+    if filled := ReconPlan(geometry.theta, geometry.columns, shape, options).apply(
+        stack, geometry, slices, ncore
+    ):
         warnings.warn(
             f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}",
             InputWarning,
@@ -189,8 +141,8 @@ def reconstruct_into(
 
 
 def _lazy_block(
-    settings: Settings, backend: str, device: str, block: NDArray[Any], geometry: Geometry
+    options: ReconOptions, shape: tuple[int, int], block: NDArray[Any], geometry: Geometry
 ) -> NDArray[np.float32]:
-    slices = np.empty((len(block), *settings.shape), np.float32)
-    reconstruct_into(slices, Stack(block, sinogram_order=True), geometry, settings, backend, device, ncore=1)
+    slices = np.empty((len(block), *shape), np.float32)
+    reconstruct_into(slices, Stack(block, sinogram_order=True), geometry, options, ncore=1)
     return slices

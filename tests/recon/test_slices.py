@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.recon.settings import FILTERS
+from tomopy_mrt.recon.options import FILTERS
 from tomopy_mrt.recon.slices import resolve_device
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_image, ellipse_sinogram
 
@@ -201,4 +201,4 @@ def test_without_astra_the_error_names_the_native_back_end_which_works():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.stdout.strip() == "(2, 2)"
-    assert 'backend="native"' in run.stderr.splitlines()[-1]
+    assert "backend='native'" in run.stderr.splitlines()[-1]

@@ -1,0 +1,54 @@
+"""What a back end provides. A new one is a file beside this, and its name in ``options.BACKENDS``."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.errors import BackendError
+from ..options import ReconOptions
+
+
+class Row(NamedTuple):
+    """A finite sinogram, each projection weighted by its angle's share, and its axis."""
+
+    sinogram: NDArray[np.float32]
+    center: float
+
+
+@dataclass(eq=False)
+class Backend(ABC):
+    """Filtered back projection onto a grid of ``shape`` (height, width) that is centred on the axis."""
+
+    theta: NDArray[np.float64]
+    columns: int
+    shape: tuple[int, int]
+    options: ReconOptions
+    # A block of fewer rows than this wastes work.
+    rows_at_once: ClassVar[int] = 1
+
+    @classmethod
+    def find_device(cls, device: str) -> str:
+        """Where it will run on this machine, "cpu" or "cuda", or an error if it cannot."""
+        if device not in ("auto", "cpu"):
+            raise BackendError("this back end runs on the CPU only: choose `backend='astra'` for a GPU")
+        return "cpu"
+
+    @abstractmethod
+    def memory(self) -> tuple[float, float]:
+        """The bytes that `fill` needs once and for each thread, the rows that it has fetched included."""
+
+    @abstractmethod
+    def fill(self, slices: NDArray[np.float32], fetch: Callable[[int], Row], ncore: int) -> None:
+        """Write the slice of ``fetch(i)`` into each ``slices[i]``, with the same bits whatever ``ncore``."""
+
+    def columns_seen(self, center: float) -> range:
+        """The columns, on the detector and beyond it, that the grid's corners can project onto."""
+        radius = math.hypot(*self.shape) / 2 * self.options.voxel_size + 2
+        return range(math.floor(center - radius), math.ceil(center + radius) + 1)
