@@ -26,9 +26,9 @@ def add_parser(commands: Any) -> None:
     add(
         "--methods",
         nargs="+",
-        default=["auto", "robust", "lmu+", "us"],
+        default=["auto", "lmu+", "us"],
         metavar="NAME",
-        help="(default: auto robust lmu+ us)",
+        help="(default: auto lmu+ us)",
     )
     add(
         "--sample-rows",

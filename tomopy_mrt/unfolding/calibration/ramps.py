@@ -36,9 +36,7 @@ def plane(ramp: NDArray[np.float64], rows: NDArray[Any], columns: NDArray[Any]) 
 def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     """The margins on both sides that the object never enters."""
     probed = range(0, stack.shape[1], 1 + stack.shape[1] // _PROBED_PROJECTIONS)
-    # Padding, whether zero or NaN, is no air.
-    seen = np.flatnonzero(sum(read_projection(stack, index).any(axis=0) for index in probed))
-    inside = slice(seen[0], seen[-1] + 1) if seen.size else slice(0, stack.shape[2])
+    inside = _unpadded_columns(stack, probed)
     rows, columns = stack.rows, inside.stop - inside.start
     first = min(max(2, round(_FIRST_MARGIN * columns)), max(columns // 2, 1))
     outermost = np.unique(np.r_[:first, columns - first : columns])
@@ -56,6 +54,16 @@ def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     # Only the outer part of each quiet run is kept, since an object can begin too gently to be seen.
     left, right = (max(first, int(0.6 * np.argmin(np.append(run, False)))) for run in (quiet, quiet[::-1]))
     return inside.start + np.unique(np.r_[: min(left, columns), max(columns - right, 0) : columns])
+
+
+def _unpadded_columns(stack: Stack, probed: range) -> slice:
+    """Padding, whether zero or NaN, is no air. Where there is none, one projection shows that."""
+    seen = np.zeros(stack.shape[2], bool)
+    for index in probed:
+        seen |= read_projection(stack, index).any(axis=0)
+        if seen[0] and seen[-1]:
+            break
+    return slice(int(seen.argmax()), seen.size - int(seen[::-1].argmax()))
 
 
 def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
