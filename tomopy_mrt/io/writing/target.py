@@ -13,16 +13,19 @@ from pathlib import Path
 import h5py
 
 from ...core.errors import ScanError
-from ..record import ATTRIBUTE, read_record
+from ..marks import is_zarr
+from ..record import read_record
 from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
 from .names import work_folder
-from .tiff_writer import OWN_FILES, RECORD_FILE, TiffWriter
+from .tiff_writer import TiffWriter
 from .writer import Writer
-from .zarr_writer import ZarrWriter, import_zarr
+from .zarr_writer import ZarrWriter
 
-_HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".he5")
-_ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
-_OWN_ZARR_FILES = re.compile(r"\.zgroup|\.zattrs|exchange|report")
+# For each ending of a name, the writer on one machine and the one on a cluster.
+_FORMATS: dict[str, tuple[type[Writer], type[Writer]]] = {
+    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), (Hdf5Writer, Hdf5PartsWriter)),
+    ".zarr": (ZarrWriter, ZarrWriter),
+}
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,10 @@ class Target:
     def named(cls, name: str | os.PathLike[str], *, slices: bool, in_parts: bool = False) -> Target:
         suffix = Path(name).suffix.lower()
         path = Path(os.path.realpath(name))
-        if suffix == ".zarr":
-            import_zarr()
-            return cls(path, ZarrWriter)
-        if suffix in _HDF5_SUFFIXES:
-            return cls(path, Hdf5PartsWriter if in_parts else Hdf5Writer)
+        if suffix in _FORMATS:
+            writer = _FORMATS[suffix][in_parts]
+            writer.check_available()
+            return cls(path, writer)
         if slices and (not suffix or path.is_dir() or os.fspath(name).endswith(("/", os.sep))):
             return cls(path, TiffWriter)
         folder = ", or in a slash for a folder of TIFF files" if slices else "; only slices go to TIFF files"
@@ -50,31 +52,32 @@ class Target:
     def work_folder(self) -> Path:
         return work_folder(self.path)
 
-    @property
-    def _is_folder(self) -> bool:
-        return self.writer in (ZarrWriter, TiffWriter)
-
     def new_parts_name(self) -> str | None:
         """Each run names its parts afresh, so that those of an earlier output stay until it is replaced."""
         return f"{self.path.name}.parts-{uuid.uuid4().hex[:8]}" if self.writer is Hdf5PartsWriter else None
 
     def check(self, inputs: Iterable[Path], overwrite: bool) -> None:
         """Refuse an output that would harm the input, or anything that the user did not offer to lose."""
+        is_folder = self.writer.own_files is not None
         doomed = [self.path, self.work_folder, *self._earlier_parts()]
-        protect_inputs(doomed, inputs, is_folder=self._is_folder)
+        protect_inputs(doomed, inputs, is_folder=is_folder)
         if not self.path.parent.is_dir():
             raise ScanError(f"the output's folder {self.path.parent} does not exist: create it first")
         if not self.path.exists():
             return
-        if not (self.path.is_dir() if self._is_folder else self.path.is_file()):
-            kind = "folder" if self._is_folder else "regular file"
+        if not (self.path.is_dir() if is_folder else self.path.is_file()):
+            kind = "folder" if is_folder else "regular file"
             raise ScanError(f"{self.path} exists and is not a {kind}: name another output")
-        if self._is_folder:
+        if is_folder:
             if os.path.ismount(self.path) or self.path.samefile(Path.cwd()):
                 raise ScanError(f"the output needs a folder of its own: name a new one inside {self.path}")
             if not any(self.path.iterdir()):
                 return
-            self._refuse_foreign_files()
+            if foreign := self.writer.foreign_files(self.path):
+                raise ScanError(
+                    f"the folder {self.path} holds {foreign[0]}, which tomopy-mrt did not write and will not "
+                    "replace: name another output"
+                )
         if not overwrite:
             raise ScanError(f"{self.path} exists: pass --overwrite to replace it, or name another output")
 
@@ -101,23 +104,6 @@ class Target:
     def _set_aside(self) -> Path:
         return self.work_folder / "earlier"
 
-    def _refuse_foreign_files(self) -> None:
-        names = sorted(entry.name for entry in self.path.iterdir())
-        if self.writer is TiffWriter:
-            own, is_ours = OWN_FILES, RECORD_FILE in names
-        else:
-            attributes = self.path / ".zattrs"
-            own, is_ours = (
-                _OWN_ZARR_FILES,
-                attributes.is_file() and ATTRIBUTE.encode() in attributes.read_bytes(),
-            )
-        foreign = [name for name in names if not (is_ours and own.fullmatch(name))]
-        if foreign:
-            raise ScanError(
-                f"the folder {self.path} holds {foreign[0]}, which tomopy-mrt did not write and will not "
-                "replace: name another output"
-            )
-
     def _earlier_parts(self) -> list[Path]:
         try:
             with h5py.File(self.path, "r") as file:
@@ -136,11 +122,7 @@ def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path], *, is_folder
     taken = {_identity(path) for path in holders} - {None}
     # A new file beside TIFF frames changes nothing; a new folder might be read as frames, and in a Zarr
     # store anything is a part of the store.
-    closed = {
-        _identity(path)
-        for path in inputs
-        if path.is_dir() and (is_folder or any((path / mark).exists() for mark in _ZARR_MARKS))
-    }
+    closed = {_identity(path) for path in inputs if path.is_dir() and (is_folder or is_zarr(path))}
     for output in outputs:
         if _identity(output) in taken:
             raise ScanError(f"{output} is the input or holds a part of it: name another output")

@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..record import ATTRIBUTE
+from ..marks import RECORD_FILE
 from .hdf5_writer import describe, hdf5_file
 from .writer import Description, Writer, remove_drafts, whole_or_absent
 
-RECORD_FILE = f"{ATTRIBUTE}.json"
-OWN_FILES = re.compile(rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}")
-
 
 class TiffWriter(Writer):
+    own_files = rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}"
+    record_file = RECORD_FILE
+
     def write(self, start: int, block: NDArray[np.float32]) -> None:
         import tifffile
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import os
+import re
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..record import ATTRIBUTE
 
 if TYPE_CHECKING:
     from ..stored_report import StoredReport
@@ -42,6 +45,22 @@ class Writer(ABC):
     shape: tuple[int, int, int]
     slices: bool
     first_row: int = 0
+
+    # Where the output is a folder: the names in it, and the one that holds the record.
+    own_files: ClassVar[str | None] = None
+    record_file: ClassVar[str]
+
+    @classmethod  # noqa: B027
+    def check_available(cls) -> None:
+        """Raise if the format needs a package that is missing."""
+
+    @classmethod
+    def foreign_files(cls, output: Path) -> list[str]:
+        """The names in a folder that no output of this format put there."""
+        record = output / cls.record_file
+        is_ours = record.is_file() and ATTRIBUTE.encode() in record.name.encode() + record.read_bytes()
+        names = sorted(entry.name for entry in output.iterdir())
+        return [name for name in names if not (is_ours and re.fullmatch(cls.own_files or "", name))]
 
     @property
     def unfinished(self) -> Path:

@@ -16,6 +16,13 @@ from .writer import DATA, Description, Writer, write_description
 
 
 class ZarrWriter(Writer):
+    own_files = r"\.zgroup|\.zattrs|exchange|report"
+    record_file = ".zattrs"
+
+    @classmethod
+    def check_available(cls) -> None:
+        import_zarr()
+
     def create(self) -> None:
         _, height, width = self.shape
         import_zarr().open_array(
