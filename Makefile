@@ -19,7 +19,7 @@ docs: .venv-docs/installed
 
 # Needs rattler-build, from conda-forge.
 conda:
-	rattler-build build --experimental --recipe conda/recipe.yaml --channel conda-forge --output-dir "$(CHANNEL)"
+	rattler-build build --recipe conda/recipe.yaml --channel conda-forge --output-dir "$(CHANNEL)"
 
 # The demo gets no extras, so that it shows what a plain install can do.
 .venv-demo/installed: pyproject.toml

@@ -1,6 +1,6 @@
-# Build with `make conda`. The version is read from the package, which needs rattler-build's --experimental.
+# Build with `make conda`. tests/test_packaging.py keeps the version and the bounds equal to the package's.
 context:
-  version: ${{ (load_from_file("../tomopy_mrt/_version.py") | split('"'))[1] }}
+  version: "0.1.0"
 
 package:
   name: tomopy-mrt
@@ -38,6 +38,7 @@ requirements:
     - tomopy >=1.11
     - dxchange >=0.1.6
     - imagecodecs >=2023.9.18
+    - algotom >=1.6
     - zarr >=2.16
     - dask-core >=2024.1
     - distributed >=2024.1

@@ -44,7 +44,7 @@ def bounds(lines):
 
 REQUIRED = bounds([f"python{PROJECT['requires-python']}", *PROJECT["dependencies"]])
 EXTRAS = {name: bounds(lines) for name, lines in PROJECT["optional-dependencies"].items()}
-OPTIONAL = {**EXTRAS["tiff"], **EXTRAS["zarr"], **EXTRAS["dask"]}
+OPTIONAL = {**EXTRAS["tiff"], **EXTRAS["zarr"], **EXTRAS["dask"], **EXTRAS["stripes"]}
 CONSTRAINED = bounds(RECIPE["requirements"]["run_constraints"])
 IN_ENVIRONMENT = bounds(line for line in ENVIRONMENT["dependencies"] if isinstance(line, str))
 
@@ -109,14 +109,15 @@ def test_environment_file_suits_tomopy_and_dxchange():
     assert list(IN_ENVIRONMENT["python"].filter(["3.9", "3.10", "3.12", "3.13"])) == ["3.10", "3.12"]
 
 
-def test_the_version_is_written_once():
+def test_the_package_takes_its_version_from_one_place():
     assert importlib.metadata.version("tomopy-mrt") == mrt.__version__
     assert "version" not in PROJECT
     assert "version" not in yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
-    assert "tomopy_mrt/_version.py" in RECIPE["context"]["version"]
-    assert (ROOT / "tomopy_mrt/_version.py").read_text().split('"')[
-        1
-    ] == mrt.__version__  # As the recipe does.
+
+
+def test_the_recipe_has_the_version_of_the_package():
+    assert RECIPE["context"]["version"] == mrt.__version__
+    assert RECIPE["package"]["version"] == "${{ version }}"
 
 
 def test_we_require_just_what_we_import():
@@ -124,7 +125,7 @@ def test_we_require_just_what_we_import():
     imported -= {*sys.stdlib_module_names, "tomopy_mrt"}
     required = {name.removesuffix("-toolbox").replace("-", "_") for name in REQUIRED} - {"python"}
     brought_along = {"llvmlite", "distributed"}  # By numba and by dask.
-    assert imported - required - brought_along - OPTIONAL.keys() <= {"tomopy", "dxchange", "algotom"}
+    assert imported - required - brought_along - OPTIONAL.keys() <= {"tomopy", "dxchange"}
     assert required <= imported
 
 
