@@ -101,7 +101,7 @@ def test_reader_that_needs_options_and_cannot_select_rows(tmp_path):
     for number, image in enumerate(FRAMES[:12]):
         tifffile.imwrite(tmp_path / f"im_{number:06}.tif", image)
     tifffile.imwrite(tmp_path / "flat_000000.tif", FRAMES[12])
-    with pytest.raises(mrt.InputError, match=r"ind_tomo.*--reader-option"):
+    with pytest.raises(mrt.InputError, match=r"ind_tomo.*`reader_options=`"):
         mrt.read_scan(tmp_path, reader="diamond_l12")
     options = {"reader_options": {"ind_tomo": list(range(12))}, "angle_range": (0, 165)}
     with mrt.read_scan(tmp_path, reader="diamond_l12", **options) as scan:

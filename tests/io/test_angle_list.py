@@ -85,7 +85,7 @@ def test_a_comma_between_whole_numbers(read, text, expected):
 
 def test_an_ambiguous_comma_is_not_guessed(read):
     text = "0,10\n1,30\n2,50\n3,70\n4,90\n"
-    with pytest.raises(mrt.ScanError, match="--angle-column 2"):
+    with pytest.raises(mrt.ScanError, match="`angle_column=2`"):
         read(text)
     np.testing.assert_allclose(read(text, angle_column=2), [10, 30, 50, 70, 90])
     np.testing.assert_allclose(read(text, angle_column=1, angle_units="degrees"), [0.1, 1.3, 2.5, 3.7, 4.9])
@@ -93,7 +93,7 @@ def test_an_ambiguous_comma_is_not_guessed(read):
 
 def test_whole_degrees_are_not_taken_for_an_index(read):
     text = lines("{i} {a}\n", np.linspace(300, 250, 180))
-    with pytest.raises(mrt.ScanError, match="--angle-column"):
+    with pytest.raises(mrt.ScanError, match="`angle_column=`"):
         read(text, 180)
     np.testing.assert_allclose(read(text, 180, angle_column=1), np.arange(180))
 
@@ -114,7 +114,7 @@ def test_whole_degrees_are_not_taken_for_an_index(read):
         ("0\n400\n800\n1.200\n1.600\n", "thousands"),
         ("angles\n", "no numbers"),
         ("0\n\0\0", "not plain text"),
-        (lines("{a} {i}.7\n"), "--angle-column"),
+        (lines("{a} {i}.7\n"), "`angle_column=`"),
     ],
 )
 def test_broken_lists(read, text, message):

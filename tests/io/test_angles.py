@@ -49,7 +49,7 @@ def test_many_turns_are_not_mistaken_for_another_unit(exchange, assert_reads):
         (np.zeros(24), "deg", "every angle"),
         (np.r_[np.arange(23), np.nan], "deg", "projection 23 .* is nan"),
         (np.arange(23), "deg", "23 angles.*24 projections"),
-        (np.arange(25), "deg", "25 angles.*24 projections.*--angle-entries"),
+        (np.arange(25), "deg", "25 angles.*24 projections.*`angle_entries="),
         (np.ones((24, 2)), "deg", "not a list of numbers"),
     ],
 )
@@ -61,7 +61,7 @@ def test_angles_that_cannot_be_right(exchange, theta, units, message):
 def test_a_list_with_entries_for_flats_and_darks(exchange, truth, assert_reads):
     assert_reads(exchange(theta=np.pad(truth.degrees, (3, 1), "edge")))
     assert_reads(exchange(theta=np.r_[0, 0, 0, 0, truth.degrees]), angle_entries=(4, None))
-    with pytest.raises(mrt.ScanError, match="--angle-entries"):
+    with pytest.raises(mrt.ScanError, match="`angle_entries="):
         mrt.read_scan(exchange(theta=np.r_[0, 0, 0, 0, truth.degrees]))
 
 

@@ -83,7 +83,7 @@ def test_two_entries_are_not_mixed(nxtomo, truth, assert_reads):
     truth.degrees += 1
     truth.proj += 1
     path = nxtomo("entry2")
-    with pytest.raises(mrt.ScanError, match=r"several stacks.*--dataset.*entry1.*entry2"):
+    with pytest.raises(mrt.ScanError, match=r"several stacks.*`dataset=`.*entry1.*entry2"):
         mrt.read_scan(path)
     assert_reads(path, dataset="entry2/data/data")
 
@@ -100,7 +100,7 @@ def test_options_name_the_parts_of_an_unusual_layout(tmp_path, truth, assert_rea
     }
     assert_reads(path, **options)
     for keyword in options:
-        with pytest.raises(mrt.ScanError, match=f"absent.*--{keyword}|--{keyword}.*absent"):
+        with pytest.raises(mrt.ScanError, match=f"absent.*`{keyword}=`|`{keyword}=`.*absent"):
             mrt.read_scan(path, **{**options, keyword: "absent"})
 
 
@@ -149,7 +149,7 @@ def test_tomoscan_constants_and_planned_angles(exchange, assert_reads):
 def test_rival_angle_lists_must_be_chosen_between(tmp_path, truth, assert_reads):
     with h5py.File(path := tmp_path / "scan.h5", "w") as file:
         file["data"], file["theta"], file["omega"] = truth.proj, truth.degrees, 2 * truth.degrees
-    with pytest.raises(mrt.ScanError, match="--angles"):
+    with pytest.raises(mrt.ScanError, match="`angles=`"):
         mrt.read_scan(path)
     assert_reads(path, NO_FIELDS, angles="theta")
 

@@ -39,7 +39,7 @@ def test_k11_diad_opens_unaided(files, name):
 
 
 def test_savu_needs_its_entries_selected(files, measured_scan):
-    with pytest.raises(mrt.ScanError, match=r"111 angles.*91 projections.*--angle-entries 10:101"):
+    with pytest.raises(mrt.ScanError, match=r"111 angles.*91 projections.*`angle_entries=\(10, 101\)`"):
         mrt.read_scan(files / "savu_image_test")
     sinogram, theta, _ = measured_scan("pin")
     with mrt.read_scan(files / "savu_image_test", angle_entries=(10, 101)) as scan:
@@ -50,7 +50,7 @@ def test_savu_needs_its_entries_selected(files, measured_scan):
 
 def test_neutron_image_must_be_declared_a_sinogram(files, measured_scan):
     path = files / "sinogram_360_neutron_image.tif"
-    with pytest.raises(mrt.ScanError, match="--sinogram-order"):
+    with pytest.raises(mrt.ScanError, match="`sinogram_order=True`"):
         mrt.read_scan(path)
     with mrt.read_scan(path, sinogram_order=True, angle_range=(0, 360)) as scan:
         np.testing.assert_array_equal(scan.proj[:], tifffile.imread(path)[:, None])

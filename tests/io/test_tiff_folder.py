@@ -81,7 +81,7 @@ def test_stray_images_are_left_out_aloud(folder, assert_reads):
 )
 def test_gap_is_named(folder, pattern, lost):
     (folder(pattern) / lost).unlink()
-    with pytest.raises(mrt.ScanError, match=f"{lost} is missing.*--allow-gaps"):
+    with pytest.raises(mrt.ScanError, match=f"{lost} is missing.*`allow_gaps=True`"):
         mrt.read_scan(folder(None))
 
 
@@ -118,7 +118,7 @@ def test_two_series_need_the_pattern_that_the_message_gives(folder, assert_reads
     with pytest.raises(mrt.ScanError, match="several series") as failure:
         mrt.read_scan(home)
     pattern = re.search("'(.*?)'", str(failure.value))[1]
-    with pytest.warns(mrt.InputWarning, match="--flats|--darks"):
+    with pytest.warns(mrt.InputWarning, match="`flats=`|`darks=`"):
         assert_reads(pattern, {"flat": None, "dark": None})
     assert_reads(pattern, flats=home, darks=home / "DARK*")
 
@@ -157,7 +157,7 @@ def test_one_sinogram_a_file(folder, truth, assert_reads):
 
 def test_two_angle_lists(folder):
     folder()
-    with pytest.raises(mrt.ScanError, match=r"angles\.txt and .*theta\.txt.*--angles"):
+    with pytest.raises(mrt.ScanError, match=r"angles\.txt and .*theta\.txt.*`angles=`"):
         mrt.read_scan(folder(angles="theta.txt"))
 
 

@@ -62,7 +62,7 @@ def test_less_than_a_half_turn_gives_a_warning():
     "data", [np.ones((20, 30)), np.ones((20, 0, 30)), np.ones((0, 30)), np.eye(1, 30, 4)]
 )
 def test_data_that_cannot_tell_is_refused(data):
-    with pytest.raises(mrt.InputError, match="give center"):
+    with pytest.raises(mrt.InputError, match="give `center=`"):
         mrt.find_center(data)
 
 

@@ -34,7 +34,7 @@ class Fields:
         dark = np.zeros(shape) if scan.dark is None else _mean_frame(scan.dark, rows)
         if not np.any(flat > dark):
             raise ScanError(
-                "the flats are nowhere brighter than the darks: check --flats, --darks and --flat-level"
+                "the flats are nowhere brighter than the darks: check `flats=`, `darks=` and `flat_level=`"
             )
         return cls(np.asarray(rows), flat, dark)
 

@@ -71,11 +71,11 @@ def locate_axis(
     """`find_center`'s result, and what found it: "TomoPy", "algotom" or "built-in"."""
     one_of("method", method, ("auto", "built-in", *_LIBRARIES))
     if method in _LIBRARIES and not find_spec(method):
-        raise BackendError(f'{_LIBRARIES[method]} is not installed: choose method="built-in"')
+        raise BackendError(f"{_LIBRARIES[method]} is not installed: choose `method='built-in'`")
     stack = Stack(tomo, sinogram_order)
     angles = validated_theta(theta, stack.shape[1])
     if np.unique(angles).size < 2:
-        raise InputError("the axis cannot be found from fewer than two angles: give center")
+        raise InputError("the axis cannot be found from fewer than two angles: give `center=`")
     sinograms = _sample_sinograms(stack)
 
     if len(opposite_pairs(angles)) > len(angles) / 10:
@@ -84,7 +84,9 @@ def locate_axis(
     if not half_turns:
         center = axis_from_centroids(sinograms, angles)
         if np.unique(angles).size < 3 or not 0 <= center <= stack.shape[2] - 1:
-            raise InputError("these angles are too few, or cover too little, to find the axis: give center")
+            raise InputError(
+                "these angles are too few, or cover too little, to find the axis: give `center=`"
+            )
         warnings.warn(
             "the angles leave part of the half turn out, so the axis comes from the centre of mass and is "
             "rough: check it in a slice",
@@ -100,7 +102,7 @@ def locate_axis(
                 return _refine(library, max(half_turns, key=np.var), center), name
             except (ImportError, OSError) as error:
                 if method == library:
-                    raise BackendError(f'{name} cannot run ({error}): choose method="built-in"') from error
+                    raise BackendError(f"{name} cannot run ({error}): choose `method='built-in'`") from error
     return center, "built-in"
 
 
@@ -111,7 +113,7 @@ def _sample_sinograms(stack: Stack) -> NDArray[np.float32]:
     sinograms = [sinogram for sinogram in sinograms if np.diff(sinogram).any()]
     if not sinograms:
         raise InputError(
-            "the rows tried show no sample, so the axis cannot be found: give center, or other rows"
+            "the rows tried show no sample, so the axis cannot be found: give `center=`, or other rows"
         )
     return np.stack(sinograms)
 

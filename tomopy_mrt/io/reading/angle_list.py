@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from ...core.errors import ScanError
 from .findings import Log, Numbers
-from .read_options import option
 
 _MAX_BYTES = 256 * 2**20
 _DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"
@@ -168,7 +167,7 @@ def _separator(path: Path, lines: list[_Line], comments: list[str], column: int 
         return ";" if _is_even(_values(pairs)) else ","
     raise ScanError(
         f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and an angle; "
-        f"give {option('angle_column', 1)} for the first or {option('angle_column', 2)} for the second"
+        "give `angle_column=1` for the first or `angle_column=2` for the second"
     )
 
 
@@ -248,7 +247,7 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
         if len(places) == 1:
             return places[0]
     starts = "; ".join(f"{place + 1}: {rows[0][place]}, {rows[1][place]}, ..." for place in list(numeric)[:8])
-    raise ScanError(f"choose the column of angles in {path} with {option('angle_column')}, from {starts}")
+    raise ScanError(f"choose the column of angles in {path} with `angle_column=`, from {starts}")
 
 
 def _is_rival(index: NDArray[np.float64], other: NDArray[np.float64]) -> bool:

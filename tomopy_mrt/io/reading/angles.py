@@ -9,7 +9,7 @@ from ...core.errors import InputError, ScanError
 from ...core.geometry import validated_theta
 from ..frames import Indices
 from .findings import Log, Numbers
-from .read_options import Options, option
+from .read_options import Options
 
 _UNITS = {
     **dict.fromkeys(("deg", "degs", "degree", "degrees", "°"), "degrees"),
@@ -31,14 +31,14 @@ def projection_angles(
     """Angles for ``projections``, which index ``frame_count`` frames; ``field_count`` more lie elsewhere."""
     count = len(projections)
     if options.angle_range is not None:
-        stored = Numbers(np.linspace(*options.angle_range, count), option("angle_range"), "degrees")
+        stored = Numbers(np.linspace(*options.angle_range, count), "`angle_range=`", "degrees")
     if stored is None:
         for keyword in ("angle_units", "angle_column", "angle_entries"):
             if getattr(options, keyword) is not None:
-                raise ScanError(f"{option(keyword)} needs a list of angles; name one with {option('angles')}")
+                raise ScanError(f"`{keyword}=` needs a list of angles; name one with `angles=`")
         log.doubt(
             f"no angles were found, so {count} even steps from 0 up to but not including 180 degrees are "
-            f"assumed; if that is wrong, give {option('angles')} or {option('angle_range')}"
+            "assumed; if that is wrong, give `angles=` or `angle_range=`"
         )
         return validated_theta(None, count)
     values = _select(stored, projections, frame_count, field_count, options, log)
@@ -46,12 +46,12 @@ def projection_angles(
     if bad.size:
         raise ScanError(
             f"the angle of projection {bad[0]} in {stored.origin} is {values[bad[0]]}; "
-            f"give a corrected list with {option('angles')}"
+            "give a corrected list with `angles=`"
         )
     if count > 1 and np.ptp(values) == 0:
         raise ScanError(
-            f"every angle in {stored.origin} is {values[0]:g}; give the real ones with {option('angles')} "
-            f"or {option('angle_range')}"
+            f"every angle in {stored.origin} is {values[0]:g}; give the real ones with `angles=` "
+            "or `angle_range=`"
         )
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
@@ -64,7 +64,7 @@ def projection_angles(
         other = "radians" if units == "degrees" else "degrees"
         raise ScanError(
             f"the angles in {stored.origin} span {np.ptp(values):.4g} {units}, so they seem to be in "
-            f"{other}; if so, give {option('angle_units', other)}"
+            f"{other}; if so, give `angle_units={other!r}`"
         ) from None
 
 
@@ -75,7 +75,7 @@ def _select(
     held = f"{stored.origin} has {len(values)} angles"
     if options.angle_entries is not None:
         values = values[slice(*options.angle_entries)]
-        held += f", of which {option('angle_entries', options.angle_entries)} selects {len(values)}"
+        held += f", of which `angle_entries={options.angle_entries}` selects {len(values)}"
     if len(values) == count:
         return values
     if len(values) == frame_count:
@@ -88,11 +88,11 @@ def _select(
     total = frame_count + field_count
     frames = f"{count} projections" + (f" among {total} frames" if total != count else "")
     if len(stored.values) < count:
-        remedy = f"give the full list with {option('angles')}, or {option('angle_range')}"
+        remedy = "give the full list with `angles=`, or `angle_range=`"
     elif fits:
-        remedy = f"select those of the projections, probably with {option('angle_entries', entries)}"
+        remedy = f"select those of the projections, probably with `angle_entries={entries}`"
     else:
-        remedy = f"select those of the projections with {option('angle_entries')}, as start and stop"
+        remedy = "select those of the projections with `angle_entries=`, as start and stop"
     raise ScanError(f"{held}, but the scan has {frames}; {remedy}")
 
 
@@ -106,7 +106,7 @@ def _moving_part(values: NDArray[np.float64]) -> tuple[int, int]:
 
 
 def _units(stored: Numbers, values: NDArray[np.float64], log: Log) -> str:
-    choice = f"give {option('angle_units')} as degrees or radians"
+    choice = "give `angle_units=` as degrees or radians"
     if stored.units is not None:
         if stored.units.lower() not in _UNITS:
             raise ScanError(f"the angles in {stored.origin} have the unknown unit {stored.units!r}; {choice}")

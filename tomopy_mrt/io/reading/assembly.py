@@ -17,7 +17,7 @@ from ..scan import Scan
 from . import signatures
 from .angles import projection_angles
 from .findings import DARK, FLAT, INVALID, PROJECTION, Findings, Log, Numbers
-from .read_options import Options, name_text, option
+from .read_options import Options, name_text
 
 PathLike = str | os.PathLike[str]
 _ALIGNMENT = -1  # As in the ESRF's image_key_control.
@@ -130,7 +130,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
     elif found.is_one_image:
         raise ScanError(
             f"{stack.name} is a single image; if it is a sinogram, say so with "
-            f"{option('sinogram_order', True)}, and otherwise name the folder of all the projections"
+            "`sinogram_order=True`, and otherwise name the folder of all the projections"
         )
     keys = found.keys
     if options.image_key is not None:
@@ -156,9 +156,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
     if found.places is None or sinogram_order or (angles is not None and len(angles.values) == len(stack)):
         theta = projection_angles(angles, projections, len(stack), fields, options, log)
     elif keys is not None:
-        raise ScanError(
-            f"{stack.name} has gaps; give {option('angles')} one angle for each file that is there"
-        )
+        raise ScanError(f"{stack.name} has gaps; give `angles=` one angle for each file that is there")
     else:
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
@@ -184,7 +182,7 @@ def _scan(
 
 
 def _sort_frames(keys: Numbers, stack: Frames, log: Log) -> tuple[Indices, Indices, Indices]:
-    remedy = f"name the right list with {option('image_key')}"
+    remedy = "name the right list with `image_key=`"
     if len(keys.values) != len(stack):
         raise ScanError(
             f"{keys.origin} has {len(keys.values)} image keys, but {stack.name} has {len(stack)} frames; "
@@ -213,7 +211,7 @@ def _fit(field: Frames | None, proj: Frames, sinogram_order: bool, keyword: str)
         return Projections(field)
     raise ScanError(
         f"the {keyword} ({field.name}) are {field.shape[1]}x{field.shape[2]} pixels, but the projections are "
-        f"{proj.shape[1]}x{proj.shape[2]}; name the right ones with {option(keyword)}"
+        f"{proj.shape[1]}x{proj.shape[2]}; name the right ones with `{keyword}=`"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import ScanError
 from ..frames import ArrayFrames, Frames, Projections
 from .findings import Findings, Numbers
-from .read_options import Options, option
+from .read_options import Options
 from .tree import Tree, Unwritten
 
 _KEY_NAMES = ("image_key", "image_key_control")
@@ -74,7 +74,7 @@ def _distinct(tree: Tree, names: list[str]) -> list[str]:
 
 def _choices(tree: Tree, names: list[str]) -> str:
     listed = ", ".join(f"{name} {tree.shape(name) or ''}".strip() for name in names[:8])
-    return f"name the frames with {option('dataset')}" + (f", from {listed}" if names else "")
+    return "name the frames with `dataset=`" + (f", from {listed}" if names else "")
 
 
 def find_frames(tree: Tree) -> str:
@@ -164,7 +164,7 @@ def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers |
     nearest = [name for name in names if ranks[name] == max(ranks.values())]
     lists = [tree.numbers(name) for name in nearest]
     if any(not np.array_equal(other.values, lists[0].values, equal_nan=True) for other in lists):
-        raise ScanError(f"{tree.path} holds {' and '.join(nearest[:4])}; choose with {option(keyword)}")
+        raise ScanError(f"{tree.path} holds {' and '.join(nearest[:4])}; choose with `{keyword}=`")
     return next((numbers for numbers in lists if numbers.units), lists[0] if lists else None)
 
 

@@ -1,4 +1,4 @@
-"""The options of ``read_scan``, checked once, and how messages name them."""
+"""The options of ``read_scan``, checked once."""
 
 from __future__ import annotations
 
@@ -10,18 +10,6 @@ from typing import Any
 
 from ...core.arguments import finite_number, one_of, positive_integer
 from ...core.errors import InputError
-
-
-def option(keyword: str, value: Any = "...") -> str:
-    """An option as both Python and the command line spell it, since one message serves both."""
-    flag = "--" + keyword.replace("_", "-")
-    if value is True:
-        return f"{keyword}=True ({flag})"
-    if value == "...":
-        return f"{keyword}= ({flag})"
-    separator = ":" if keyword == "angle_entries" else " "
-    typed = separator.join(map(str, value)) if isinstance(value, tuple) else value
-    return f"{keyword}={value!r} ({flag} {typed})"
 
 
 @dataclass
@@ -51,7 +39,7 @@ class Options:
         if self.angle_units is not None:
             one_of("angle_units", self.angle_units, ("degrees", "radians"))
         if self.angle_column is not None:
-            positive_integer(option("angle_column"), self.angle_column)
+            positive_integer("`angle_column=`", self.angle_column)
         if self.angle_entries is not None:
             self.angle_entries = _entries(self.angle_entries)
         if self.angle_range is not None:
@@ -59,9 +47,9 @@ class Options:
             self.angle_range = finite_number("angle_range", first), finite_number("angle_range", last)
             for keyword in ("angles", "angle_entries", "angle_column"):
                 if getattr(self, keyword) is not None:
-                    raise InputError(f"give {option('angle_range')} or {option(keyword)}, not both")
+                    raise InputError(f"give `angle_range=` or `{keyword}=`, not both")
         if self.reader_options and self.reader is None:
-            raise InputError(f"reader_options= (--reader-option) needs {option('reader')}")
+            raise InputError("`reader_options=` needs `reader=`")
 
 
 def name_text(keyword: str, value: Any) -> str:

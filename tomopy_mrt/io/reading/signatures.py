@@ -21,7 +21,7 @@ from .formats.tiff import TiffFrames
 from .formats.tiff_folder import field_files, only_scan_file, read_folder
 from .formats.zarr_store import ZarrTree, is_zarr
 from .layouts import field_frames, find_frames, read_tree
-from .read_options import Options, option
+from .read_options import Options
 from .tree import Tree, Unwritten
 
 _SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"\x93NUM": "npy"}
@@ -52,7 +52,7 @@ def _unknown(path: Path) -> ScanError:
         return ScanError(f"{path} is not HDF5, Zarr, TIFF or .npy; {remedy}")
     return ScanError(
         f"{path} is not HDF5, Zarr, TIFF or .npy, or its start is damaged; for a facility's own format, "
-        f"name one of dxchange's readers with {option('reader')}"
+        "name one of dxchange's readers with `reader=`"
     )
 
 
@@ -69,7 +69,7 @@ def read(name: str, options: Options, log: Log) -> Findings:
     if kind == "other":
         raise _unknown(path)
     if options.dataset is not None:
-        raise ScanError(f"{option('dataset')} is for HDF5 and Zarr, and {path} is neither")
+        raise ScanError(f"`dataset=` is for HDF5 and Zarr, and {path} is neither")
     if kind == "npy":
         array = NpyFrames(path, log)
         if array.is_one_image and not options.sinogram_order:
@@ -96,12 +96,12 @@ def _resolve(name: str, keyword: str, own: Tree | None, log: Log) -> tuple[Tree 
     path = _path(file)
     if not path.exists() and glob.escape(path.name) == path.name:
         nor = "" if own is None or dataset else f", nor a dataset in {own.path}"
-        raise ScanError(f"{option(keyword)} names {file}, which is not a file or folder{nor}")
+        raise ScanError(f"`{keyword}=` names {file}, which is not a file or folder{nor}")
     kind = _kind(path, log)
     if kind in _TREES:
         return _TREES[kind](path, log), dataset and join("/", dataset)
     if dataset:
-        raise ScanError(f"{option(keyword)} names a dataset in {path}, which is neither HDF5 nor Zarr")
+        raise ScanError(f"`{keyword}=` names a dataset in {path}, which is neither HDF5 nor Zarr")
     return None, str(path)
 
 
@@ -132,7 +132,7 @@ def _field_of_file(tree: Tree, keyword: str) -> Frames:
         if found.keys is not None and np.ptp(found.keys.values) > 0:
             marked = np.flatnonzero(found.keys.values == (FLAT if keyword == "flats" else DARK))
             if not marked.size or len(found.keys.values) != len(found.frames):
-                raise ScanError(f"{option(keyword)} names {tree.path}, whose image keys mark no {keyword}")
+                raise ScanError(f"`{keyword}=` names {tree.path}, whose image keys mark no {keyword}")
             return Selection(found.frames, marked)
     return field_frames(tree, find_frames(tree))
 
@@ -150,7 +150,7 @@ def read_numbers(source: Any, keyword: str, own: Tree | None, column: int | None
     tree, name = _resolve(source, keyword, own, log)
     if tree is not None:
         if not name and tree.shape("/") is None:
-            raise ScanError(f"{option(keyword)} must name the dataset too, as in {tree.path}::/path/to/list")
+            raise ScanError(f"`{keyword}=` must name the dataset too, as in {tree.path}::/path/to/list")
         return tree.numbers(name or "/")
     path = log.use(Path(name))
     return read_npy_list(path) if _kind(path, log) == "npy" else read_list(path, column, log)

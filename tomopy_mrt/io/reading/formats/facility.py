@@ -16,11 +16,10 @@ from ....core.errors import BackendError, InputError, ScanError
 from ...frames import ArrayFrames, Frames, Indices, stack_shape
 from ..findings import Findings, Log, Numbers
 from ..library_logs import captured_logs
-from ..read_options import Options, option
+from ..read_options import Options
 from .hdf5 import Hdf5Tree, load_filters
 
 _PROJECTIONS, _FLATS, _DARKS = range(3)
-_READER_OPTION = "reader_options= (--reader-option KEY=VALUE)"
 
 
 class _Result(NamedTuple):
@@ -38,7 +37,7 @@ class _Reader:
         try:
             signature.bind(path, **keywords)
         except TypeError as error:
-            raise InputError(f"dxchange.{self.name}{signature}: {error}; see {_READER_OPTION}") from None
+            raise InputError(f"dxchange.{self.name}{signature}: {error}; see `reader_options=`") from None
         self.can_select = {"proj", "sino"} <= signature.parameters.keys() - keywords.keys()
 
     def __call__(self, **selection: tuple[int, int]) -> _Result:
@@ -51,7 +50,7 @@ class _Reader:
                 _refuse_missing_files(self.label, complaints)
                 raise ScanError(
                     f"{self.label} failed with {type(error).__name__}: {error}; check the reader and its "
-                    f"options, or try without {option('reader')}"
+                    "options, or try without `reader=`"
                 ) from error
         _refuse_missing_files(self.label, complaints)
         parts = returned if isinstance(returned, tuple) else (returned,)
@@ -76,7 +75,7 @@ class _ReaderFrames(Frames):
 
 def read_facility(path: Path, options: Options, log: Log) -> Findings:
     if options.dataset is not None:
-        raise InputError(f"give {option('reader')} or {option('dataset')}, not both")
+        raise InputError("give `reader=` or `dataset=`, not both")
     reader = _Reader(options.reader or "", path, options.reader_options or {})
     tree = _inspect_files(path, log)
     rank = reader.keywords.get("exchange_rank") or ""
@@ -100,7 +99,7 @@ def read_facility(path: Path, options: Options, log: Log) -> Findings:
         found.angles = Numbers(result.theta, reader.label, "radians")
         if stored is not None or any("Generating" in complaint for complaint in result.complaints):
             ends = " to ".join(f"{end:.6g}" for end in np.rad2deg(result.theta[[0, -1]]))
-            log.doubt(f"no angles are stored, and dxchange assumes {ends} degrees; see {option('angles')}")
+            log.doubt(f"no angles are stored, and dxchange assumes {ends} degrees; see `angles=`")
     selected = reader.keywords.get("proj")
     if isinstance(selected, (tuple, list)) and len(found.angles.values) != len(proj):
         found.angles.values = found.angles.values[slice(*selected)]
@@ -112,7 +111,7 @@ def _function(name: str) -> Any:
         import dxchange
     except ImportError as error:
         raise BackendError(
-            f"{option('reader')} needs dxchange ({error}): install it from conda-forge, not from PyPI, "
+            f"`reader=` needs dxchange ({error}): install it from conda-forge, not from PyPI, "
             "where the name belongs to another project"
         ) from None
     if not inspect.isfunction(function := getattr(dxchange, name, None)):
@@ -120,7 +119,7 @@ def _function(name: str) -> Any:
         known = [other.removeprefix("read_") for other in facilities if other.startswith("read_")]
         if not known:
             raise BackendError("this dxchange has no readers: install the one from conda-forge, not PyPI's")
-        raise InputError(f"dxchange has no {name}; {option('reader')} takes {', '.join(known)}")
+        raise InputError(f"dxchange has no {name}; `reader=` takes {', '.join(known)}")
     load_filters()
     return function
 

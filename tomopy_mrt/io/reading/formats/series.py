@@ -11,7 +11,6 @@ from itertools import pairwise
 from pathlib import Path
 
 from ....core.errors import ScanError
-from ..read_options import option
 
 _INTEGER = re.compile(r"[0-9]+")
 _DECIMAL = re.compile(r"[0-9]+(?:\.[0-9]+)?")
@@ -50,7 +49,7 @@ class Series:
                 raise ScanError(
                     f"the numbering in {self.folder} has a gap: {_renumbered(file, before, before + step)} "
                     f"is missing between {file.name} and {following.name}; restore it, or go on without it "
-                    f"with {option('allow_gaps', True)}"
+                    "with `allow_gaps=True`"
                 )
         return [file for _, file in numbered], places
 

@@ -13,7 +13,7 @@ import numpy as np
 from ....core.errors import ScanError
 from ...record import ATTRIBUTE, read_record
 from ..findings import Findings, Log
-from ..read_options import Options, option
+from ..read_options import Options
 from .series import Series, group
 from .tiff import TiffFrames
 
@@ -59,7 +59,7 @@ def read_folder(
             name = " and ".join(other.pattern for other in own)
             return TiffFrames(name, [file for other in own for file in other.files], log)
         if not path.is_dir() and (beside := _classify(group(_tiff_files(home)), home)[keyword]):
-            log.doubt(f"{beside[0].pattern} is not used; if those are the {keyword}, give {option(keyword)}")
+            log.doubt(f"{beside[0].pattern} is not used; if those are the {keyword}, give `{keyword}=`")
         return None
 
     found.flat, found.dark = field("flats"), field("darks")
@@ -83,7 +83,7 @@ def field_files(path: Path, keyword: str) -> list[Path]:
         return [file for one in series for file in one.files]
     if others := group(_tiff_files(path)):
         raise _several(path, others, f"the {keyword}")
-    raise ScanError(f"{option(keyword)} names {path}, where there are no TIFF files")
+    raise ScanError(f"`{keyword}=` names {path}, where there are no TIFF files")
 
 
 def _field_series(path: Path, keyword: str) -> list[Series]:
@@ -167,7 +167,7 @@ def _angle_file(folders: set[Path]) -> Path | None:
         file for folder in folders for file in _visible(folder) if _ANGLE_FILE.fullmatch(file.name)
     )
     if len(files) > 1:
-        raise ScanError(f"{files[0]} and {files[1]} could both be the angles; choose with {option('angles')}")
+        raise ScanError(f"{files[0]} and {files[1]} could both be the angles; choose with `angles=`")
     return files[0] if files else None
 
 
