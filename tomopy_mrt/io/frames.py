@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..core.errors import InputError, ScanError
+from ..core.stack import runs
 
 Indices = NDArray[np.intp]
 
@@ -35,13 +36,6 @@ def stack_shape(name: str, shape: Sequence[int] | None, dtype: DTypeLike) -> tup
             f"pixels a side and {MAX_FRAME_PIXELS:,} pixels a frame; its header is probably damaged"
         )
     return count, rows, columns
-
-
-def runs(indices: Indices) -> Iterator[tuple[slice, slice]]:
-    """Each run of consecutive indices, as (its place in ``indices``, its values)."""
-    edges = [0, *(np.flatnonzero(np.diff(indices) != 1) + 1).tolist(), len(indices)]
-    for start, stop in zip(edges, edges[1:], strict=False):  # noqa: RUF007
-        yield slice(start, stop), slice(int(indices[start]), int(indices[stop - 1]) + 1)
 
 
 class Frames(ABC):
@@ -148,10 +142,11 @@ class ArrayFrames(Frames):
         # Batches keep the temporary copy small, and end where chunks do so that none is decoded twice.
         depth = self.chunks[0] if self.chunks else 1
         batch = max(_BATCH_BYTES // (int(picked[-1] + 1) * block[0, 0].nbytes * depth), 1) * depth
-        for place, run in runs(frames):
-            for edge in range(run.start - run.start % batch, run.stop, batch):
-                start, stop = max(edge, run.start), min(edge + batch, run.stop)
-                first = place.start + start - run.start
+        for run in runs(frames):
+            low, high = int(frames[run.start]), int(frames[run.stop - 1]) + 1
+            for edge in range(low - low % batch, high, batch):
+                start, stop = max(edge, low), min(edge + batch, high)
+                first = run.start + start - low
                 block[first : first + stop - start] = self._array[start:stop, span][:, pick]
         return block
 

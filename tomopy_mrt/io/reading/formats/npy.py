@@ -13,14 +13,15 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from ....core.errors import ScanError
-from ...frames import MAX_FRAMES, Frames, Indices, runs, stack_shape
+from ....core.stack import runs
+from ...frames import MAX_FRAMES, Frames, Indices, stack_shape
 from ..findings import Log, Numbers
 
 
 def read_rows(file: RawIOBase, offset: int, dtype: np.dtype, rows: Indices, out: NDArray[Any]) -> None:
     """Fill ``out`` with rows of the uncompressed image that starts at ``offset``."""
-    for place, run in runs(rows):
-        file.seek(offset + run.start * out.shape[1] * dtype.itemsize)
+    for place in runs(rows):
+        file.seek(offset + int(rows[place.start]) * out.shape[1] * dtype.itemsize)
         stored = out[place] if dtype == out.dtype else np.empty(out[place].shape, dtype)
         left = stored.reshape(-1).view(np.uint8).data
         while len(left):

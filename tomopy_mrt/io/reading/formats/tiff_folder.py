@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....core.errors import ScanError
+from ...marks import RECORD_FILE
 from ...record import ATTRIBUTE, read_record
 from ..findings import Findings, Log
 from ..read_options import Options
@@ -23,7 +24,6 @@ _WORDS = {
     "darks": re.compile(r"(dark(field|current|frame)?s?|drk|\b(df|dc))\b"),
 }
 _ANGLE_FILE = re.compile(r".*(angle|theta).*\.(txt|csv|tsv|dat|npy)|.*\.(raw)?tlt", re.IGNORECASE)
-_RECORD_FILE = f"{ATTRIBUTE}.json"
 
 
 def read_folder(
@@ -119,7 +119,7 @@ def _subfolders(path: Path) -> list[Path]:
     folders = (
         folder for folder in _visible(path) if folder.is_dir() and os.access(folder, os.R_OK | os.X_OK)
     )
-    return [folder for folder in folders if not (folder / _RECORD_FILE).exists()]
+    return [folder for folder in folders if not (folder / RECORD_FILE).exists()]
 
 
 def _words(name: str) -> str:
@@ -172,5 +172,5 @@ def _angle_file(folders: set[Path]) -> Path | None:
 
 
 def _record(folder: Path, log: Log) -> dict[str, Any] | None:
-    path = folder / _RECORD_FILE
+    path = folder / RECORD_FILE
     return read_record({ATTRIBUTE: log.use(path).read_bytes()}) if path.exists() else None

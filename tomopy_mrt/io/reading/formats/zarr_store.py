@@ -12,14 +12,9 @@ import numpy as np
 
 from ....core.errors import BackendError, ScanError
 from ...frames import ArrayFrames, Frames, stack_shape
+from ...marks import ZARR_METADATA, is_zarr
 from ..findings import Log
 from ..tree import Tree, Unwritten
-
-_METADATA = ("zarr.json", ".zgroup", ".zarray")
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / name).is_file() for name in _METADATA)
 
 
 class ZarrTree(Tree):
@@ -89,7 +84,7 @@ class ZarrTree(Tree):
 
 def _refuse_pickles(folder: Path) -> None:
     # A store names its own codecs, and one of those in numcodecs runs whatever a chunk tells it to.
-    for path in (folder / name for name in _METADATA if (folder / name).is_file()):
+    for path in (folder / name for name in ZARR_METADATA if (folder / name).is_file()):
         metadata = json.loads(path.read_bytes())
         codecs = [metadata.get(key) for key in ("compressor", "filters", "codecs")]
         if "pickle" in json.dumps(codecs).lower():
