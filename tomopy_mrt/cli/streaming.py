@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..pipeline.request import Execution
+from ..pipeline.run_options import Execution
 from . import values
 from .console import DOUBTFUL
 
@@ -128,7 +128,7 @@ def _add_execution(parser: argparse.ArgumentParser) -> None:
 
 
 def _run(namespace: argparse.Namespace) -> int:
-    from ..pipeline.running import run
+    from ..pipeline.run import run
 
     slicing = {name: value for name in _SLICING if (value := getattr(namespace, name, None)) is not None}
     request = values.request_from(namespace, slicing=slicing)

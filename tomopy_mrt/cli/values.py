@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..pipeline.request import Request
+from ..pipeline.run_options import Request
 from .scan_options import add_scan_options, scan_arguments
 
 _UNITS = {"k": 1, "m": 2, "g": 3, "t": 4}

@@ -15,7 +15,7 @@ from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
 from ..unfolding.calibration.threshold import estimate_threshold
-from .request import Display, Request
+from .run_options import Display, Request
 
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import BackendError, UnfoldWarning
 from ..io.writing.writer import whole_or_absent
-from ..pipeline.request import Display
+from ..pipeline.run_options import Display
 from ..recon.slices import reconstruct, resolve_device
 from ..sim.phantoms import phantom_sinogram
 from ..unfolding.functions import unfold

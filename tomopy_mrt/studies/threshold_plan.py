@@ -16,10 +16,10 @@ from ..core.stack import sample_rows
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
 from ..io.writing.writer import whole_or_absent
+from ..pipeline.chain import check_options
 from ..pipeline.contents import Content, content_of
-from ..pipeline.preparing import check_options
-from ..pipeline.reader import open_input, selected_rows
-from ..pipeline.request import Display, Request
+from ..pipeline.run_options import Display, Request
+from ..pipeline.source import open_input, selected_rows
 from ..prep.fields import Fields
 from ..unfolding.functions import unfold
 from ..unfolding.methods.table import METHODS

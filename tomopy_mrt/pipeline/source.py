@@ -18,7 +18,7 @@ from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
 from ..io.reading.formats.npy import NpyFrames
 from ..io.scan import Scan
-from .request import Display, Request
+from .run_options import Display, Request
 
 
 @dataclass(frozen=True)

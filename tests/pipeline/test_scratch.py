@@ -6,7 +6,7 @@ import pytest
 
 from tomopy_mrt import ScanError
 from tomopy_mrt.io.frames import ArrayFrames
-from tomopy_mrt.pipeline import staging
+from tomopy_mrt.pipeline import scratch
 
 
 @pytest.fixture
@@ -36,10 +36,10 @@ def test_each_compressed_projection_is_decoded_about_once(command, save, sample,
 @pytest.mark.parametrize("chunks", [(1, 20, 6), (3, 4, 6), (7, 20, 2)])
 @pytest.mark.parametrize("piece", [1, 500, 10**6])
 def test_the_copy_holds_the_rows_asked_for(tmp_path, monkeypatch, chunks, piece):
-    monkeypatch.setattr(staging, "_PIECE_BYTES", piece)
+    monkeypatch.setattr(scratch, "_PIECE_BYTES", piece)
     values = np.arange(7 * 20 * 6, dtype=">u2").reshape(7, 20, 6)
     rows = [1, 2, 3, 4, 9, 17, 18]
-    staging.stage(ArrayFrames("test", values, chunks, True), rows, tmp_path / "copy", lambda count: None)
+    scratch.stage(ArrayFrames("test", values, chunks, True), rows, tmp_path / "copy", lambda count: None)
     np.testing.assert_array_equal(np.load(tmp_path / "copy"), values[:, rows])
 
 
@@ -54,11 +54,11 @@ def test_the_copy_holds_the_rows_asked_for(tmp_path, monkeypatch, chunks, piece)
 )
 def test_only_compressed_chunks_that_span_many_blocks_are_restaged(chunks, compressed, expected):
     frames = ArrayFrames("test", np.zeros((7, 64, 6)), chunks, compressed)
-    assert staging.needs_staging(frames, [range(row, row + 8) for row in range(0, 64, 8)]) is expected
+    assert scratch.needs_scratch(frames, [range(row, row + 8) for row in range(0, 64, 8)]) is expected
 
 
 def test_the_copy_and_the_output_must_fit_on_their_disk_together(tmp_path):
     most = int(0.7 * shutil.disk_usage(tmp_path).free)
-    staging.check_space((tmp_path, most), (tmp_path, 0))
+    scratch.check_space((tmp_path, most), (tmp_path, 0))
     with pytest.raises(ScanError, match="--scratch"):
-        staging.check_space((tmp_path, most), (tmp_path, most))
+        scratch.check_space((tmp_path, most), (tmp_path, most))

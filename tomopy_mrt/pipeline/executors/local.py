@@ -5,9 +5,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import zip_longest
 from typing import Any
 
-from .finishing import Finished
-from .reader import Reader
-from .work import Work
+from ..finishing import Finished
+from ..source import Reader
+from ..work import Work
 
 
 def run_here(

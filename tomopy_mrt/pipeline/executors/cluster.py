@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from .._version import __version__
-from ..core.errors import BackendError, ScanError
-from ..io.reading.assembly import open_scan
-from .reader import Reader, Staged
-from .request import Display, Request
-from .work import Work
+from ..._version import __version__
+from ...core.errors import BackendError, ScanError
+from ...io.reading.assembly import open_scan
+from ..run_options import Display, Request
+from ..source import Reader, Staged
+from ..work import Work
 
 _CONNECT_SECONDS = 10
 

@@ -25,15 +25,15 @@ from ..unfolding.methods.robust.neighbors import NEIGHBOR_HALO
 from ..unfolding.signals.counts import Counts
 from ..unfolding.signals.phase import Phase
 from .blocks import MOST_ROWS, Footprint, fit, size_text, split
-from .cluster import connect, first_worker_says, run_on_cluster
+from .chain import Preparation, check_options, slice_side
 from .contents import Content, content_of
+from .executors.cluster import connect, first_worker_says, run_on_cluster
+from .executors.local import run_here
 from .finishing import Finisher
 from .journal import Journal, open_journal
-from .local import run_here
-from .preparing import Preparation, check_options, slice_side
-from .reader import Reader, Staged, fingerprint, open_input, selected_rows
-from .request import Display, Execution, Request
-from .staging import check_space, needs_staging, stage, staged_bytes
+from .run_options import Display, Execution, Request
+from .scratch import check_space, needs_staging, stage, staged_bytes
+from .source import Reader, Staged, fingerprint, open_input, selected_rows
 from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}

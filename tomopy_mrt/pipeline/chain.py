@@ -32,9 +32,9 @@ from ..unfolding.signals.line_integrals import LineIntegrals
 from ..unfolding.signals.phase import Phase
 from .contents import Content, glance
 from .finishing import Finisher, Folder, Slicer
-from .reader import Reader
-from .request import Display, Request
 from .restoring import AsStored, Normaliser, Restorer, Unfolding
+from .run_options import Display, Request
+from .source import Reader
 
 _MOST_BITS = 48
 

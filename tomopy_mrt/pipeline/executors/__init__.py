@@ -1,0 +1,1 @@
+"""Where the blocks run: on this machine's threads, or on a cluster."""
