@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.cli import main, values
+from tomopy_mrt.cli import main
+from tomopy_mrt.pipeline import values
 
 
 def test_help_imports_no_numerics():

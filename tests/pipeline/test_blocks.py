@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tomopy_mrt import InputError
-from tomopy_mrt.cli.values import size
 from tomopy_mrt.pipeline.blocks import Footprint, fit, split
+from tomopy_mrt.pipeline.values import size
 
 LARGE = Footprint(fixed=3e8, thread=1.8e8, row_in=5e7, row_out=3e7)
 
@@ -20,7 +20,7 @@ def test_blocks_fit_the_memory_and_keep_every_thread_busy(ncore, memory):
 def test_the_memory_that_a_refusal_asks_for_is_enough():
     with pytest.raises(InputError) as refusal:
         fit(LARGE, 5e8, 4, 0, 32)
-    assert fit(LARGE, size(str(refusal.value).split("--memory ")[1].split()[0]), 4, 0, 32) == (1, 1)
+    assert fit(LARGE, size(str(refusal.value).split("'")[1]), 4, 0, 32) == (1, 1)
 
 
 def test_blocks_cover_exactly_what_is_not_done():

@@ -61,6 +61,8 @@ def test_a_request_that_cannot_work(folded_file, refusal, line, remedy):
         "unfold a.h5 b.h5 --rows 1-5",
         "unfold a.h5 b.h5 --air left:",
         "unfold a.h5 ''",
+        "info a.h5 --angle-entries 10-100",
+        "info a.h5 --reader-option layer",
     ],
 )
 def test_wrong_arguments(refusal, line):

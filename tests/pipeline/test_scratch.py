@@ -39,7 +39,7 @@ def test_the_copy_holds_the_rows_asked_for(tmp_path, monkeypatch, chunks, piece)
     monkeypatch.setattr(scratch, "_PIECE_BYTES", piece)
     values = np.arange(7 * 20 * 6, dtype=">u2").reshape(7, 20, 6)
     rows = [1, 2, 3, 4, 9, 17, 18]
-    scratch.stage(ArrayFrames("test", values, chunks, True), rows, tmp_path / "copy", lambda count: None)
+    scratch.make_copy(ArrayFrames("test", values, chunks, True), rows, tmp_path / "copy", lambda count: None)
     np.testing.assert_array_equal(np.load(tmp_path / "copy"), values[:, rows])
 
 
@@ -52,13 +52,13 @@ def test_the_copy_holds_the_rows_asked_for(tmp_path, monkeypatch, chunks, piece)
         ((7, 8, 6), True, False),
     ],
 )
-def test_only_compressed_chunks_that_span_many_blocks_are_restaged(chunks, compressed, expected):
+def test_only_compressed_chunks_that_span_many_blocks_are_copied(chunks, compressed, expected):
     frames = ArrayFrames("test", np.zeros((7, 64, 6)), chunks, compressed)
-    assert scratch.needs_scratch(frames, [range(row, row + 8) for row in range(0, 64, 8)]) is expected
+    assert scratch.needs_copy(frames, [range(row, row + 8) for row in range(0, 64, 8)]) is expected
 
 
 def test_the_copy_and_the_output_must_fit_on_their_disk_together(tmp_path):
     most = int(0.7 * shutil.disk_usage(tmp_path).free)
     scratch.check_space((tmp_path, most), (tmp_path, 0))
-    with pytest.raises(ScanError, match="--scratch"):
+    with pytest.raises(ScanError, match="`scratch=`"):
         scratch.check_space((tmp_path, most), (tmp_path, most))

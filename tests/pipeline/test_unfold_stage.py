@@ -17,7 +17,10 @@ def counts(sample):
     ]
 
 
-@pytest.mark.parametrize(("flat_period", "option"), [(2**12, "--flat-level 11000"), (2**16, "")])
+@pytest.mark.parametrize(
+    ("flat_period", "option"),
+    [(2**12, "--flat-level 11000"), (2**16, ""), (2**16, "--neighbors --air :6,-6:")],
+)
 def test_wrapped_counts_give_the_line_integrals_of_the_true_ones(
     command, save, load, counts, flat_period, option
 ):
@@ -36,7 +39,6 @@ def test_wrapped_counts_need_their_options(command, refusal, save, counts):
     assert "--flats" in refusal("unfold bare.h5 o.h5 --bits 12 --flat-level 9000")
     assert "cannot record" in refusal("unfold in.h5 o.h5 --bits 8 --flat-level 9000")
     assert "at most 48" in refusal("unfold in.h5 o.h5 --bits 4096")
-    assert "--neighbors does not apply" in refusal("unfold in.h5 o.h5 --bits 12 --neighbors")
     assert "give --bits" in command("recon in.h5 o.h5 --center 61.5").err
 
 

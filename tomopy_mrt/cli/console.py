@@ -1,9 +1,11 @@
 """What the commands print: facts on standard output; warnings, errors and progress on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
+
+from .flags import as_flags
 
 PROGRAM = "tomopy-mrt"
 DOUBTFUL = 3
@@ -24,16 +26,22 @@ def _print(text: str, stream: TextIO) -> None:
 
 
 class Console:
-    def __init__(self) -> None:
+    """``flags`` are those of the command, for which the keywords in a text are rewritten."""
+
+    def __init__(self, flags: Collection[str]) -> None:
+        self._flags = flags
         self._warned: set[str] = set()
 
     def say(self, text: str) -> None:
-        _print(text, sys.stdout)
+        _print(as_flags(text, self._flags), sys.stdout)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            complain("warning", text)
+            complain("warning", as_flags(text, self._flags))
+
+    def error(self, text: str) -> None:
+        complain("error", as_flags(text, self._flags))
 
     @contextmanager
     def progress(self, label: str, total: int, unit: str) -> Iterator[Callable[[int], Any]]:

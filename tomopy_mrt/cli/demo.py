@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from . import values
+from ..pipeline import values
+from .flags import typed
 
 
 def add_parser(commands: Any) -> None:
@@ -13,7 +14,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "-o",
         "--output",
-        type=values.path,
+        type=typed(values.path),
         default="demo-output",
         metavar="DIR",
         help="the folder for demo.png and demo.txt, which are replaced (default: %(default)s)",

@@ -18,6 +18,7 @@ from ..core.errors import InputError, InputWarning, ScanError
 from ..io.writing.names import work_folder
 from . import demo, info, plan, streaming
 from .console import PROGRAM, Console, complain
+from .flags import UsageError
 
 _FAILED, _MISUSED = 1, 2
 _DEBUG = "TOMOPY_MRT_DEBUG"
@@ -45,6 +46,8 @@ def build_parser() -> argparse.ArgumentParser:
     info.add_parser(commands)
     plan.add_parser(commands)
     streaming.add_parsers(commands)
+    for command in commands.choices.values():
+        command.set_defaults(flags=set(command._option_string_actions))
     return parser
 
 
@@ -56,29 +59,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     namespace.command_line = shlex.join([PROGRAM, *arguments])
-    namespace.display = console = Console()
+    namespace.display = console = Console(namespace.flags)
     try:
         with _termination_as_interrupt(), warnings.catch_warnings():
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             return int(namespace.run(namespace))
     except KeyboardInterrupt as interrupt:
-        complain("error", "interrupted" + _how_to_go_on(namespace))
+        console.error("interrupted" + _how_to_go_on(namespace))
         return 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+    except UsageError as error:
+        console.error(f"{error}; see {PROGRAM} {namespace.command} --help")
+        return _MISUSED
     except Exception as error:
         if os.environ.get(_DEBUG):
             raise
-        complain(
-            "error", _explain(error) + ("" if isinstance(error, ScanError) else _how_to_go_on(namespace))
+        console.error(
+            _explain(error, namespace) + ("" if isinstance(error, ScanError) else _how_to_go_on(namespace))
         )
         return _FAILED
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, namespace: argparse.Namespace) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory: pass a smaller --memory, or use a larger machine"
+        return "out of memory" + ": pass a smaller `memory`, or use a larger machine" * (
+            "memory" in namespace
+        )
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}"

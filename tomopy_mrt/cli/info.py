@@ -7,7 +7,8 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from .scan_options import add_scan_options, scan_arguments
+from ..pipeline.run_options import READING
+from .flags import add_command, add_flags, options_from
 
 if TYPE_CHECKING:
     from ..io.frames import Frames
@@ -16,26 +17,23 @@ if TYPE_CHECKING:
 _SAMPLED_FRAMES = 5
 
 
-def add_parser(subparsers: Any) -> argparse.ArgumentParser:
-    summary = "say what a scan holds, and what is assumed in reading it"
-    parser = subparsers.add_parser("info", help=summary, description=f"{summary.capitalize()}.")
-    parser.add_argument("input", metavar="FILE", help="the scan: a file, a folder or a quoted pattern")
-    add_scan_options(parser)
+def add_parser(commands: Any) -> None:
+    parser = add_command(commands, "info", "say what a scan holds, and what is assumed in reading it")
+    add_flags(parser, READING)
     parser.set_defaults(run=run)
-    return parser
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ..io.reading.assembly import open_scan
     from ..io.reading.findings import Log
 
-    log = Log()
-    with open_scan(arguments.input, log, **scan_arguments(arguments)) as scan:
+    log, options = Log(), options_from(arguments)
+    with open_scan(options.source, log, **options.some(READING)) as scan:
         lines = list(_facts(scan))
     lines += [("warning" if note in log.doubts else "note", note) for note in scan.notes]
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
-        print(f"{label:<{width}}  {text}")
+        arguments.display.say(f"{label:<{width}}  {text}")
     return 0
 
 

@@ -1,28 +1,26 @@
 """The ``plan`` command."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from . import values
+from ..pipeline import values
+from ..pipeline.run_options import INPUT
+from .flags import add_command, add_flags, options_from, typed
 
 
 def add_parser(commands: Any) -> None:
-    purpose = "say how small a threshold the sample of an ordinary scan could bear"
-    parser = commands.add_parser(
-        "plan", help=purpose, description=purpose.capitalize() + ".", usage="%(prog)s SCAN [options]"
+    parser = add_command(
+        commands, "plan", "say how small a threshold the sample of an ordinary scan could bear"
     )
-    values.add_line_integrals(values.add_input(parser))
+    add_flags(parser, (*INPUT, "line_integrals", "center", "overwrite"))
     add = parser.add_argument
     add(
         "-o",
         "--output",
-        type=values.path,
         default="plan.png",
         metavar="PLOT",
         help="PNG, PDF or SVG (default: %(default)s)",
     )
-    add("--overwrite", action="store_true", help="replace the plot if it exists")
     add(
         "--methods",
         nargs="+",
@@ -32,15 +30,13 @@ def add_parser(commands: Any) -> None:
     )
     add(
         "--sample-rows",
-        type=values.count,
+        type=typed(values.count),
         default=3,
         metavar="N",
         help="how many rows to try (default: %(default)s)",
     )
-    add("--center", type=values.number, metavar="COLUMN", help="the rotation axis, which helps LMU")
     add(
         "--noise",
-        type=values.number,
         default=0.05,
         metavar="F",
         help="a fraction of the threshold (default: %(default)s)",
@@ -51,13 +47,5 @@ def add_parser(commands: Any) -> None:
 def _run(namespace: argparse.Namespace) -> int:
     from ..studies.threshold_plan import plan
 
-    plan(
-        values.request_from(namespace),
-        namespace.methods,
-        namespace.sample_rows,
-        Path(namespace.output),
-        namespace.overwrite,
-        namespace.ncore,
-        namespace.display,
-    )
+    plan(options_from(namespace), namespace.methods, namespace.sample_rows, namespace.display)
     return 0

@@ -14,23 +14,23 @@ def finite_number(name: str, value: Any) -> float:
             raise TypeError
         number = float(value)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, not {value!r}") from None
+        raise InputError(f"{_named(name)} must be a number, not {value!r}") from None
     if not math.isfinite(number):
-        raise InputError(f"{name} must be finite, not {number}")
+        raise InputError(f"{_named(name)} must be finite, not {number}")
     return number
 
 
 def positive_number(name: str, value: Any) -> float:
     number = finite_number(name, value)
     if number <= 0:
-        raise InputError(f"{name} must be positive, not {number:g}")
+        raise InputError(f"{_named(name)} must be positive, not {number:g}")
     return number
 
 
 def nonnegative_number(name: str, value: Any) -> float:
     number = finite_number(name, value)
     if number < 0:
-        raise InputError(f"{name} must not be negative, but is {number:g}")
+        raise InputError(f"{_named(name)} must not be negative, but is {number:g}")
     return number
 
 
@@ -38,13 +38,18 @@ def positive_integer(name: str, value: Any) -> int:
     try:
         number = operator.index(value)
     except TypeError:
-        raise InputError(f"{name} must be a whole number, not {value!r}") from None
+        raise InputError(f"{_named(name)} must be a whole number, not {value!r}") from None
     if number < 1:
-        raise InputError(f"{name} must be at least 1, not {number}")
+        raise InputError(f"{_named(name)} must be at least 1, not {number}")
     return number
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise InputError(f"{_named(name)} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def _named(name: str) -> str:
+    """A keyword stands in backticks, so that the command line can put its flag there."""
+    return f"`{name}`" if name.isidentifier() else name

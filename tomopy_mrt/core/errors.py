@@ -1,4 +1,8 @@
-"""The exceptions and warnings that the package raises."""
+"""The exceptions and warnings that the package raises.
+
+A message names an option in backticks, as Python spells it: `air=`, `overwrite=True`, `rows=(0, 8)`. The
+command line rewrites these as its flags.
+"""
 
 
 class InputError(ValueError):

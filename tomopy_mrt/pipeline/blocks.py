@@ -11,6 +11,8 @@ from ..core.errors import InputError
 _PROGRAM_BYTES = 450 * 10**6
 # Larger blocks are no faster, and lose more work when a run is killed.
 MOST_ROWS = 32
+# Small blocks keep all the workers busy.
+CLUSTER_ROWS = 8
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int
     needed = size_text(footprint.peak(1, 1, halo) * 1.01)
     raise InputError(
         f"one row of this scan needs more than the {size_text(memory)} of memory allowed: "
-        f"pass --memory {needed.replace(' ', '')} or more"
+        f"pass `memory={needed.replace(' ', '')!r}` or more"
     )
 
 

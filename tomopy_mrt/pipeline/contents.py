@@ -9,13 +9,15 @@ from enum import Enum
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arguments import positive_number
 from ..core.errors import InputError, InputWarning, ScanError
 from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
 from ..unfolding.calibration.threshold import estimate_threshold
-from .run_options import Display, Request
+from .display import Display
+from .run_options import RunOptions
 
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.
@@ -35,33 +37,29 @@ class Content(Enum):
 
 
 # What each option of the unfolding applies to.
-_USES = {
-    "method": (Content.FOLDED, Content.WRAPPED_COUNTS),
-    "order": (Content.FOLDED,),
-    "bandwidth": (Content.FOLDED,),
-    "air": (Content.FOLDED, Content.WRAPPED_COUNTS, Content.WRAPPED_PHASE),
-    "neighbors": (Content.FOLDED, Content.WRAPPED_PHASE),
-}
+_FOLDED = (Content.FOLDED, Content.WRAPPED_COUNTS, Content.WRAPPED_PHASE)
+_USES = {"method": _FOLDED, "air": _FOLDED, "neighbors": _FOLDED, "order": _FOLDED, "bandwidth": _FOLDED}
 
 
-def content_of(request: Request, scan: Scan, display: Display) -> Content:
+def content_of(options: RunOptions, scan: Scan, display: Display) -> Content:
     """Settle what the scan holds, and refuse it if the command cannot take that."""
-    declared = _declared(request)
+    declared = _declared(options)
     content = (
-        _recorded(request, scan, declared) if scan.record else declared or _guessed(request, scan, display)
+        _recorded(options, scan, declared) if scan.record else declared or _guessed(options, scan, display)
     )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
-        raise ScanError(f"{request.input} holds complex projections: pass --phase to unfold or recon")
-    if request.flat_level is not None and content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
-        raise InputError(f"--flat-level is for counts, but {request.input} holds {content.value}")
-    if request.command in ("fold", "plan") and content.is_folded:
-        raise ScanError(f"{request.input} is folded already: {request.command} takes an ordinary scan")
-    if request.command == "unfold" and not content.is_folded:
-        raise ScanError(f"{request.input} holds {content.value}, which need no unfolding")
-    default = Request(request.command, request.input)
-    for name, contents in _USES.items():
-        if content not in contents and getattr(request, name) != getattr(default, name):
-            raise InputError(f"--{name} does not apply to {content.value}, which {request.input} holds")
+        raise ScanError(f"{options.source} holds complex projections: unfolding them needs `phase=True`")
+    if options.flat_level is not None and content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
+        raise InputError(f"`flat_level` is for counts, but {options.source} holds {content.value}")
+    if options.flat_level is not None:
+        positive_number("flat_level", options.flat_level)
+    if options.command in ("fold", "plan") and content.is_folded:
+        raise ScanError(f"{options.source} is folded already: {options.command} takes an ordinary scan")
+    if options.command == "unfold" and not content.is_folded:
+        raise ScanError(f"{options.source} holds {content.value}, which need no unfolding")
+    for name in options.given(_USES):
+        if content not in _USES[name]:
+            raise InputError(f"`{name}` does not apply to {content.value}, which {options.source} holds")
     return content
 
 
@@ -73,63 +71,63 @@ def glance(frames: Frames) -> NDArray[np.float32]:
         return np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
 
 
-def _declared(request: Request) -> Content | None:
-    if request.line_integrals:
+def _declared(options: RunOptions) -> Content | None:
+    if options.line_integrals:
         return Content.LINE_INTEGRALS
-    if request.bits is not None:
+    if options.bits is not None:
         return Content.WRAPPED_COUNTS
-    if request.phase:
+    if options.phase:
         return Content.WRAPPED_PHASE
-    if request.command != "fold" and (request.threshold is not None or request.method == "omp"):
+    if options.command != "fold" and (options.threshold is not None or options.method == "omp"):
         return Content.FOLDED
     return None
 
 
-def _recorded(request: Request, scan: Scan, declared: Content | None) -> Content:
+def _recorded(options: RunOptions, scan: Scan, declared: Content | None) -> Content:
     assert scan.record is not None
     held = scan.record["content"]
     if held == record.SLICES:
-        raise ScanError(f"{request.input} holds slices: name the scan that they came from")
+        raise ScanError(f"{options.source} holds slices: name the scan that they came from")
     content = Content.FOLDED if held == record.FOLDED else Content.LINE_INTEGRALS
     if declared not in (None, content):
         raise ScanError(
-            f"{request.input} was written by tomopy-mrt and holds {held}: leave out the option that "
+            f"{options.source} was written by tomopy-mrt and holds {held}: leave out the option that "
             f"declares it to hold {declared.value}"
         )
     return content
 
 
-def _guessed(request: Request, scan: Scan, display: Display) -> Content:
-    if request.command == "unfold":
+def _guessed(options: RunOptions, scan: Scan, display: Display) -> Content:
+    if options.command == "unfold":
         raise ScanError(
-            f"{request.input} does not say how it was folded: give --threshold (a number, or auto) for line "
-            "integrals, --bits for wrapped counts, or --phase"
+            f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
+            "line integrals, `bits=` for wrapped counts, or `phase=True`"
         )
     has_flats = scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
-    if has_flats and request.flat_level is not None:
+    if has_flats and options.flat_level is not None:
         raise InputError(
-            f"{request.input} has flats: leave out --flat-level, or add --bits if counts wrapped"
+            f"{options.source} has flats: leave out `flat_level`, or add `bits=` if counts wrapped"
         )
     if scan.proj.dtype.kind == "c":
         return Content.COUNTS
     values = glance(scan.proj)
     threshold = _apparent_threshold(values)
-    if has_flats or request.flat_level is not None:
+    if has_flats or options.flat_level is not None:
         if threshold:
-            display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: if they are, give --bits")
+            display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: if they are, give `bits=`")
         return Content.COUNTS
     if threshold:
         raise ScanError(
-            f"{request.input} looks folded, with a threshold near {threshold:.3g}: give unfold or recon its "
-            "--threshold (or --bits, or --phase), or pass --line-integrals if it is not folded"
+            f"{options.source} looks folded, with a threshold near {threshold:.3g}: unfolding it needs "
+            "`threshold=` (or `bits=`, or `phase=True`); pass `line_integrals=True` if it is not folded"
         )
     if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
         raise ScanError(
-            f"{request.input} seems to hold intensities, but has no flats: name them with --flats, or "
-            "give the open beam's value with --flat-level (1 for normalised data), or pass --line-integrals"
+            f"{options.source} seems to hold intensities, but has no flats: name them with `flats=`, or give "
+            "the open beam's value as `flat_level=` (1 for normalised data), or pass `line_integrals=True`"
         )
-    folded = "; if they are folded, give --threshold" * (request.command == "recon")
-    display.warn(f"there are no flats, so the values are taken as line integrals (--line-integrals){folded}")
+    folded = "; if they are folded, give `threshold=`" * (options.command == "recon")
+    display.warn(f"there are no flats, so `line_integrals=True` is assumed{folded}")
     return Content.LINE_INTEGRALS
 
 

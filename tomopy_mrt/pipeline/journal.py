@@ -74,7 +74,7 @@ class Journal:
                 what = "the input" if key == "input" else f"{key} ({before.get(key)}, now {value})"
                 raise ScanError(
                     f"cannot resume: {what} has changed since {self._root} was begun; "
-                    "to start again, pass --overwrite without --resume"
+                    "to start again, pass `overwrite=True` without `resume`"
                 )
 
 
@@ -131,8 +131,8 @@ def _take_over(root: Path, identity: dict[str, Any], resume: bool, overwrite: bo
                 return earlier
             if not overwrite:
                 raise ScanError(
-                    f"{root} holds an unfinished run: pass --resume to go on with it, "
-                    "or --overwrite to start again"
+                    f"{root} holds an unfinished run: pass `resume=True` to go on with it, "
+                    "or `overwrite=True` to start again"
                 )
     for folder in (*root.glob("run-*"), root / "earlier"):
         shutil.rmtree(folder, ignore_errors=True)

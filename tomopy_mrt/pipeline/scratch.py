@@ -2,24 +2,59 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy_format
+from numpy.typing import NDArray
 
 from ..core.errors import ScanError
 from ..io.frames import Frames
+from ..io.reading.findings import Log
+from ..io.reading.formats.npy import NpyFrames
+from ..io.writing.target import protect_inputs
 from .blocks import size_text
 
 _PIECE_BYTES = 64 * 2**20
-# Restaging itself decodes everything once, and writes and reads it again.
+# Copying itself decodes everything once, and writes and reads it again.
 _TOLERATED_DECODES = 2
 
 
-def needs_staging(frames: Frames, reads: Sequence[Sequence[int]]) -> bool:
+@dataclass(frozen=True)
+class ScratchCopy:
+    path: Path
+    rows: tuple[int, ...]
+
+    @property
+    def frames(self) -> Frames:
+        return NpyFrames(self.path, Log())
+
+    def read(self, rows: range) -> NDArray[Any] | None:
+        """These rows as (rows, angles, columns), or None if the copy lacks any."""
+        if not set(rows) <= set(self.rows):
+            return None
+        first = self.rows.index(rows.start)
+        return self.frames[:, first : first + len(rows)].swapaxes(0, 1)
+
+
+def scratch_folder(name: str | None, output: Path, inputs: list[Path]) -> Path | None:
+    if name is None:
+        return None
+    folder = Path(os.path.realpath(name))
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ScanError(f"`scratch` must name a folder that can be written to, not {name}")
+    if folder.is_relative_to(output):
+        raise ScanError(f"`scratch={name!r}` lies inside the output: name another folder")
+    protect_inputs([folder / "staged"], inputs)
+    return folder
+
+
+def needs_copy(frames: Frames, reads: Sequence[Sequence[int]]) -> bool:
     """Whether reading these groups of rows one by one would decode the same chunks over and over."""
     if not frames.compressed or frames.chunks is None:
         return False
@@ -27,11 +62,11 @@ def needs_staging(frames: Frames, reads: Sequence[Sequence[int]]) -> bool:
     return sum(map(len, bands)) > _TOLERATED_DECODES * len(set().union(*bands))
 
 
-def staged_bytes(frames: Frames, rows: Sequence[int]) -> int:
+def copy_bytes(frames: Frames, rows: Sequence[int]) -> int:
     return frames.nbytes // frames.shape[1] * len(rows)
 
 
-def stage(frames: Frames, rows: Sequence[int], path: Path, advance: Callable[[int], Any]) -> None:
+def make_copy(frames: Frames, rows: Sequence[int], path: Path, advance: Callable[[int], Any]) -> ScratchCopy:
     """Copy ascending ``rows`` of every frame into a ``.npy`` file, decoding each chunk once."""
     count, _, columns = frames.shape
     depth, height, _ = frames.chunks or (1, 1, 1)
@@ -51,6 +86,7 @@ def stage(frames: Frames, rows: Sequence[int], path: Path, advance: Callable[[in
                     file.seek(offset + (frame * len(rows) + int(place[0])) * line)
                     file.write(np.ascontiguousarray(image).data)
             advance(min(batch, count - first))
+    return ScratchCopy(path, tuple(rows))
 
 
 def check_space(output: tuple[Path, int], scratch: tuple[Path, int]) -> None:
@@ -62,7 +98,7 @@ def check_space(output: tuple[Path, int], scratch: tuple[Path, int]) -> None:
             scratch[0],
             scratch[1] + shared * output[1],
             "an uncompressed copy of the input" + shared * " and the output",
-            "name a folder with more room with --scratch",
+            "name a folder with more room as `scratch=`",
         ),
     ):
         if needed > (free := shutil.disk_usage(folder).free):

@@ -1,4 +1,4 @@
-"""Reading rows of the input, in this process or on a worker."""
+"""The input of a run: the open scan, what it holds, and reading its rows here or on a worker."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import hashlib
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,73 +13,71 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError
+from ..core.geometry import Geometry
 from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
-from ..io.reading.formats.npy import NpyFrames
 from ..io.scan import Scan
-from .run_options import Display, Request
-
-
-@dataclass(frozen=True)
-class Staged:
-    """An uncompressed copy of some ascending ``rows``."""
-
-    path: Path
-    rows: tuple[int, ...]
-
-    def read(self, rows: range) -> NDArray[Any] | None:
-        """These rows as (rows, angles, columns), or None if the copy lacks any."""
-        if not set(rows) <= set(self.rows):
-            return None
-        first = self.rows.index(rows.start)
-        return NpyFrames(self.path, Log())[:, first : first + len(rows)].swapaxes(0, 1)
+from .contents import content_of
+from .display import Display
+from .run_options import READING, RunOptions
+from .scratch import ScratchCopy
 
 
 class Reader:
-    """The stored values as an array in sinogram order, from the staged copy where that has them.
+    """The stored values as an array in sinogram order, from the scratch copy where that has them.
 
     It takes the two kinds of index that the library's functions use: some rows, or one projection.
     """
 
-    def __init__(self, scan: Scan, staged: Staged | None = None) -> None:
-        self.scan, self.staged = scan, staged
+    def __init__(self, scan: Scan, copy: ScratchCopy | None = None) -> None:
+        self.scan, self.copy = scan, copy
         angles, rows, columns = scan.proj.shape
         self.shape, self.dtype = (rows, angles, columns), scan.proj.dtype
         self._lock = threading.Lock()
 
     def read(self, rows: range) -> NDArray[Any]:
-        block = self.staged.read(rows) if self.staged else None
+        block = self.copy.read(rows) if self.copy else None
         with self._lock:
             return self.scan.proj[:, rows.start : rows.stop].swapaxes(0, 1) if block is None else block
 
     def __getitem__(self, key: slice | tuple[slice, int]) -> NDArray[Any]:
         if isinstance(key, slice):
             return self.read(range(self.shape[0])[key])
-        if self.staged and len(self.staged.rows) == self.shape[0]:
-            return NpyFrames(self.staged.path, Log())[key[1], key[0]]
+        if self.copy and len(self.copy.rows) == self.shape[0]:
+            return self.copy.frames[key[1], key[0]]
         with self._lock:
             return self.scan.proj[key[1], key[0]]
 
 
+class Input:
+    """``shape`` is (rows, angles, columns), ``rows`` are those asked for; ``center`` may be None."""
+
+    def __init__(self, scan: Scan, options: RunOptions, display: Display) -> None:
+        self.scan, self.options, self.display = scan, options, display
+        self.path = Path(options.source).absolute()
+        self.record = scan.record or {}
+        self.reader = Reader(scan)
+        self.shape = self.reader.shape
+        self.sinogram_bytes = 4 * self.shape[1] * self.shape[2]
+        self.content = content_of(options, scan, display)
+        self.center = self.record.get("center") if options.center is None else options.center
+        self.geometry = Geometry.validated(scan.theta, self.center, self.shape)
+        start, stop = options.rows or (None, None)
+        self.rows = range(start or 0, self.shape[0] if stop is None else stop)
+        if not self.rows or self.rows.stop > self.shape[0]:
+            raise InputError(
+                f"`rows` must select some of the scan's rows, 0:{self.shape[0]} (without the end), "
+                f"not {self.rows.start}:{self.rows.stop}"
+            )
+
+
 @contextmanager
-def open_input(request: Request, display: Display) -> Iterator[Scan]:
+def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
     log = Log()
-    with open_scan(request.input, log, **request.scan) as scan:
+    with open_scan(Path(options.source).absolute(), log, **options.some(READING)) as scan:
         for doubt in log.doubts:
             display.warn(doubt)
-        yield scan
-
-
-def selected_rows(request: Request, scan: Scan) -> range:
-    count = scan.proj.shape[1]
-    start, stop = request.rows or (None, None)
-    rows = range(start or 0, count if stop is None else stop)
-    if not rows or rows.stop > count:
-        raise InputError(
-            f"--rows must select some of the scan's rows, 0:{count} (without the end), "
-            f"not {rows.start}:{rows.stop}"
-        )
-    return rows
+        yield Input(scan, options, display)
 
 
 def fingerprint(scan: Scan) -> str:

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from ..core.errors import BackendError, UnfoldWarning
 from ..io.writing.writer import whole_or_absent
-from ..pipeline.run_options import Display
-from ..recon.slices import reconstruct, resolve_device
+from ..pipeline.display import Display
+from ..recon.options import ReconOptions
+from ..recon.plan import choose_backend
+from ..recon.slices import reconstruct
 from ..sim.phantoms import phantom_sinogram
 from ..unfolding.functions import unfold
 from .reach import NOISE, fold_at, wrong_samples
@@ -25,7 +27,7 @@ _COMPRESSION = 4.6
 def demonstrate(folder: Path, display: Display) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        backend, device = "astra", resolve_device("astra", "auto")
+        backend, device = "astra", choose_backend(ReconOptions("astra"), _ANGLES, (_GRID, _GRID))[0].device
     except BackendError:
         backend, device = "native", "cpu"
     theta = np.linspace(0, np.pi, _ANGLES, endpoint=False)

@@ -10,17 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arguments import one_of
+from ..core.arguments import nonnegative_number, one_of
 from ..core.errors import InputWarning, ScanError, UnfoldWarning
 from ..core.stack import sample_rows
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
 from ..io.writing.writer import whole_or_absent
-from ..pipeline.chain import check_options
-from ..pipeline.contents import Content, content_of
-from ..pipeline.run_options import Display, Request
-from ..pipeline.source import open_input, selected_rows
-from ..prep.fields import Fields
+from ..pipeline.chain import line_integrals_of
+from ..pipeline.display import Display
+from ..pipeline.run_options import RunOptions
+from ..pipeline.source import open_input
 from ..unfolding.functions import unfold
 from ..unfolding.methods.table import METHODS
 from ..unfolding.quality.report import row_ranges
@@ -33,36 +32,23 @@ _FORMATS = (".png", ".pdf", ".svg")
 _FAILURES_SHOWN = 3
 
 
-def plan(
-    request: Request,
-    methods: Sequence[str],
-    row_count: int,
-    plot: Path,
-    overwrite: bool,
-    ncore: int | None,
-    display: Display,
-) -> None:
+def plan(options: RunOptions, methods: Sequence[str], row_count: int, display: Display) -> None:
     for method in methods:
-        one_of("--methods", method, [name for name in METHODS if name != "omp"])
-    with open_input(request, display) as scan:
-        _check_plot(plot, scan, overwrite)
-        content = content_of(request, scan, display)
-        check_options(request, scan, content)
-        selected = selected_rows(request, scan)
-        rows = [selected[index] for index in sample_rows(len(selected), row_count)]
-        truth = scan.proj[:, rows].swapaxes(0, 1)
-        if content is Content.COUNTS:
-            truth = Fields.of(scan, rows, request.flat_level).line_integrals(truth, 1)
-    truth = truth.astype(np.float32).swapaxes(0, 1)
+        one_of("methods", method, [name for name in METHODS if name != "omp"])
+    plot, noise = Path(options.output), nonnegative_number("noise", options.noise)
+    with open_input(options, display) as source:
+        _check_plot(plot, source.scan, options.overwrite)
+        rows = [source.rows[index] for index in sample_rows(len(source.rows), row_count)]
+        truth = np.stack([block.data[0] for block in line_integrals_of(source, rows)], axis=1)
     half_range = threshold_for(truth, 1)
     display.say(f"Rows tried: {row_ranges(rows)}. Their line integrals span {2 * half_range:.4g}.")
-    keywords = {"theta": scan.theta, "center": request.center, "ncore": ncore}
+    keywords = {"theta": source.scan.theta, "center": options.center, "ncore": options.ncore}
     with display.progress("Trying", len(methods), "method") as advance:
         curves = {}
         for method in methods:
-            curves[method] = _curve(truth, request.noise, method=method, **keywords)
+            curves[method] = _curve(truth, noise, method=method, **keywords)
             advance(1)
-    display.say(_table(curves, half_range, request.noise))
+    display.say(_table(curves, half_range, noise))
     _draw(curves, half_range, plot)
     display.say(f"Wrote {plot}.")
 

@@ -79,7 +79,9 @@ class Target:
                     "replace: name another output"
                 )
         if not overwrite:
-            raise ScanError(f"{self.path} exists: pass --overwrite to replace it, or name another output")
+            raise ScanError(
+                f"{self.path} exists: pass `overwrite=True` to replace it, or name another output"
+            )
 
     def publish(self, product: Path, parts: tuple[Path, str] | None = None) -> None:
         """Move ``product`` into place, after any folder of ``parts``, given as its path and new name."""

@@ -5,13 +5,15 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from ..._version import __version__
 from ...core.errors import BackendError, ScanError
 from ...io.reading.assembly import open_scan
-from ..run_options import Display, Request
-from ..source import Reader, Staged
+from ..display import Display
+from ..run_options import READING
+from ..source import Input, Reader
 from ..work import Work
 
 _CONNECT_SECONDS = 10
@@ -22,7 +24,7 @@ def connect(address: str, display: Display) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise BackendError("--scheduler needs Dask: install the packages dask and distributed") from None
+        raise BackendError("`scheduler` needs Dask: install the packages dask and distributed") from None
     # Its log would repeat, with tracebacks, each failure that is reported here.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
@@ -44,8 +46,7 @@ def first_worker_says(client: Any, function: Callable[..., Any], *arguments: Any
 def run_on_cluster(
     client: Any,
     work: Work,
-    request: Request,
-    staged: Staged | None,
+    source: Input,
     blocks: Sequence[range],
     advance: Callable[[int], Any],
 ) -> None:
@@ -54,7 +55,7 @@ def run_on_cluster(
 
     pending = as_completed(loop=client.loop)
     for rows in blocks:
-        task = _Task(work.only_for(rows), request, staged, rows, __version__)
+        task = _Task(replace(work, chain=work.chain.only_for(rows)), source, rows)
         pending.add(client.submit(task.run, pure=False))
     with _plain_errors():
         for future in pending:
@@ -73,7 +74,7 @@ def _plain_errors() -> Iterator[None]:
     except KilledWorker:
         raise BackendError(
             "several workers died on one block: check that they have tomopy-mrt, and more memory for each "
-            "of their threads than --memory"
+            "of their threads than `memory`"
         ) from None
     except CancelledError:
         raise BackendError("the Dask scheduler was lost, or cancelled the work") from None
@@ -82,21 +83,20 @@ def _plain_errors() -> Iterator[None]:
 class _Task:
     """Not a dataclass, since Dask would take one apart in search of futures."""
 
-    def __init__(
-        self, work: Work, request: Request, staged: Staged | None, rows: range, version: str
-    ) -> None:
-        self.work, self.request, self.staged, self.rows, self.version = work, request, staged, rows, version
+    def __init__(self, work: Work, source: Input, rows: range) -> None:
+        self.work, self.rows, self.version = work, rows, __version__
+        self.path, self.reading, self.copy = source.path, source.options.some(READING), source.reader.copy
 
     def run(self) -> int:
         if self.version != __version__:
             raise BackendError(f"a worker has tomopy-mrt {__version__}, not {self.version}: install the same")
-        for path in (self.work.writer.unfinished, *([self.staged.path] if self.staged else [])):
+        for path in (self.work.writer.unfinished, *([self.copy.path] if self.copy else [])):
             if not path.exists():
-                raise ScanError(f"a worker cannot see {path}: put the output and --scratch on a shared disk")
-        span = self.work.span(self.rows)
-        stored = self.staged.read(span) if self.staged else None
+                raise ScanError(f"a worker cannot see {path}: put the output and `scratch` on a shared disk")
+        span = self.work.chain.span(self.rows)
+        stored = self.copy.read(span) if self.copy else None
         if stored is None:
-            with open_scan(self.request.input, **self.request.scan) as scan:
+            with open_scan(self.path, **self.reading) as scan:
                 stored = Reader(scan).read(span)
         self.work.store(self.rows, self.work.compute(self.rows, stored))
         return len(self.rows)

@@ -5,9 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import zip_longest
 from typing import Any
 
-from ..finishing import Finished
 from ..source import Reader
-from ..work import Work
+from ..work import Finished, Work
 
 
 def run_here(
@@ -16,7 +15,7 @@ def run_here(
     """Without ``overlap``, no thread is started for reading or writing."""
 
     def read(rows: range) -> Any:
-        return reader.read(work.span(rows))
+        return reader.read(work.chain.span(rows))
 
     def store(rows: range, finished: Finished) -> None:
         work.store(rows, finished)

@@ -1,0 +1,184 @@
+"""The flags that stand for the pipeline's keywords, and a message's keywords rewritten as flags."""
+
+import argparse
+import ast
+import json
+import re
+import shlex
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from typing import Any
+
+from ..core.errors import InputError
+from ..pipeline.run_options import DEFAULTS, RunOptions
+from ..recon.options import BACKENDS, DEVICES, FILTERS
+
+# For each group of the help: its title and description, and each keyword's metavar and help.
+_GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
+    ("options", None): {
+        "rows": ("START:STOP", "only these detector rows, without STOP"),
+        "ncore": ("N", "threads that compute (default: one per core)"),
+        "overwrite": (None, "replace the output if it exists"),
+    },
+    (
+        "reading the scan",
+        "Most scans need none of these. A SOURCE is a dataset of the scan's own file, or another file, "
+        "or FILE::DATASET; for flats and darks also a folder or a quoted pattern.",
+    ): {
+        "dataset": ("NAME", "the HDF5 or Zarr dataset that holds the frames"),
+        "flats": ("SOURCE", "the flat fields"),
+        "darks": ("SOURCE", "the dark fields"),
+        "image_key": ("SOURCE", "a number per frame: 0 projection, 1 flat, 2 dark, 3 invalid"),
+        "angles": ("SOURCE", "the list of angles"),
+        "angle_units": ("UNIT", "degrees or radians, in place of what the list states or suggests"),
+        "angle_column": ("N", "the list's column of angles; the first is 1"),
+        "angle_entries": ("START:STOP", "use these entries of the list, counted from 0 and without STOP"),
+        "angle_range": (("FIRST", "LAST"), "even steps in degrees, both ends included, in place of a list"),
+        "sinogram_order": (None, "each stored image is a sinogram"),
+        "allow_gaps": (None, "go on although numbered TIFF files are missing"),
+        "reader": ("NAME", "one of dxchange's facility readers, such as aps_32id"),
+        "reader_options": ("KEY=VALUE", "for that reader: text, a number, a JSON list, or START:STOP"),
+    },
+    ("what the scan holds", "A file that tomopy-mrt wrote says so itself."): {
+        "flat_level": ("COUNTS", "the open beam's value without flats; the true mean of flats that wrapped"),
+        "line_integrals": (None, "line integrals that are not folded"),
+        "threshold": ("T", "line integrals folded into [-T, T]; auto estimates T"),
+        "bits": ("N", "counts that wrapped at 2^N"),
+        "phase": (None, "wrapped phase in radians, or complex projections"),
+    },
+    ("folding", None): {
+        "compression": ("C", "(max - min) / (2 x threshold) over the scan"),
+        "fold.threshold": ("T", "half the period"),
+        "noise": ("F", "uniform noise, as a fraction of the threshold"),
+        "seed": ("N", "of the noise"),
+    },
+    ("unfolding", None): {
+        "method": ("NAME", "auto, robust, lmu+, lmu, us or omp"),
+        "center": ("COLUMN", "the rotation axis, with pixel centres at 0..N-1"),
+        "air": ("AIR", "the air's level, as in 0.4, or its columns, as in :30,-30:"),
+        "neighbors": (None, "let neighbouring detector rows help"),
+        "order": ("N", "of the differences, for --method us"),
+        "bandwidth": ("F", "for --method omp: a fraction of the Nyquist frequency"),
+    },
+    ("reconstructing", "Without --center, the axis is found and printed."): {
+        "backend": ("NAME", ", ".join(BACKENDS)),
+        "device": ("NAME", f"where ASTRA runs: {', '.join(DEVICES)}"),
+        "filter_name": ("NAME", ", ".join(FILTERS)),
+        "cutoff": ("F", "a fraction of the Nyquist frequency"),
+        "grid_size": ("N", "voxels along a slice's side (default: the columns)"),
+        "voxel_size": ("PIXELS", "in detector pixels"),
+        "cross_check": (None, "run both back ends, and report their difference"),
+        "repair": (None, "do not interpolate over isolated doubtful samples"),
+    },
+    ("large scans", None): {
+        "memory": ("SIZE", "the most to use"),
+        "block_rows": ("N", "the most rows in a block"),
+        "scratch": ("DIR", "where to copy compressed input (default: beside OUT)"),
+        "resume": (None, "go on from the blocks that an earlier run finished"),
+        "scheduler": ("ADDRESS", "run the blocks on the workers of this Dask scheduler"),
+    },
+}
+_NAMED = re.compile(r"`(\w+)(=[^`]*)?`")
+
+
+class UsageError(InputError):
+    """Wrong arguments, as opposed to a run that fails."""
+
+
+def add_command(commands: Any, name: str, purpose: str, usage: str = "SCAN") -> argparse.ArgumentParser:
+    """The parser of a command that reads a scan."""
+    parser = commands.add_parser(
+        name, help=purpose, description=f"{purpose.capitalize()}.", usage=f"%(prog)s {usage} [options]"
+    )
+    parser.add_argument("source", metavar="SCAN", help="HDF5, NeXus, Zarr, TIFF, .npy or a quoted pattern")
+    return parser
+
+
+def add_flags(parser: argparse.ArgumentParser, keywords: Collection[str]) -> None:
+    """A flag that is not given leaves None, since the defaults are those of `RunOptions`."""
+    names = {
+        "fold.threshold" if key == "threshold" and "compression" in keywords else key for key in keywords
+    }
+    for (title, description), flags in _GROUPS.items():
+        if chosen := [name for name in flags if name in names]:
+            group = parser if title == "options" else parser.add_argument_group(title, description)
+            for name in chosen:
+                _add_flag(group.add_argument, name.rpartition(".")[2], *flags[name])
+
+
+def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str) -> None:
+    default = DEFAULTS[keyword]
+    if metavar is None:
+        add(
+            _flag(keyword, bool(default)), dest=keyword, action="store_const", const=not default, help=purpose
+        )
+        return
+    if default is not None:
+        purpose += f" (default: {default:{'' if isinstance(default, str) else 'g'}})"
+    manner: dict[str, Any] = {"nargs": len(metavar)} if isinstance(metavar, tuple) else {}
+    if keyword == "reader_options":
+        manner = {"action": "append", "type": _reader_option}
+    aliases = ["--filter"] if keyword == "filter_name" else []
+    add(_flag(keyword), *aliases, dest=keyword, metavar=metavar, help=purpose, **manner)
+
+
+def _flag(keyword: str, negated: bool = False) -> str:
+    name = "reader_option" if keyword == "reader_options" else keyword
+    return f"--{'no-' * negated}{name.replace('_', '-')}"
+
+
+def _reader_option(text: str) -> tuple[str, Any]:
+    key, mark, value = text.partition("=")
+    if not mark or not key.isidentifier():
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
+    if run := re.fullmatch(r"(\d{1,7}):(\d{1,7})", value):
+        return key, list(range(int(run[1]), int(run[2])))
+    try:
+        return key, json.loads(value)
+    except ValueError:
+        return key, value
+
+
+def typed(convert: Callable[[str], Any]) -> Callable[[str], Any]:
+    """One of ``pipeline.values`` as the type of a flag that only one command has."""
+
+    def parse(text: str) -> Any:
+        try:
+            return convert(text)
+        except ValueError as form:
+            raise argparse.ArgumentTypeError(f"{text!r} is not {form}") from None
+
+    return parse
+
+
+def options_from(namespace: argparse.Namespace) -> RunOptions:
+    try:
+        return RunOptions(
+            namespace.command, **{key: vars(namespace)[key] for key in DEFAULTS if key in namespace}
+        )
+    except InputError as error:
+        raise UsageError(str(error)) from None
+
+
+def as_flags(message: str, flags: Iterable[str]) -> str:
+    """Spell the keywords that stand in backticks as a command with these ``flags`` takes them."""
+
+    def spell(named: re.Match[str]) -> str:
+        keyword, literal = named[1], (named[2] or "")[1:]
+        flag = _flag(keyword, literal == "False")
+        if flag not in flags:
+            return f"the {keyword} option" if keyword in DEFAULTS else named[0].strip("`")
+        value: Any = literal
+        with suppress(ValueError, SyntaxError):
+            value = ast.literal_eval(literal)
+        if literal in ("", "...") or isinstance(value, (bool, dict)):
+            return flag
+        if not isinstance(value, (tuple, list)):
+            return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
+        if keyword == "angle_range":
+            return f"{flag} {' '.join(map(str, value))}"
+        return (
+            f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"
+        )
+
+    return _NAMED.sub(spell, message)

@@ -1,0 +1,1 @@
+"""What is done to a block of rows, one stage after another."""

@@ -1,0 +1,75 @@
+"""What a stage of the pipeline is, and what passes from one to the next."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...unfolding.quality.verdict import Verdict
+from ..blocks import Footprint
+from ..display import Display
+from ..source import Input
+
+# Named figures with an entry per row.
+Findings = dict[str, NDArray[Any]]
+
+
+@dataclass
+class Block:
+    """Some detector ``rows``: ``data`` is (rows, angles, columns), or slices."""
+
+    rows: range
+    data: NDArray[Any]
+    verdicts: list[Verdict] | None = None
+    findings: Findings = field(default_factory=dict)
+
+    def crop(self, rows: range) -> Block:
+        kept = slice(rows.start - self.rows.start, rows.stop - self.rows.start)
+        findings = {name: values[kept] for name, values in self.findings.items()}
+        return Block(rows, self.data[kept], self.verdicts and self.verdicts[kept], findings)
+
+
+@dataclass
+class Setup:
+    """What a stage may draw on for the decisions that all blocks share."""
+
+    source: Input
+    # The blocks that are still to do, and all the rows that will be read.
+    blocks: Sequence[range]
+    needed: Sequence[int]
+    ncore: int
+    # Reads some rows, and takes them through the stages before this one.
+    earlier: Callable[[range], Block]
+    # Makes a decision once, and keeps its JSON value for a resumed run.
+    remember: Callable[[str, Callable[[], Any]], Any]
+    # Calls a function where the blocks will run.
+    call: Callable[..., Any]
+    # For the output's record.
+    facts: dict[str, Any]
+
+
+class Stage(ABC):
+    """Its constructor checks the options cheaply. It keeps no open file, so that a worker can be sent it."""
+
+    # The rows that it needs on each side of those that it makes.
+    halo = 0
+    footprint = Footprint()
+
+    def prepare(self, setup: Setup) -> None:  # noqa: B027
+        """Make the decisions that hold for the whole scan."""
+
+    @abstractmethod
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        """A block with at least ``rows``, from one with their halo too, which may be overwritten."""
+
+    def only_for(self, rows: range) -> Stage:
+        """The same without what other rows need, to keep a worker's task small."""
+        return self
+
+    def conclude(self, findings: Mapping[str, NDArray[Any]], display: Display) -> dict[str, Any]:
+        """Say what was found in all the blocks, and return it for the record."""
+        return {}

@@ -1,0 +1,165 @@
+"""The first stage for a folded scan: calibrating its kind of data, and handing blocks to the driver."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arguments import positive_number
+from ...core.errors import InputError, ScanError
+from ...core.stack import Stack
+from ...prep.fields import Fields
+from ...unfolding.calibration.air import NO_AIR, Air, choose_air
+from ...unfolding.calibration.samples import refuse_unfolded
+from ...unfolding.calibration.threshold import estimate_threshold
+from ...unfolding.driver import Unfolder
+from ...unfolding.methods.table import METHODS, WHOLE_FOLD_METHODS, Method
+from ...unfolding.signals.base import Signal
+from ...unfolding.signals.counts import Counts
+from ...unfolding.signals.line_integrals import LineIntegrals
+from ...unfolding.signals.phase import Phase
+from ..blocks import Footprint
+from ..contents import glance
+from ..source import Input
+from .stage import Block, Setup, Stage
+
+_MOST_BITS = 48
+
+
+class Unfold(Stage):
+    """Each kind of data is a subclass, which calibrates its signal."""
+
+    methods = WHOLE_FOLD_METHODS
+    neighbors: bool | None = False
+    # Sinograms' worth of float32 that a thread needs.
+    temporaries = 35
+
+    def __init__(self, source: Input) -> None:
+        options = source.options
+        neighbors = self.neighbors if options.neighbors is None else options.neighbors
+        self.method = Method.validated(
+            options.method, neighbors, options.order, options.bandwidth, self.methods
+        )
+        self.air = _air(options.air, source.shape[2])
+        self.halo = self.method.halo
+        self.footprint = Footprint(thread=self.temporaries * source.sinogram_bytes)
+
+    def calibrate(self, stack: Stack, setup: Setup) -> Signal:
+        raise NotImplementedError
+
+    def prepare(self, setup: Setup) -> None:
+        source = setup.source
+        signal = self.calibrate(Stack(source.reader, True, kinds="iufc"), setup)
+        self.unfolder = Unfolder(signal, self.method, source.geometry, judged=bool(signal.threshold))
+        setup.facts |= source.options.some(("method", "order", "bandwidth"))
+        setup.facts |= {"neighbors": self.method.neighbors, "center": source.center}
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        stack = Stack(block.data, True, kinds="iufc")
+        values, verdicts = self.unfolder.unfold_block(stack, block.rows, rows, ncore)
+        return Block(rows, values, verdicts or None)
+
+    def only_for(self, rows: range) -> Stage:
+        part = copy.copy(self)
+        part.unfolder = replace(self.unfolder, signal=self.unfolder.signal.only_for(rows))
+        return part
+
+
+class UnfoldLineIntegrals(Unfold):
+    methods, temporaries = METHODS, 28
+
+    def __init__(self, source: Input) -> None:
+        super().__init__(source)
+        choose_air(self.air, [], 1.0, source.shape[2])
+        self.threshold: Any = source.options.threshold
+        if self.threshold is None and source.record:
+            self.threshold = positive_number(
+                "the threshold that the file records", source.record.get("threshold")
+            )
+        if self.threshold not in (None, "auto"):
+            refuse_unfolded(list(glance(source.scan.proj)), positive_number("threshold", self.threshold))
+
+    def calibrate(self, stack: Stack, setup: Setup) -> Signal:
+        source, threshold = setup.source, self.threshold
+        if threshold is None:
+            source.display.warn("without `threshold=`, the result of omp is not checked")
+            return LineIntegrals(0.0, NO_AIR)
+        if threshold == "auto":
+            threshold = setup.remember(
+                "threshold", lambda: float(estimate_threshold(source.reader, sinogram_order=True))
+            )
+            source.display.say(f"Estimated the threshold as {threshold:.6g}.")
+        elif not math.isclose(threshold, recorded := source.record.get("threshold", threshold), rel_tol=1e-5):
+            source.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
+        air = setup.remember(
+            "air", lambda: LineIntegrals.calibrated(stack, threshold, source.geometry, self.air).air.to_dict()
+        )
+        setup.facts |= {"threshold": threshold, "air": air}
+        return LineIntegrals(threshold, Air.from_dict(air))
+
+
+class UnfoldCounts(Unfold):
+    """The true counts go on to be normalised by the true flat."""
+
+    def __init__(self, source: Input) -> None:
+        super().__init__(source)
+        (rows, _, columns), flat, bits = source.shape, source.scan.flat, source.options.bits or 0
+        self.footprint += Footprint(fixed=16 * rows * columns, row_in=2 * source.sinogram_bytes)
+        if bits > _MOST_BITS:
+            raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
+        if flat is None:
+            raise ScanError("wrapped counts cannot be unfolded without flats: name them with `flats=`")
+        self.bits, self.level = bits, source.options.flat_level
+        if self.level is None:
+            # Flats that exceed the counter's range were never wrapped, and show their own level.
+            if np.nanmax(frame := flat[0]) < 2**bits:
+                raise InputError(
+                    "the flats may have wrapped too: give their true mean as `flat_level=`, "
+                    f"good to {2 ** (bits - 1)} counts"
+                )
+            self.level = float(np.nanmean(frame))
+
+    def calibrate(self, stack: Stack, setup: Setup) -> Signal:
+        scan = setup.source.scan
+        flat, dark = Stack(scan.flat, False), None if scan.dark is None else Stack(scan.dark, False)
+        setup.facts |= {"bits": self.bits, "flat_level": self.level}
+        with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
+            signal = Counts.calibrated(stack, flat, dark, 2**self.bits, self.level, self.air)
+            advance(1)
+        return signal
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        block, signal = super().apply(block, rows, ncore), self.unfolder.signal.only_for(rows)
+        assert isinstance(signal, Counts)
+        fields = Fields(np.asarray(rows), signal.counter.flat, signal.counter.dark)
+        return replace(block, data=fields.line_integrals(block.data, ncore))
+
+
+class UnfoldPhase(Unfold):
+    neighbors = None
+
+    def __init__(self, source: Input) -> None:
+        super().__init__(source)
+        if isinstance(self.air, (int, float)):
+            raise InputError("for phase, `air` names the columns that see air, as in :30,-30:")
+
+    def calibrate(self, stack: Stack, setup: Setup) -> Signal:
+        with setup.source.display.progress("Fitting the ramps", 1, "step") as advance:
+            signal = Phase.calibrated(stack, setup.source.geometry, self.air, setup.ncore)
+            advance(1)
+        setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict()}
+        return signal
+
+
+def _air(air: Any, columns: int) -> Any:
+    """Several slices become a list of columns."""
+    if not (air and all(isinstance(run, slice) for run in air) if isinstance(air, tuple) else False):
+        return air
+    runs = [range(columns)[run] for run in air]
+    if not all(runs) or any(abs(end or 0) > columns for run in air for end in (run.start, run.stop)):
+        raise InputError(f"`air` must name some of the columns 0:{columns}, or a level")
+    return sorted({column for run in runs for column in run})

@@ -1,0 +1,111 @@
+"""An option's value, from a Python object or from its text. Nothing heavy may be imported here.
+
+Each function raises a ValueError whose text is the form that it expects.
+"""
+
+import math
+import operator
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+_SPAN = re.compile(r"(-?[0-9]+)?:(-?[0-9]+)?")
+_UNITS = {"k": 1, "m": 2, "g": 3, "t": 4}
+
+
+def switch(value: Any) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise ValueError("true or false")
+    return bool(value)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, (str, os.PathLike)) or not os.fsdecode(value):
+        raise ValueError("a name")
+    return os.fsdecode(value)
+
+
+def path(value: Any) -> str:
+    name = text(value)
+    return f"{Path.home()}{name[1:]}" if name.startswith("~/") else name
+
+
+def number(value: Any) -> float:
+    try:
+        result = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise ValueError("a finite number with a decimal point")
+    return result
+
+
+def number_or_auto(value: Any) -> float | str:
+    return value if isinstance(value, str) and value == "auto" else number(value)
+
+
+def whole_number(value: Any, least: int = 0, digits: int = 18) -> int:
+    if not re.fullmatch(rf"0*[0-9]{{1,{digits}}}", str(value)) or int(value) < least:
+        raise ValueError(f"a whole number from {least} up")
+    return int(value)
+
+
+def count(value: Any) -> int:
+    return whole_number(value, 1, 9)
+
+
+def size(value: Any) -> int:
+    """Text needs its unit; a number is in bytes."""
+    if not isinstance(value, str):
+        return round(number(value))
+    if not (parts := re.fullmatch(r"(\d+\.?\d*|\.\d+) ?([kmgt])(i?)b?", value.lower())):
+        raise ValueError("a size with its unit, such as 8GB or 800MB")
+    return round(float(parts[1]) * (1024 if parts[3] else 1000) ** _UNITS[parts[2]])
+
+
+def number_pair(value: Any) -> tuple[float, float]:
+    if not isinstance(value, (tuple, list)) or len(value) != 2:
+        raise ValueError("two numbers")
+    return number(value[0]), number(value[1])
+
+
+def span(value: Any) -> tuple[int | None, int | None]:
+    """From START:STOP, a pair, a slice or a range."""
+    if isinstance(value, str) and (ends := _SPAN.fullmatch(value.strip())):
+        value = [None if end is None else int(end) for end in ends.groups()]
+    elif isinstance(value, (slice, range)) and value.step in (None, 1):
+        value = value.start, value.stop
+    try:
+        start, stop = (None if end is None else operator.index(end) for end in value)
+    except (TypeError, ValueError):
+        raise ValueError("START:STOP, as in 10:20 for 10 to 19") from None
+    return start, stop
+
+
+def row_span(value: Any) -> tuple[int | None, int | None]:
+    ends = (int(value), int(value) + 1) if re.fullmatch("[0-9]+", str(value)) else span(value)
+    if any(end and end < 0 for end in ends):
+        raise ValueError("START:STOP, counted from 0")
+    return ends
+
+
+def air(value: Any) -> Any:
+    """Text becomes a level or a tuple of slices. The driver knows the other forms."""
+    if not isinstance(value, str):
+        return value
+    try:
+        return tuple(slice(*span(run)) for run in value.split(",")) if ":" in value else number(value)
+    except ValueError:
+        raise ValueError("a level, or columns such as 0:30 or :30,-30:") from None
+
+
+def origin(value: Any, folder: Path = Path()) -> Any:
+    """A file in ``folder`` as an absolute path, for workers. A dataset's name or an array stays as it is."""
+    if not isinstance(value, (str, os.PathLike)):
+        return value
+    file, mark, dataset = os.fsdecode(value).partition("::")
+    place = folder / path(file) if file else None
+    if place and (os.path.lexists(place) or re.search(r"[*?[]", file)):
+        return f"{place.absolute()}{mark}{dataset}"
+    return os.fsdecode(value)
