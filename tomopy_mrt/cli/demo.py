@@ -4,21 +4,15 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..pipeline import values
+from ..pipeline.values import path
 from .flags import typed
 
 
 def add_parser(commands: Any) -> None:
     purpose = "fold a phantom, unfold it, reconstruct it and draw the result; needs no data"
     parser = commands.add_parser("demo", help=purpose, description=purpose.capitalize() + ".")
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=typed(values.path),
-        default="demo-output",
-        metavar="DIR",
-        help="the folder for demo.png and demo.txt, which are replaced (default: %(default)s)",
-    )
+    folder = "the folder for demo.png and demo.txt, which are replaced (default: %(default)s)"
+    parser.add_argument("-o", "--output", type=typed(path), default="demo-output", metavar="DIR", help=folder)
     parser.set_defaults(run=_run)
 
 

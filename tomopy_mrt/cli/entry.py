@@ -1,7 +1,5 @@
 """From the arguments to an exit status, with every failure as one line."""
 
-from __future__ import annotations
-
 import argparse
 import os
 import shlex
@@ -84,9 +82,7 @@ def _explain(error: Exception, namespace: argparse.Namespace) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory" + ": pass a smaller `memory`, or use a larger machine" * (
-            "memory" in namespace
-        )
+        return "out of memory" + ": pass a smaller `memory`" * ("memory" in namespace)
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return f"{place}{error.strerror or error}"

@@ -1,7 +1,5 @@
 """The check's report, as the group ``report`` of an output."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass

@@ -63,24 +63,13 @@ class Chain:
     def only_for(self, rows: range) -> Chain:
         return Chain([stage.only_for(self.span(rows)) for stage in self.stages], self.row_count)
 
-    def prepare(
-        self,
-        source: Input,
-        blocks: Sequence[range],
-        needed: Sequence[int],
-        ncore: int,
-        remember: Callable[[str, Callable[[], Any]], Any] = lambda key, decide: decide(),
-        call: Callable[..., Any] = lambda function, *arguments: function(*arguments),
-    ) -> dict[str, Any]:
-        """Let each stage make its decisions, and return them for the record."""
-        facts: dict[str, Any] = {}
+    def prepare(self, setup: Setup) -> None:
         for place, stage in enumerate(self.stages):
-            earlier = partial(Chain(self.stages[:place], self.row_count).read, source, ncore=ncore)
-            stage.prepare(Setup(source, blocks, needed, ncore, earlier, remember, call, facts))
-        return facts
+            setup.earlier = partial(Chain(self.stages[:place], self.row_count).read, setup)
+            stage.prepare(setup)
 
-    def read(self, source: Input, rows: range, ncore: int) -> Block:
-        return self.apply(source.reader.read(self.span(rows)), rows, ncore)
+    def read(self, setup: Setup, rows: range) -> Block:
+        return self.apply(setup.source.reader.read(self.span(rows)), rows, setup.ncore)
 
     def apply(self, stored: NDArray[Any], rows: range, ncore: int) -> Block:
         """Make ``rows`` from the stored values of their `span`."""
@@ -98,7 +87,7 @@ class Chain:
 def line_integrals_of(source: Input, rows: Sequence[int]) -> list[Block]:
     """A block for each of a few ``rows``, normalised or unfolded as the scan needs."""
     chain = Chain([_FIRST_STAGES[source.content](source)], source.shape[0])
-    ncore = thread_count(source.options.ncore)
     blocks = [range(row, row + 1) for row in rows]
-    chain.prepare(source, blocks, sorted({row for block in blocks for row in chain.span(block)}), ncore)
-    return [chain.read(source, block, ncore) for block in blocks]
+    needed = sorted({row for block in blocks for row in chain.span(block)})
+    chain.prepare(setup := Setup(source, blocks, needed, thread_count(source.options.ncore)))
+    return [chain.read(setup, block) for block in blocks]

@@ -1,7 +1,5 @@
 """What a scan holds, from its record, the options and a glance at its values."""
 
-from __future__ import annotations
-
 import warnings
 from contextlib import suppress
 from enum import Enum
@@ -17,7 +15,7 @@ from ..io.frames import Frames
 from ..io.scan import Scan
 from ..unfolding.calibration.threshold import estimate_threshold
 from .display import Display
-from .run_options import RunOptions
+from .run_options import METHOD, RunOptions
 
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.
@@ -36,11 +34,6 @@ class Content(Enum):
         return self not in (Content.COUNTS, Content.LINE_INTEGRALS)
 
 
-# What each option of the unfolding applies to.
-_FOLDED = (Content.FOLDED, Content.WRAPPED_COUNTS, Content.WRAPPED_PHASE)
-_USES = {"method": _FOLDED, "air": _FOLDED, "neighbors": _FOLDED, "order": _FOLDED, "bandwidth": _FOLDED}
-
-
 def content_of(options: RunOptions, scan: Scan, display: Display) -> Content:
     """Settle what the scan holds, and refuse it if the command cannot take that."""
     declared = _declared(options)
@@ -49,17 +42,16 @@ def content_of(options: RunOptions, scan: Scan, display: Display) -> Content:
     )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
         raise ScanError(f"{options.source} holds complex projections: unfolding them needs `phase=True`")
-    if options.flat_level is not None and content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
-        raise InputError(f"`flat_level` is for counts, but {options.source} holds {content.value}")
     if options.flat_level is not None:
+        if content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
+            raise InputError(f"`flat_level` is for counts, but {options.source} holds {content.value}")
         positive_number("flat_level", options.flat_level)
     if options.command in ("fold", "plan") and content.is_folded:
         raise ScanError(f"{options.source} is folded already: {options.command} takes an ordinary scan")
     if options.command == "unfold" and not content.is_folded:
         raise ScanError(f"{options.source} holds {content.value}, which need no unfolding")
-    for name in options.given(_USES):
-        if content not in _USES[name]:
-            raise InputError(f"`{name}` does not apply to {content.value}, which {options.source} holds")
+    if not content.is_folded and (idle := options.given(("air", *METHOD))):
+        raise InputError(f"`{idle[0]}` does not apply to {content.value}, which {options.source} holds")
     return content
 
 

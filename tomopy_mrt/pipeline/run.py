@@ -1,7 +1,5 @@
 """A whole run of fold, unfold or recon, from the checks of its options to the finished output."""
 
-from __future__ import annotations
-
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -26,6 +24,7 @@ from .journal import Journal, open_journal
 from .run_options import EXECUTION, KEYWORDS, RunOptions
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
+from .stages.stage import Setup
 from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
@@ -72,9 +71,10 @@ class _Run:
         pending = split(source.rows, self.block_rows, done)
         if done:
             self.display.say(f"Resuming: {sum(map(len, done))} of {len(source.rows)} rows are finished.")
-        needed = self._provide_rows(journal, pending)
-        there = [partial(first_worker_says, client)] if client else []
-        facts = self.chain.prepare(source, pending, needed, self.threads, journal.remember, *there)
+        setup = Setup(source, pending, self._provide_rows(journal, pending), self.threads, journal.remember)
+        if client:
+            setup.call = partial(first_worker_says, client)
+        self.chain.prepare(setup)
         if not done:
             writer.create()
         work = Work(self.chain, writer, self.threads)
@@ -83,7 +83,7 @@ class _Run:
                 run_on_cluster(client, work, source, pending, advance)
             else:
                 run_here(work, source.reader, pending, advance, overlap=thread_count(self.options.ncore) > 1)
-        return self._publish(writer, sorted([*done, *pending], key=min), facts)
+        return self._publish(writer, sorted([*done, *pending], key=min), setup.facts)
 
     def _fit_memory(self) -> tuple[int, int]:
         options, source = self.options, self.source

@@ -2,8 +2,6 @@
 
 # ruff: noqa: RUF009
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any

@@ -1,7 +1,5 @@
 """An uncompressed copy of the rows that a run needs, for inputs whose chunks span many blocks."""
 
-from __future__ import annotations
-
 import os
 import shutil
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The input of a run: the open scan, what it holds, and reading its rows here or on a worker."""
 
-from __future__ import annotations
-
 import hashlib
 import threading
 from collections.abc import Iterator

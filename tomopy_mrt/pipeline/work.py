@@ -1,7 +1,5 @@
 """The work on one block, the same on threads and on a cluster, and the findings of all blocks together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any

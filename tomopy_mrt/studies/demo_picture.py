@@ -1,7 +1,5 @@
 """The whole method on a phantom, as one picture."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 from typing import Any

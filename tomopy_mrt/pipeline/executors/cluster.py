@@ -1,9 +1,8 @@
 """Running blocks on a Dask cluster. Workers read and write the files themselves; no sample is sent."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -44,11 +43,7 @@ def first_worker_says(client: Any, function: Callable[..., Any], *arguments: Any
 
 
 def run_on_cluster(
-    client: Any,
-    work: Work,
-    source: Input,
-    blocks: Sequence[range],
-    advance: Callable[[int], Any],
+    client: Any, work: Work, source: Input, blocks: Sequence[range], advance: Callable[[int], Any]
 ) -> None:
     """Dask gives the blocks of a worker that dies to the others, and writing a block twice is harmless."""
     from distributed import as_completed
@@ -65,8 +60,6 @@ def run_on_cluster(
 
 @contextmanager
 def _plain_errors() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
     from distributed import KilledWorker
 
     try:

@@ -1,7 +1,5 @@
 """The first stage for a scan that is not folded."""
 
-from __future__ import annotations
-
 import copy
 
 import numpy as np

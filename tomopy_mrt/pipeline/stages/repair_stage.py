@@ -1,10 +1,8 @@
 """Making line integrals fit to reconstruct: no invalid sample, and no isolated doubtful one."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.invalid import fill_sinogram
 from ...core.threads import map_threads
@@ -12,7 +10,7 @@ from ...prep.repairs import repair_sinogram
 from ..blocks import Footprint
 from ..display import Display
 from ..source import Input
-from .stage import Block, Stage
+from .stage import Block, Findings, Stage
 
 
 class Repair(Stage):
@@ -31,7 +29,7 @@ class Repair(Stage):
         block.findings["repaired"] = np.array(map_threads(mend, range(len(rows)), ncore))
         return block
 
-    def conclude(self, findings: Mapping[str, NDArray[Any]], display: Display) -> dict[str, Any]:
+    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
         if total := int(findings["repaired"].sum()):
             display.say(f"Interpolated over {total} isolated doubtful samples; `repair=False` keeps them.")
         return {"repaired_samples": total}

@@ -1,9 +1,6 @@
 """From line integrals to slices."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -21,7 +18,7 @@ from ..blocks import Footprint
 from ..display import Display
 from ..run_options import SLICING
 from ..source import Input
-from .stage import Block, Setup, Stage
+from .stage import Block, Findings, Setup, Stage
 
 
 class Reconstruct(Stage):
@@ -73,7 +70,7 @@ class Reconstruct(Stage):
                 block.findings[name] = np.array(squares)
         return replace(block, data=slices)
 
-    def conclude(self, findings: Mapping[str, NDArray[Any]], display: Display) -> dict[str, Any]:
+    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
         if len(self.plans) == 1:
             return {}
         difference = math.sqrt(findings["squared_difference"].sum() / (findings["squared_slice"].sum() or 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -42,14 +42,14 @@ class Setup:
     blocks: Sequence[range]
     needed: Sequence[int]
     ncore: int
-    # Reads some rows, and takes them through the stages before this one.
-    earlier: Callable[[range], Block]
     # Makes a decision once, and keeps its JSON value for a resumed run.
-    remember: Callable[[str, Callable[[], Any]], Any]
+    remember: Callable[[str, Callable[[], Any]], Any] = lambda key, decide: decide()
     # Calls a function where the blocks will run.
-    call: Callable[..., Any]
+    call: Callable[..., Any] = lambda function, *arguments: function(*arguments)
+    # Reads some rows, and takes them through the stages before this one.
+    earlier: Callable[[range], Block] = field(init=False)
     # For the output's record.
-    facts: dict[str, Any]
+    facts: dict[str, Any] = field(default_factory=dict)
 
 
 class Stage(ABC):
@@ -70,6 +70,6 @@ class Stage(ABC):
         """The same without what other rows need, to keep a worker's task small."""
         return self
 
-    def conclude(self, findings: Mapping[str, NDArray[Any]], display: Display) -> dict[str, Any]:
+    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
         """Say what was found in all the blocks, and return it for the record."""
         return {}

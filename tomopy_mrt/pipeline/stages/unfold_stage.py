@@ -1,9 +1,8 @@
 """The first stage for a folded scan: calibrating its kind of data, and handing blocks to the driver."""
 
-from __future__ import annotations
-
 import copy
 import math
+from abc import abstractmethod
 from dataclasses import replace
 from typing import Any
 
@@ -48,8 +47,8 @@ class Unfold(Stage):
         self.halo = self.method.halo
         self.footprint = Footprint(thread=self.temporaries * source.sinogram_bytes)
 
-    def calibrate(self, stack: Stack, setup: Setup) -> Signal:
-        raise NotImplementedError
+    @abstractmethod
+    def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
 
     def prepare(self, setup: Setup) -> None:
         source = setup.source
