@@ -64,8 +64,8 @@ def test_zeros_shifted_in_are_not_taken_for_air():
     ("arguments", "cause"),
     [
         ({}, "threshold"),
-        ({"threshold": -1}, "threshold must be positive"),
-        ({"threshold": 0.1, "method": "best"}, "method must be"),
+        ({"threshold": -1}, "must be positive"),
+        ({"threshold": 0.1, "method": "best"}, "must be one of"),
         ({"threshold": 0.1, "FilterType": "hann"}, "no option 'FilterType'"),
         (
             {"threshold": 0.1, "detector": astra.create_proj_geom("fanflat", 1, 129, THETA, 200, 200)},

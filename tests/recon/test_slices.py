@@ -7,7 +7,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.recon.options import FILTERS
-from tomopy_mrt.recon.slices import resolve_device
+from tomopy_mrt.recon.plan import backend_class
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_image, ellipse_sinogram
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
@@ -188,10 +188,10 @@ def test_bad_arguments_are_named(bad):
 
 
 def test_devices():
-    assert resolve_device("astra", "auto") == ("cuda" if astra.use_cuda() else "cpu")
-    assert resolve_device("astra", "cpu") == resolve_device("native", "auto") == "cpu"
+    assert backend_class("astra").find_device("auto") == ("cuda" if astra.use_cuda() else "cpu")
+    assert backend_class("astra").find_device("cpu") == backend_class("native").find_device("auto") == "cpu"
     with pytest.raises(mrt.BackendError, match="CPU only"):
-        resolve_device("native", "cuda")
+        backend_class("native").find_device("cuda")
 
 
 def test_without_astra_the_error_names_the_native_back_end_which_works():

@@ -54,11 +54,3 @@ def map_rows(
 
 def _apply(function: BlockFunction, span: range, rows: range, block: NDArray[Any]) -> NDArray[Any]:
     return function(Stack(block, sinogram_order=True, kinds="iufc"), span, rows)
-
-
-def map_row_blocks(function: Any, stack: Stack, geometry: Any, row_shape: tuple[int, int]) -> Any:
-    return map_rows(
-        lambda block, _, rows: function(block.array, geometry.select(slice(rows.start, rows.stop))),
-        stack,
-        row_shape,
-    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
 
 import astra
@@ -16,6 +15,8 @@ from ..recon.options import ReconOptions
 from ..recon.plan import choose_backend
 from ..recon.slices import reconstruct_into
 from ..unfolding.functions import unfold
+
+_OPTIONS = ("threshold", "method", "air", "center", "filter_name", "cutoff", "backend", "device")
 
 
 class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
@@ -33,38 +34,24 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
     def astra_init(self, cfg: dict[str, Any]) -> None:
         # ASTRA's own version fails on annotations under Python 3.10, and lets misspelt options pass.
         options = {name: value for name, value in cfg.get("options", {}).items() if name != "GPUindex"}
-        known = list(inspect.signature(self.initialize).parameters)[1:]
-        if unknown := sorted(set(options) - set(known)):
-            raise InputError(f"LMU-FBP has no option {unknown[0]!r}: it takes {', '.join(known)}")
+        if unknown := sorted(set(options) - set(_OPTIONS)):
+            raise InputError(f"LMU-FBP has no option {unknown[0]!r}: it takes {', '.join(_OPTIONS)}")
+        # ASTRA turns None into its name.
+        options = {name: value for name, value in options.items() if str(value) != "None"}
         if "threshold" not in options:
             raise InputError("LMU-FBP needs the option threshold")
+        self.unfolding = {
+            name: options.pop(name) for name in ("threshold", "method", "air") if name in options
+        }
         self.s = astra.data2d.get_shared(cfg["ProjectionDataId"])
         self.v = astra.data2d.get_shared(cfg["ReconstructionDataId"])
-        self.pg = astra.data2d.get_geometry(cfg["ProjectionDataId"])
-        self.vg = astra.data2d.get_geometry(cfg["ReconstructionDataId"])
-        self.initialize(cfg, **options)
-
-    def initialize(
-        self,
-        cfg: dict[str, Any],
-        threshold: float,
-        method: str = "auto",
-        air: Any = None,
-        center: Any = None,
-        filter_name: str = ReconOptions.filter_name,
-        cutoff: float = ReconOptions.cutoff,
-        backend: str = ReconOptions.backend,
-        device: str = ReconOptions.device,
-    ) -> None:
-        theta, axis, self.pixel = _parallel_beam(self.pg)
-        self.geometry = Geometry.validated(theta, _or_default(center, axis), (1, len(theta), self.s.shape[1]))
-        options = ReconOptions(backend, device, filter_name, cutoff, voxel_size=_voxel(self.vg) / self.pixel)
-        self.options, _ = choose_backend(options, len(theta), options.slice_shape(0, self.v.shape))
-        self.unfolding: dict[str, Any] = {
-            "threshold": threshold,
-            "method": method,
-            "air": _or_default(air, None),
-        }
+        theta, axis, self.pixel = _parallel_beam(astra.data2d.get_geometry(cfg["ProjectionDataId"]))
+        self.geometry = Geometry.validated(
+            theta, options.pop("center", axis), (1, len(theta), self.s.shape[1])
+        )
+        voxel = _voxel(astra.data2d.get_geometry(cfg["ReconstructionDataId"]))
+        asked = ReconOptions(**options, voxel_size=voxel / self.pixel)
+        self.options, _ = choose_backend(asked, len(theta), asked.slice_shape(0, self.v.shape))
         # No rows: this only checks the options.
         unfold(np.empty((len(theta), 0, self.geometry.columns)), theta=theta, **self.unfolding)
 
@@ -80,11 +67,6 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
         slices = np.empty((1, *self.v.shape), np.float32)
         reconstruct_into(slices, Stack(unfolded, True), self.geometry, self.options, 1)
         self.v[...] = slices[0] / self.pixel
-
-
-def _or_default(option: Any, default: Any) -> Any:
-    """ASTRA turns None into its name."""
-    return default if option is None or (isinstance(option, str) and option == "None") else option
 
 
 def _measured_columns(sinogram: NDArray[np.float32]) -> slice:

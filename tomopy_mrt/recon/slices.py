@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.errors import InputWarning
 from ..core.geometry import Geometry
-from ..core.lazy import is_dask, map_row_blocks
+from ..core.lazy import is_dask, map_rows
 from ..core.stack import Stack
 from ..core.threads import thread_count
 from .coverage import TURN, Coverage
 from .options import ReconOptions
-from .plan import ReconPlan, backend_class, choose_backend
+from .plan import ReconPlan, choose_backend
 from .stitching import missing_columns
 
 
@@ -99,17 +98,16 @@ def reconstruct(
                 stacklevel=2,
             )
 
+    def compute(block: Stack, rows: range, threads: int = 1) -> NDArray[np.float32]:
+        slices = np.empty((block.rows, *shape), np.float32)
+        reconstruct_into(slices, block, geometry.select(slice(rows.start, rows.stop)), options, threads)
+        return slices
+
     if is_dask(tomo):
-        slices = map_row_blocks(partial(_lazy_block, options, shape), stack, geometry, shape)
+        slices = map_rows(lambda block, _, rows: compute(block, rows), stack, shape)
     else:
-        slices = np.empty((stack.rows, *shape), np.float32)
-        reconstruct_into(slices, stack, geometry, options, threads)
+        slices = compute(stack, range(stack.rows), threads)
     return slices[0] if stack.is_single else slices
-
-
-def resolve_device(backend: str, device: str) -> str:
-    """Where ``backend`` will run, "cpu" or "cuda", or an error if it cannot."""
-    return backend_class(ReconOptions(backend, device).backend).find_device(device)
 
 
 def half_acquisition_width(geometry: Geometry) -> int | None:
@@ -136,13 +134,5 @@ def reconstruct_into(
         warnings.warn(
             f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}",
             InputWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
-
-
-def _lazy_block(
-    options: ReconOptions, shape: tuple[int, int], block: NDArray[Any], geometry: Geometry
-) -> NDArray[np.float32]:
-    slices = np.empty((len(block), *shape), np.float32)
-    reconstruct_into(slices, Stack(block, sinogram_order=True), geometry, options, ncore=1)
-    return slices
