@@ -63,9 +63,8 @@ class Scan:
 
     def close(self) -> None:
         """Close the files. Arrays that were already read stay valid."""
-        for frames in (self.proj, self.flat, self.dark):
-            if frames is not None:
-                frames.closed = True
+        for frames in filter(None, (self.proj, self.flat, self.dark)):
+            frames.closed = True
         self._resources.close()
 
     def __enter__(self) -> Scan:

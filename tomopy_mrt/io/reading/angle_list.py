@@ -7,6 +7,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
@@ -119,7 +120,7 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_UNIT.sub("", cell)) is not None
 
 
-def _values(cells: list[str]) -> NDArray[np.float64]:
+def _values(cells: Sequence[str]) -> NDArray[np.float64]:
     return np.array([float(_UNIT.sub("", cell).replace(",", ".")) for cell in cells])
 
 
@@ -157,13 +158,9 @@ def _separator(path: Path, lines: list[_Line], comments: list[str], column: int 
     if header and len(titles := _split(header[-1], ",")) == 2 and not _UNIT.fullmatch(titles[1]):
         return ","
     before, after = zip(*(pair.split(",") for pair in pairs), strict=True)
-    if (
-        not _is_index(_values(list(before)))
-        or len(set(after)) == 1
-        or any(re.match(r"0\d", a) for a in after)
-    ):
+    if not _is_index(_values(before)) or len(set(after)) == 1 or any(re.match(r"0\d", a) for a in after):
         return ";"
-    if _is_even(_values(list(after))) != _is_even(_values(pairs)):
+    if _is_even(_values(after)) != _is_even(_values(pairs)):
         return ";" if _is_even(_values(pairs)) else ","
     raise ScanError(
         f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and an angle; "

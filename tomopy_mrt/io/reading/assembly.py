@@ -112,17 +112,22 @@ def open_scan(path: PathLike, log: Log | None = None, **keywords: Any) -> Scan:
     name, options, log = name_text("path", path), Options(**keywords), log or Log()
     with log.resources:
         try:
-            return _assemble(signatures.read(name, options, log), options, log)
+            found = signatures.read(name, options, log)
+            proj, flat, dark, theta = _assemble(found, options, log)
+            for frames in filter(None, (proj, flat, dark)):
+                frames[-1, -1]  # A missing codec should fail now, not midway.
         except InputError:
             raise
         except (OSError, RuntimeError, KeyError) as error:  # h5py reports damage as any of these.
             raise ScanError(f"cannot read {name}: {error}") from error
+        facts = found.format, tuple(log.notes), found.record, tuple(log.files)
+        return Scan(proj, flat, dark, theta.copy(), *facts, log.resources.pop_all())
 
 
-def _assemble(found: Findings, options: Options, log: Log) -> Scan:
+def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any, Any, NDArray[np.float64]]:
     stack = found.frames
     if found.record and found.record["content"] == SLICES:
-        return _scan(stack, None, None, np.empty(0), found, log)
+        return stack, None, None, np.empty(0)
     sinogram_order = found.sinogram_order or options.sinogram_order
     if sinogram_order:
         stack = Projections(stack)
@@ -161,24 +166,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> Scan:
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
     _doubt_blank_end(proj, log)
-    return _scan(proj, flat, dark, theta, found, log)
-
-
-def _scan(
-    proj: Frames,
-    flat: Frames | None,
-    dark: Frames | None,
-    theta: NDArray[np.float64],
-    found: Findings,
-    log: Log,
-) -> Scan:
-    for frames in (proj, flat, dark):
-        if frames is not None:
-            frames[len(frames) - 1, frames.shape[1] - 1]  # A missing codec should fail now, not midway.
-    notes, files = tuple(log.notes), tuple(log.files)
-    return Scan(
-        proj, flat, dark, theta.copy(), found.format, notes, found.record, files, log.resources.pop_all()
-    )
+    return proj, flat, dark, theta
 
 
 def _sort_frames(keys: Numbers, stack: Frames, log: Log) -> tuple[Indices, Indices, Indices]:

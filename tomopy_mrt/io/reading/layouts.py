@@ -65,11 +65,8 @@ def _stacks(tree: Tree) -> list[str]:
 
 def _distinct(tree: Tree, names: list[str]) -> list[str]:
     """One name for each dataset, since NeXus links the same one from several places."""
-    datasets: dict[object, tuple[str, object]] = {}
-    for name in names:
-        node = tree.get(name)
-        datasets.setdefault(getattr(node, "id", name), (name, node))
-    return [name for name, _ in datasets.values()]
+    nodes = [getattr(tree.get(name), "id", name) for name in names]
+    return [names[nodes.index(node)] for node in dict.fromkeys(nodes)]
 
 
 def _choices(tree: Tree, names: list[str]) -> str:
@@ -157,10 +154,7 @@ def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers |
     if hasattr(dataset, "id"):
         homes += [n for n in tree.walk() if getattr(tree.get(n), "id", None) == dataset.id]
 
-    def closeness(name: str) -> int:
-        return max(len(commonpath([name, home]).rstrip("/").split("/")) for home in homes)
-
-    ranks = {name: closeness(name) for name in names}
+    ranks = {name: max(commonpath([name, home]).rstrip("/").count("/") for home in homes) for name in names}
     nearest = [name for name in names if ranks[name] == max(ranks.values())]
     lists = [tree.numbers(name) for name in nearest]
     if any(not np.array_equal(other.values, lists[0].values, equal_nan=True) for other in lists):

@@ -70,11 +70,7 @@ def _decode(tiff: Any, image: _Image) -> NDArray[Any]:
 
 def _usual_image(images: list[_Image]) -> _Image:
     """An image like most of the others, once none is found to differ."""
-
-    def describe(image: _Image) -> str:
-        return f"{image.shape[0]}x{image.shape[1]} {image.dtype.name}"
-
-    kinds = [describe(image) for image in images]
+    kinds = [f"{image.shape[0]}x{image.shape[1]} {image.dtype.name}" for image in images]
     usual = max(dict.fromkeys(kinds), key=kinds.count)
     for image, kind in zip(images, kinds, strict=True):
         if kind != usual:
@@ -172,10 +168,8 @@ def _claimed_count(tiff: Any, first: Any, path: Path, log: Log) -> int:
     count = 1
     if tiff.is_imagej:
         facts = tiff.imagej_metadata
-        sizes, count = (
-            [facts.get(axis, 1) for axis in ("frames", "slices", "channels")],
-            facts.get("images", 1),
-        )
+        sizes = [facts.get(axis, 1) for axis in ("frames", "slices", "channels")]
+        count = facts.get("images", 1)
         if "cf" in facts:
             log.doubt(f"TIFF files in {path.parent} carry an ImageJ calibration, which is not applied")
     elif tiff.is_ome:

@@ -96,30 +96,22 @@ def _field_series(path: Path, keyword: str) -> list[Series]:
 
 def _visible(folder: Path) -> list[Path]:
     """Hidden files, such as the ._ twins that macOS leaves, are no part of a scan."""
-    return (
-        sorted(path for path in folder.iterdir() if not path.name.startswith(".")) if folder.is_dir() else []
-    )
+    paths = folder.iterdir() if folder.is_dir() else ()
+    return sorted(path for path in paths if not path.name.startswith("."))
 
 
 def _tiff_files(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     folder, pattern = (path, "*") if path.is_dir() else (path.parent, path.name.casefold())
-    return [
-        file
-        for file in _visible(folder)
-        if file.suffix.lower() in _SUFFIXES
-        and fnmatchcase(file.name.casefold(), pattern)
-        and not file.is_dir()
-    ]
+    files = (file for file in _visible(folder) if file.suffix.lower() in _SUFFIXES and not file.is_dir())
+    return [file for file in files if fnmatchcase(file.name.casefold(), pattern)]
 
 
 def _subfolders(path: Path) -> list[Path]:
     """Those that may hold a part of the scan, which our own slices and other people's folders do not."""
-    folders = (
-        folder for folder in _visible(path) if folder.is_dir() and os.access(folder, os.R_OK | os.X_OK)
-    )
-    return [folder for folder in folders if not (folder / RECORD_FILE).exists()]
+    folders = [folder for folder in _visible(path) if os.access(folder, os.R_OK | os.X_OK)]
+    return [folder for folder in folders if folder.is_dir() and not (folder / RECORD_FILE).exists()]
 
 
 def _words(name: str) -> str:
