@@ -7,16 +7,20 @@ Beckmann, Bhandari and Iske, arXiv 2307.13114.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ...core.errors import UnfoldWarning
 from ...core.jit import kernel
 
-# This bounds the work on a projection that is not band-limited.
-_MOST_SPIKES = 384
-# Spikes are sought down to this share of the data's range, which is about a period.
-_SMALLEST_SPIKE = 0.02
+# No greedy search is best on every projection. Each is (whether it is the textbook's, the smallest spike that
+# it seeks, in periods). The first is quick, as it leaves noise alone.
+_SEARCHES = ((False, 0.15), (True, 0.02), (False, 0.02))
+# A projection is explained if what is left above the bandwidth stays below this share of one fold's trace.
+_EXPLAINED = 0.25
 
 
 def unfold_omp(
@@ -25,25 +29,60 @@ def unfold_omp(
     """Unfold each projection of a finite sinogram, taking its first sample as it is.
 
     ``bandwidth`` is a fraction of the Nyquist frequency. A projection counts as periodic, as one with air at
-    both ends is. Long runs of steps beyond the threshold defeat the search.
+    both ends is. Long runs of steps beyond the threshold defeat the search, which then warns.
     With a ``threshold``, the result is the input plus whole folds.
     """
     columns = folded.shape[1]
     above = 2 * fft.rfftfreq(columns) > bandwidth * (1 + 1e-9)
     if not above.any():
         return folded.copy()
-    values = folded.astype(np.float64)
-    steps = values - np.roll(values, 1, axis=1)
-    correlations = fft.irfft(fft.rfft(steps, workers=1) * above, columns, workers=1)
-    overlaps = fft.irfft(above.astype(np.float64), columns, workers=1)
-    most = min(_MOST_SPIKES, int(1.5 * above.sum()))  # each bin gives two equations
-    period = 2 * threshold if threshold else float(np.ptp(values))
 
-    spikes = _pursue(correlations, overlaps, np.abs(steps) > 0.6 * period, most, _SMALLEST_SPIKE * period)
+    def high_pass(lines: NDArray[np.float64]) -> NDArray[np.float64]:
+        return fft.irfft(fft.rfft(lines, workers=1) * above, columns, workers=1)
+
+    values = folded.astype(np.float64)
+    period = 2 * threshold if threshold else float(np.ptp(values))
+    steps = values - np.roll(values, 1, axis=1)
+    correlations, overlaps = high_pass(steps), high_pass(np.eye(1, columns)[0])
+    most = min(columns, 2 * int(above.sum()))  # each bin gives two equations
+
+    spikes, misfits = np.zeros_like(steps), np.full(len(steps), np.inf)
+    lines = np.arange(len(steps))
+    for textbook, smallest in _SEARCHES:
+        evident = (np.abs(steps[lines]) > 0.6 * period) & (not textbook)
+        found = _pursue(correlations[lines], overlaps, evident, textbook, most, smallest * period)
+        folds = _whole_folds(found, period if threshold else _usual_height(found, period))
+        left = high_pass(steps[lines] - folds)
+        misfit = np.square(left).sum(axis=1)
+        better = misfit < misfits[lines]
+        spikes[lines[better]], misfits[lines[better]] = (
+            (folds if threshold else found)[better],
+            misfit[better],
+        )
+        lines = lines[np.abs(left).max(axis=1) > _EXPLAINED * period * overlaps[0]]
+        if not lines.size:
+            break
+    else:
+        warnings.warn(
+            "OMP found no folds that leave every projection within its bandwidth, so some may be wrong: "
+            "the projections are too sharp or too noisy, or their folds too crowded",
+            UnfoldWarning,
+            stacklevel=2,
+        )
     spikes[:, 0] = 0
-    if threshold:
-        spikes = period * np.rint(spikes / period)
     return (values - np.cumsum(spikes, axis=1)).astype(np.float32)
+
+
+def _usual_height(spikes: NDArray[np.float64], span: float) -> float:
+    """The period, which the ``span`` of the folded values gives only roughly."""
+    heights = np.abs(spikes[:, 1:])
+    single = heights[(heights > 0.7 * span) & (heights < 1.4 * span)]
+    return float(np.median(single)) if single.size else span or 1.0
+
+
+def _whole_folds(spikes: NDArray[np.float64], period: float) -> NDArray[np.float64]:
+    """The first spike joins the two ends of a projection, and may have any height."""
+    return np.hstack([spikes[:, :1], period * np.rint(spikes[:, 1:] / period)])
 
 
 @kernel(fastmath=True)
@@ -51,6 +90,7 @@ def _pursue(
     correlations: NDArray[np.float64],
     overlaps: NDArray[np.float64],
     evident: NDArray[np.bool_],
+    textbook: bool,
     most: int,
     smallest: float,
 ) -> NDArray[np.float64]:
@@ -58,8 +98,8 @@ def _pursue(
 
     ``overlaps[d]`` is the inner product of two high-passed spikes d columns apart. Each chosen spike is made
     orthogonal to those before it, so the least-squares fit is only updated, never solved again. The
-    ``evident`` jumps are taken first, since crowded folds mislead a greedy search; a false one ends up as
-    zero.
+    ``evident`` jumps are taken first; a false one ends up as zero. After them, the ``textbook`` takes the
+    spike that is most like the residual, and otherwise it is the one that would add most to the fit.
     """
     columns = len(overlaps)
     spikes = np.zeros_like(correlations)
@@ -69,8 +109,9 @@ def _pursue(
         unexplained = np.full(columns, overlaps[0])
         count, waiting = 0, evident[line].copy()
         while count < most:
-            # A spike counts for what it would add to the fit, which its neighbours may have mostly taken.
-            gains = residual**2 / np.maximum(unexplained, 1e-8)
+            gains = residual**2 / (
+                np.full(columns, overlaps[0]) if textbook else np.maximum(unexplained, 1e-8)
+            )
             waiting &= unexplained > 1e-6
             best = np.argmax(waiting) if waiting.any() else np.argmax(gains)
             if not waiting[best] and (gains[best] <= smallest**2 * overlaps[0] or unexplained[best] < 1e-8):
