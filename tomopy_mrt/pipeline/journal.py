@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import errno
+import hashlib
 import json
+import os
 import re
-import shutil
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -16,11 +17,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import ScanError
+from ..core.errors import InputError, ScanError
+from ..io.reading.assembly import open_scan
+from ..io.writing.disk import remove, whole_or_absent
+from ..io.writing.names import kept_blocks
 from ..io.writing.target import Target
-from ..io.writing.writer import whole_or_absent
+from ..io.writing.writer import Writer
+from .display import Display
 
-_STATE, _LOCK = "run.json", "lock"
+_STATE, _LOCK, _CHECKSUM = "run.json", "lock", "checksum"
 _OWN_NAMES = re.compile(r"run\.json|lock|earlier|run-[0-9a-f]{8}|\..*\.draft")
 _ENTRY = re.compile(r"done_(\d+)-(\d+)\.npz")
 
@@ -28,10 +33,12 @@ _ENTRY = re.compile(r"done_(\d+)-(\d+)\.npz")
 class Journal:
     """Each run works in a folder of its own, so that stray workers of an abandoned one cannot touch it."""
 
-    def __init__(self, root: Path, state: dict[str, Any]) -> None:
-        self._root, self._state = root, state
+    def __init__(self, target: Target, state: dict[str, Any], loss: str = "") -> None:
+        """``loss`` says what became of an earlier run that was to be resumed."""
+        self._target, self._root, self._state, self._loss = target, target.work_folder, state, loss
         self.run: str = state["run"]
-        self.folder = root / f"run-{self.run}"
+        self.folder = self._root / f"run-{self.run}"
+        self.digest = _digest(state["identity"])
 
     def remember(self, key: str, decide: Callable[[], Any]) -> Any:
         """A JSON value that is decided once, and stays the same when the run is resumed."""
@@ -54,18 +61,49 @@ class Journal:
         with suppress(OSError):
             self._staged.unlink()
 
+    def _entries(self) -> list[range]:
+        names = (_ENTRY.fullmatch(path.name) for path in self.folder.glob("done_*"))
+        return sorted((range(int(name[1]), int(name[2])) for name in names if name), key=lambda r: r.start)
+
     def finished(self) -> list[range]:
-        """Finished blocks, ascending and without overlap."""
-        entries = (_ENTRY.fullmatch(path.name) for path in self.folder.glob("done_*"))
-        blocks: list[range] = []
-        for start, stop in sorted((int(entry[1]), int(entry[2])) for entry in entries if entry):
-            if not blocks or start >= blocks[-1].stop:
-                blocks.append(range(start, stop))
-        return blocks
+        return self._entries()
+
+    def recover(self, writer: Writer, display: Display) -> list[range]:
+        """Make ``writer`` ready, and return its intact blocks, ascending and without overlap."""
+        if self._loss:
+            display.warn(f"{self._loss}, so the run starts again")
+        writer.create()
+        other = self._target.other_writer(**vars(writer)) if self._target.other_writer else None
+        stores = [writer]
+        if other and other.unfinished.exists():
+            other.create()
+            stores.append(other)
+        intact: list[range] = []
+        if entries := self._entries():
+            with display.progress("Verifying", sum(map(len, entries)), "row") as advance:
+                for rows in entries:
+                    if (not intact or rows.start >= intact[-1].stop) and _restore(rows, stores):
+                        intact.append(rows)
+                    else:
+                        _entry(self.folder, rows).unlink()
+                    advance(len(rows))
+            if lost := set().union(*entries).difference(*intact):
+                display.warn(
+                    f"{len(lost)} finished rows in {self._root} are damaged or gone, and are computed again"
+                )
+            display.say(f"Resuming: {sum(map(len, intact))} of {writer.shape[0]} rows are finished.")
+        if other:
+            remove(other.unfinished)
+        return intact
+
+    def discard(self) -> None:
+        """Give up all blocks, so that the work folder goes when the run ends."""
+        for rows in self._entries():
+            _entry(self.folder, rows).unlink()
 
     def save(self) -> None:
         with whole_or_absent(self._root / _STATE) as draft:
-            draft.write_text(json.dumps(self._state), encoding="utf-8")
+            draft.write_text(json.dumps(self._state | {_CHECKSUM: _digest(self._state)}), encoding="utf-8")
 
     def refuse_changes(self, identity: dict[str, Any]) -> None:
         before = self._state["identity"]
@@ -78,19 +116,79 @@ class Journal:
                 )
 
 
+def store_block(writer: Writer, rows: range, block: NDArray[Any], findings: dict[str, NDArray[Any]]) -> None:
+    """Write a block, and then note that it is on the disk, with what was found in it."""
+    stored = _in_output(rows, writer)
+    writer.write(stored.start, block)
+    mark_finished(writer.folder, rows, findings | {_CHECKSUM: np.array(writer.checksum(stored))})
+
+
 def mark_finished(folder: Path, rows: range, findings: dict[str, NDArray[Any]]) -> None:
-    """Note that a block is on the disk, with what was found in it."""
     with whole_or_absent(_entry(folder, rows)) as draft, draft.open("wb") as file:
         np.savez_compressed(file, **findings)  # type: ignore[arg-type]
 
 
-def findings_of(folder: Path, rows: range) -> Any:
-    """A mapping to use in a ``with`` statement."""
-    return np.load(_entry(folder, rows), allow_pickle=False)
+@contextmanager
+def findings_of(folder: Path, rows: range) -> Iterator[dict[str, NDArray[Any]]]:
+    yield _read_entry(folder, rows)[0]
+
+
+def _read_entry(folder: Path, rows: range) -> tuple[dict[str, NDArray[Any]], int | None]:
+    """The findings and the block's checksum. The archive has checksums of its own."""
+    path = _entry(folder, rows)
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            findings = dict(archive)
+    except Exception as error:  # Damage shows as an error of zipfile, zlib or NumPy.
+        raise ScanError(f"cannot read {path} ({error}): `resume=True` computes its rows again") from error
+    return findings, findings.pop(_CHECKSUM, None)
+
+
+def _restore(rows: range, stores: list[Writer]) -> bool:
+    """Whether a block is intact. If a later one of the ``stores`` has it, it is copied to the first."""
+    writer = stores[0]
+    try:
+        findings, checksum = _read_entry(writer.folder, rows)
+    except ScanError:
+        return False
+    stored = _in_output(rows, writer)
+    for store in stores:
+        try:
+            if store.checksum(stored) != checksum:
+                continue
+        except OSError:
+            continue
+        if store is not writer:
+            store_block(writer, rows, store.read(stored), findings)
+        return True
+    return False
+
+
+def _in_output(rows: range, writer: Writer) -> range:
+    return range(rows.start - writer.first_row, rows.stop - writer.first_row)
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(json.loads(json.dumps(value)), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _entry(folder: Path, rows: range) -> Path:
     return folder / f"done_{rows.start:05d}-{rows.stop:05d}.npz"
+
+
+def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | None:
+    """The output's record if this very run has written it. What an early end left of its work is removed."""
+    record, root = None, target.work_folder
+    if not kept_blocks(target.path):
+        with suppress(InputError), open_scan(target.path) as scan:
+            record = scan.record
+    if not record or record.get("run") != _digest(identity):
+        return None
+    if _is_ours(root):
+        with _locked(root):
+            pass
+        remove(root)
+    return record
 
 
 @contextmanager
@@ -99,33 +197,33 @@ def open_journal(
 ) -> Iterator[Journal]:
     """Begin or resume a run. The work folder outlives it only if it fails with some blocks finished."""
     root = target.work_folder
-    if root.is_symlink() or (root.exists() and not _is_ours(root)):
+    if os.path.lexists(root) and not _is_ours(root):
         raise ScanError(f"{root} is in the way of the work folder: move it, or name another output")
     root.mkdir(exist_ok=True)
     with _locked(root):
         target.recover()
-        journal = _take_over(root, json.loads(json.dumps(identity)), resume, overwrite)
+        journal = _take_over(target, json.loads(json.dumps(identity)), resume, overwrite)
         try:
             yield journal
         except BaseException:
-            if not journal.finished():
-                shutil.rmtree(root, ignore_errors=True)
+            if not kept_blocks(target.path):
+                remove(root)
             raise
         finally:
             journal.remove_staged()
-    shutil.rmtree(root, ignore_errors=True)
+    remove(root)
 
 
 def _is_ours(root: Path) -> bool:
-    return root.is_dir() and all(_OWN_NAMES.fullmatch(entry.name) for entry in root.iterdir())
+    is_folder = root.is_dir() and not root.is_symlink()
+    return is_folder and all(_OWN_NAMES.fullmatch(entry.name) for entry in root.iterdir())
 
 
-def _take_over(root: Path, identity: dict[str, Any], resume: bool, overwrite: bool) -> Journal:
-    earlier = _read(root)
+def _take_over(target: Target, identity: dict[str, Any], resume: bool, overwrite: bool) -> Journal:
+    root, earlier = target.work_folder, _read(target)
     if earlier is not None:
         earlier.remove_staged()
-        # Without its array, a run was killed while it moved the output into place.
-        if earlier.finished() and (earlier.folder / "unfinished").exists():
+        if kept_blocks(target.path) and earlier.folder.is_dir():
             if resume:
                 earlier.refuse_changes(identity)
                 return earlier
@@ -134,20 +232,24 @@ def _take_over(root: Path, identity: dict[str, Any], resume: bool, overwrite: bo
                     f"{root} holds an unfinished run: pass `resume=True` to go on with it, "
                     "or `overwrite=True` to start again"
                 )
+    loss = ""
+    if resume and any(root.glob("run-*/done_*")):
+        loss = f"the blocks in {root} are missing" if earlier else f"{root / _STATE} is damaged or missing"
     for folder in (*root.glob("run-*"), root / "earlier"):
-        shutil.rmtree(folder, ignore_errors=True)
-    journal = Journal(root, {"run": uuid.uuid4().hex[:8], "identity": identity, "decisions": {}})
+        remove(folder)
+    journal = Journal(target, {"run": uuid.uuid4().hex[:8], "identity": identity, "decisions": {}}, loss)
     journal.folder.mkdir()
     journal.save()
     return journal
 
 
-def _read(root: Path) -> Journal | None:
-    try:
-        state = json.loads((root / _STATE).read_bytes())
-        return Journal(root, state) if re.fullmatch("[0-9a-f]{8}", state["run"]) else None
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return None
+def _read(target: Target) -> Journal | None:
+    """One wrong digit in a decision would set the later blocks against the earlier ones."""
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
+        state = json.loads((target.work_folder / _STATE).read_bytes())
+        if state.pop(_CHECKSUM) == _digest(state) and re.fullmatch("[0-9a-f]{8}", state["run"]):
+            return Journal(target, state)
+    return None
 
 
 @contextmanager

@@ -17,17 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..record import ATTRIBUTE
-from .writer import (
-    DATA,
-    Description,
-    Writer,
-    flush_to_disk,
-    remove_drafts,
-    whole_or_absent,
-    write_description,
-)
-
-_SAMPLE = np.dtype("<f4")
+from .disk import flush_to_disk, naming, remove_all_but, whole_or_absent
+from .writer import DATA, Description, Writer
 
 
 class _PatientFile(io.FileIO):
@@ -55,7 +46,7 @@ class _PatientFile(io.FileIO):
 @contextmanager
 def hdf5_file(path: Path, mode: str) -> Iterator[h5py.File]:
     """A file to create ("w") or change ("r+"), for which a full disk is an ordinary OSError."""
-    with _PatientFile(path, "w+" if mode == "w" else mode) as stream:
+    with naming(path), _PatientFile(path, "w+" if mode == "w" else mode) as stream:
         try:
             with h5py.File(stream, mode) as file:
                 yield file
@@ -64,7 +55,23 @@ def hdf5_file(path: Path, mode: str) -> Iterator[h5py.File]:
                 raise stream.error
 
 
-class Hdf5Writer(Writer):
+def describe(file: h5py.File, writer: Writer, description: Description) -> None:
+    writer.describe_in(file, partial(file.create_dataset, compression="gzip"), description)
+    file.attrs[ATTRIBUTE] = json.dumps(description.record)
+    file["implements"] = "exchange"
+
+
+class Hdf5Format(Writer):
+    """What the two layouts share."""
+
+    def complete(self, file: h5py.File, description: Description) -> None:
+        """Add all else to a file that has its samples."""
+        describe(file, self, description)
+        if self.voxel:
+            file[DATA].attrs["element_size_um"] = self.voxel  # Where Fiji's HDF5 plugin looks.
+
+
+class Hdf5Writer(Hdf5Format):
     """One contiguous dataset, filled by plain writes.
 
     HDF5 itself can leave a file unreadable when it is killed, and it holds a lock that would keep the
@@ -81,86 +88,112 @@ class Hdf5Writer(Writer):
 
     @property
     def _sample_bytes(self) -> int:
-        return math.prod(self.shape) * _SAMPLE.itemsize
+        return math.prod(self.shape) * self.sample.itemsize
 
     def create(self) -> None:
         layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         layout.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        with hdf5_file(self.unfinished, "w") as file:
-            space = h5py.h5s.create_simple(self.stored_shape)
-            offset = h5py.h5d.create(file.id, b"unfinished", h5py.h5t.IEEE_F32LE, space, layout).get_offset()
+        empty = self.folder / "empty"
+        with whole_or_absent(empty) as draft, hdf5_file(draft, "w") as file:
+            space, kind = h5py.h5s.create_simple(self.stored_shape), h5py.h5t.py_create(self.sample)
+            offset = h5py.h5d.create(file.id, b"unfinished", kind, space, layout).get_offset()
         # What lies before and after the samples is all of the file's structure.
-        with self.unfinished.open("rb") as file:
+        with empty.open("rb") as file:
             header = file.read(offset)
             file.seek(self._sample_bytes, os.SEEK_CUR)
             for path, structure in ((self._header, header), (self._trailer, file.read())):
                 with whole_or_absent(path) as draft:
                     draft.write_bytes(structure)
+        if self.unfinished.exists():
+            empty.unlink()
+        else:
+            empty.rename(self.unfinished)
 
-    def write(self, start: int, block: NDArray[np.float32]) -> None:
-        offset = self._header.stat().st_size
+    def _places(self, rows: range) -> tuple[range, int]:
+        """Where each of a block's frames begins in the file, and how many bytes it has."""
         _, height, width = self.stored_shape
-        with self.unfinished.open("r+b") as file:
-            for index, frame in enumerate(self.stored(block)):
-                line = (start + index) * height if self.slices else index * height + start
-                file.seek(offset + line * width * _SAMPLE.itemsize)
-                file.write(np.ascontiguousarray(frame, _SAMPLE).data)
+        offset, line = self._header.stat().st_size, width * self.sample.itemsize
+        frame = height * line
+        if self.slices:
+            return range(offset + rows.start * frame, offset + rows.stop * frame, frame), frame
+        return range(offset + rows.start * line, offset + self._sample_bytes, frame), len(rows) * line
+
+    def write(self, start: int, block: NDArray[Any]) -> None:
+        places, _ = self._places(range(start, start + len(block)))
+        with naming(self.unfinished), self.unfinished.open("r+b") as file:
+            for place, frame in zip(places, self.stored(block), strict=True):
+                file.seek(place)
+                file.write(np.ascontiguousarray(frame, self.sample).data)
             file.flush()
             os.fsync(file.fileno())
 
+    def _pieces(self, rows: range) -> Iterator[bytes]:
+        places, size = self._places(rows)
+        with self.unfinished.open("rb") as file:
+            for place in places:
+                file.seek(place)
+                yield file.read(size)
+
+    def read(self, rows: range) -> NDArray[Any]:
+        block = np.empty((len(rows), *self.shape[1:]), self.sample)
+        for frame, piece in zip(self.stored(block), self._pieces(rows), strict=True):
+            frame[...] = np.frombuffer(piece, self.sample).reshape(frame.shape)
+        return block
+
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
-        with self.unfinished.open("r+b") as file:
+        with naming(self.unfinished), self.unfinished.open("r+b") as file:
             # Undo whatever an earlier attempt to finish left half done.
             file.write(self._header.read_bytes())
             file.seek(self._sample_bytes, os.SEEK_CUR)
             file.write(self._trailer.read_bytes())
             file.truncate()
         with hdf5_file(self.unfinished, "r+") as file:
-            describe(file, self, description)
-            file.require_group("exchange")
+            file.create_group("exchange")
             file.move("unfinished", DATA)
+            self.complete(file, description)
         flush_to_disk(self.unfinished)
         return self.unfinished
 
 
-class Hdf5PartsWriter(Writer):
+class Hdf5PartsWriter(Hdf5Format):
     """One file a block, so that workers on different machines never write to the same file.
 
     The folder of parts belongs beside the output, under the name that the record gives as ``parts``.
     """
 
-    def write(self, start: int, block: NDArray[np.float32]) -> None:
-        part = self.unfinished / _part_name(range(start, start + len(block)))
+    @property
+    def unfinished(self) -> Path:
+        return self.folder / "unfinished-parts"
+
+    def _part(self, rows: range) -> Path:
+        return self.unfinished / f"rows_{rows.start:05d}-{rows.stop:05d}.h5"
+
+    def write(self, start: int, block: NDArray[Any]) -> None:
+        part = self._part(range(start, start + len(block)))
         with whole_or_absent(part) as draft, hdf5_file(draft, "w") as file:
-            file.create_dataset("part", data=self.stored(block), dtype=_SAMPLE)
+            file.create_dataset("part", data=self.stored(block), dtype=self.sample)
+
+    def _pieces(self, rows: range) -> Iterator[bytes]:
+        with self._part(rows).open("rb") as file:
+            yield from iter(partial(file.read, 2**22), b"")
+
+    def read(self, rows: range) -> NDArray[Any]:
+        with self._part(rows).open("rb") as stream, h5py.File(stream) as file:
+            return self.stored(file["part"][()])
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
-        remove_drafts(self.unfinished)
-        names = {_part_name(rows) for rows in blocks}
-        for part in self.unfinished.iterdir():
-            if part.name not in names:
-                part.unlink()
+        remove_all_but(self.unfinished, set(map(self._part, blocks)))
         # HDF5 reads a percent sign in a source's name as a format.
         parts = description.record["parts"].replace("%", "%%")
-        layout = h5py.VirtualLayout(self.stored_shape, _SAMPLE)
+        layout = h5py.VirtualLayout(self.stored_shape, self.sample)
         for rows in blocks:
             shape = list(self.stored_shape)
             shape[0 if self.slices else 1] = len(rows)
-            source = h5py.VirtualSource(f"{parts}/{_part_name(rows)}", "part", tuple(shape))
+            source = h5py.VirtualSource(f"{parts}/{self._part(rows).name}", "part", tuple(shape))
             layout[self.region(rows.start, rows.stop)] = source
         index = self.folder / "index"
         with whole_or_absent(index) as draft, hdf5_file(draft, "w") as file:
-            describe(file, self, description)
-            file.create_virtual_dataset(DATA, layout, fillvalue=np.nan)
+            file.create_virtual_dataset(DATA, layout, fillvalue=self.missing)
+            self.complete(file, description)
         return index
-
-
-def describe(file: h5py.File, writer: Writer, description: Description) -> None:
-    write_description(file, partial(file.create_dataset, compression="gzip"), writer, description)
-    file.attrs[ATTRIBUTE] = json.dumps(description.record)
-    file["implements"] = "exchange"
-
-
-def _part_name(rows: range) -> str:
-    return f"rows_{rows.start:05d}-{rows.stop:05d}.h5"

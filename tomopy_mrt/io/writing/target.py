@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
 import uuid
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from ..marks import is_zarr
 from ..record import read_record
 from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
 from .names import work_folder
+from .nxtomo_writer import NxtomoPartsWriter, NxtomoWriter
 from .tiff_writer import TiffWriter
 from .writer import Writer
 from .zarr_writer import ZarrWriter
@@ -24,28 +25,33 @@ from .zarr_writer import ZarrWriter
 # For each ending of a name, the writer on one machine and the one on a cluster.
 _FORMATS: dict[str, tuple[type[Writer], type[Writer]]] = {
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".he5"), (Hdf5Writer, Hdf5PartsWriter)),
+    **dict.fromkeys((".nx", ".nxs"), (NxtomoWriter, NxtomoPartsWriter)),
     ".zarr": (ZarrWriter, ZarrWriter),
 }
 
 
 @dataclass(frozen=True)
 class Target:
-    """An output's absolute path, with links followed, and the writer of its format."""
+    """An output's absolute path, with links followed, and the writer of its format.
+
+    ``other_writer`` is the format's other layout, in which a run that began elsewhere has left its blocks.
+    """
 
     path: Path
     writer: type[Writer]
+    other_writer: type[Writer] | None = None
 
     @classmethod
     def named(cls, name: str | os.PathLike[str], *, slices: bool, in_parts: bool = False) -> Target:
         suffix = Path(name).suffix.lower()
         path = Path(os.path.realpath(name))
         if suffix in _FORMATS:
-            writer = _FORMATS[suffix][in_parts]
-            writer.check_available()
-            return cls(path, writer)
+            writer, other = _FORMATS[suffix][in_parts], _FORMATS[suffix][not in_parts]
+            writer.check_request(slices)
+            return cls(path, writer, None if other is writer else other)
         if slices and (not suffix or path.is_dir() or os.fspath(name).endswith(("/", os.sep))):
             return cls(path, TiffWriter)
-        folder = ", or in a slash for a folder of TIFF files" if slices else "; only slices go to TIFF files"
+        folder = ", or in a slash for a folder of TIFF files" if slices else ", or in .nx for NXtomo"
         raise ScanError(f"cannot tell the format of the output {name}: end its name in .h5 or .zarr{folder}")
 
     @property
@@ -54,7 +60,8 @@ class Target:
 
     def new_parts_name(self) -> str | None:
         """Each run names its parts afresh, so that those of an earlier output stay until it is replaced."""
-        return f"{self.path.name}.parts-{uuid.uuid4().hex[:8]}" if self.writer is Hdf5PartsWriter else None
+        in_parts = issubclass(self.writer, Hdf5PartsWriter)
+        return f"{self.path.name}.parts-{uuid.uuid4().hex[:8]}" if in_parts else None
 
     def check(self, inputs: Iterable[Path], overwrite: bool) -> None:
         """Refuse an output that would harm the input, or anything that the user did not offer to lose."""
@@ -86,16 +93,19 @@ class Target:
     def publish(self, product: Path, parts: tuple[Path, str] | None = None) -> None:
         """Move ``product`` into place, after any folder of ``parts``, given as its path and new name."""
         earlier_parts = self._earlier_parts()
-        if parts:
-            parts[0].rename(self.path.with_name(parts[1]))
-        if self.path.is_dir():
-            self.path.rename(self._set_aside)
         try:
+            if parts:
+                parts[0].rename(self.path.with_name(parts[1]))
+            if self.path.is_dir():
+                self.path.rename(self._set_aside)
             product.replace(self.path)
         finally:
             self.recover()
+            if parts and product.exists() and not parts[0].exists():
+                self.path.with_name(parts[1]).rename(parts[0])
         for folder in earlier_parts:
-            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):  # They go with the work folder, even if a signal comes meanwhile.
+                folder.rename(product.with_name("earlier-parts"))
 
     def recover(self) -> None:
         """Put an earlier folder back if a run ended between moving it away and moving its successor in."""

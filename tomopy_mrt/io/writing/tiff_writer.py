@@ -2,32 +2,45 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..marks import RECORD_FILE
+from .disk import remove_all_but, whole_or_absent
 from .hdf5_writer import describe, hdf5_file
-from .writer import Description, Writer, remove_drafts, whole_or_absent
+from .writer import Description, Writer
 
 
 class TiffWriter(Writer):
     own_files = rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}"
     record_file = RECORD_FILE
 
-    def write(self, start: int, block: NDArray[np.float32]) -> None:
+    def _file(self, row: int) -> Path:
+        return self.unfinished / f"recon_{self.first_row + row:05d}.tiff"
+
+    def write(self, start: int, block: NDArray[Any]) -> None:
         import tifffile
 
-        for row, image in enumerate(block, self.first_row + start):
-            with whole_or_absent(self.unfinished / f"recon_{row:05d}.tiff") as draft:
-                tifffile.imwrite(draft, image, photometric="minisblack")
+        tags: dict[str, Any] = {"photometric": "minisblack"}
+        if self.spacing:
+            tags |= {"resolution": (1e4 / self.spacing[1],) * 2, "resolutionunit": "CENTIMETER"}
+        for row, image in enumerate(block, start):
+            # Given a file, tifffile lets NumPy write it, which does not say why a write failed.
+            tifffile.imwrite(encoded := io.BytesIO(), image.astype(self.sample, copy=False), **tags)
+            with whole_or_absent(self._file(row)) as draft:
+                draft.write_bytes(encoded.getbuffer())
+
+    def _pieces(self, rows: range) -> Iterator[bytes]:
+        return (self._file(row).read_bytes() for row in rows)
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
-        remove_drafts(self.unfinished)
+        remove_all_but(self.unfinished, set(map(self._file, range(self.shape[0]))))
         if description.report is not None:
             with whole_or_absent(self.unfinished / "report.txt") as draft:
                 draft.write_text(description.report.summary + "\n", encoding="utf-8")

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import re
-import uuid
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -16,43 +14,54 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..record import ATTRIBUTE
+from .disk import whole_or_absent as whole_or_absent
 
 if TYPE_CHECKING:
     from ..stored_report import StoredReport
 
-DATA = "exchange/data"
+DATA, FLATS, DARKS = "exchange/data", "exchange/data_white", "exchange/data_dark"
 
 
 @dataclass(frozen=True)
 class Description:
-    """All that an output holds besides its array. Slices have no angles."""
+    """All that an output holds besides its array. Slices have no angles.
+
+    ``flat`` and ``dark`` have a length, and give one frame (rows, columns) for each index.
+    """
 
     record: dict[str, Any]
     theta: NDArray[np.float64] | None
     report: StoredReport | None
+    flat: Any = None
+    dark: Any = None
 
 
 @dataclass(frozen=True)
 class Writer(ABC):
-    """Builds one float32 output inside ``folder``, where no reader takes it for a scan until `finish`.
+    """Builds one output inside ``folder``, where no reader takes it for a scan until `finish`.
 
     ``shape`` is that of the blocks put together: (rows, angles, columns), or (rows, N, N) for ``slices``.
-    ``first_row`` is the input's number for row 0. A writer holds no open file, so it can be sent to a
-    worker, and being killed at any point spoils no block that was written before.
+    ``first_row`` is the input's number for row 0; the methods count rows from 0. ``spacing`` is the distance
+    between rows and that between columns, in micrometres. A writer holds no open file, so it can be sent to
+    a worker, and being killed at any point spoils no block that was written before.
     """
 
     folder: Path
     shape: tuple[int, int, int]
     slices: bool
     first_row: int = 0
+    dtype: str = "f4"
+    spacing: tuple[float, float] | None = None
 
     # Where the output is a folder: the names in it, and the one that holds the record.
     own_files: ClassVar[str | None] = None
     record_file: ClassVar[str]
+    # Whether the format's readers always normalise and take a logarithm.
+    needs_transmission: ClassVar[bool] = False
 
     @classmethod  # noqa: B027
-    def check_available(cls) -> None:
-        """Raise if the format needs a package that is missing."""
+    def check_request(cls, slices: bool) -> None:
+        """Raise if the format cannot hold this kind of output, or needs a package that is missing."""
 
     @classmethod
     def foreign_files(cls, output: Path) -> list[str]:
@@ -67,12 +76,30 @@ class Writer(ABC):
         return self.folder / "unfinished"
 
     @property
+    def sample(self) -> np.dtype[Any]:
+        return np.dtype(self.dtype).newbyteorder("<")
+
+    @property
+    def missing(self) -> float:
+        """What a sample reads as if its file is lost: a value that stands out."""
+        return np.nan if self.sample.kind == "f" else np.iinfo(self.sample).max
+
+    @property
+    def voxel(self) -> list[float] | None:
+        """The size of a voxel of the slices along each axis, in micrometres."""
+        return (
+            [float(size) for size in (*self.spacing, self.spacing[1])]
+            if self.slices and self.spacing
+            else None
+        )
+
+    @property
     def stored_shape(self) -> tuple[int, int, int]:
         rows, angles, columns = self.shape
         return self.shape if self.slices else (angles, rows, columns)
 
     def stored(self, block: NDArray[Any]) -> NDArray[Any]:
-        """A block with its axes in the order of the file."""
+        """A block with its axes in the order of the file, or the reverse."""
         return block if self.slices else block.swapaxes(0, 1)
 
     def region(self, start: int, stop: int) -> tuple[slice, ...]:
@@ -80,53 +107,51 @@ class Writer(ABC):
         return (slice(start, stop),) if self.slices else (slice(None), slice(start, stop))
 
     def create(self) -> None:
-        self.unfinished.mkdir()
+        """Make room for the blocks. Any that are there already stay, and all else is laid out anew."""
+        self.unfinished.mkdir(exist_ok=True)
 
     @abstractmethod
-    def write(self, start: int, block: NDArray[np.float32]) -> None:
+    def write(self, start: int, block: NDArray[Any]) -> None:
         """Store the rows from ``start`` on. Writing a block again is harmless."""
+
+    def read(self, rows: range) -> NDArray[Any]:
+        """A block as it was written. A format with two layouts needs this, to move blocks between them."""
+        raise NotImplementedError
+
+    def checksum(self, rows: range) -> int:
+        """Of the bytes that hold a block, so that damaged ones never reach a decoder."""
+        total = 0
+        for piece in self._pieces(rows):
+            total = zlib.crc32(piece, total)
+        return total
+
+    @abstractmethod
+    def _pieces(self, rows: range) -> Iterator[bytes]:
+        """The bytes that hold a block."""
 
     @abstractmethod
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
         """Complete the output from ``blocks``, and return the file or folder to move into place."""
 
+    def describe_in(self, root: Any, create: Callable[..., Any], what: Description) -> None:
+        """Add the arrays of ``what`` to an HDF5 or Zarr group, where ``create`` makes a compressed array."""
+        if what.report is not None:
+            what.report.write(root, create)
+        if what.theta is None:
+            return
 
-def write_description(root: Any, create: Callable[..., Any], writer: Writer, what: Description) -> None:
-    """Add the arrays of ``what`` to an HDF5 or Zarr group, in which ``create`` makes a compressed array."""
-    if what.theta is not None:
-        angles = create("exchange/theta", shape=what.theta.shape, dtype="f8", chunks=what.theta.shape)
-        angles[...] = np.rad2deg(what.theta)
-        angles.attrs["units"] = "degrees"
-        # Other programs insist on normalising; with these frames that changes nothing.
-        rows, _, columns = writer.shape
-        for name, level in (("data_white", 1), ("data_dark", 0)):
-            frame = create(
-                f"exchange/{name}", shape=(1, rows, columns), dtype="f4", chunks=(1, rows, columns)
-            )
-            frame[...] = np.full((1, rows, columns), level, np.float32)
-    if what.report is not None:
-        what.report.write(root, create)
+        def add(name: str, values: NDArray[np.float64], units: str) -> None:
+            array = create(name, shape=values.shape, dtype="f8", chunks=values.shape)
+            array[...] = values
+            array.attrs["units"] = units
 
-
-@contextmanager
-def whole_or_absent(path: Path) -> Iterator[Path]:
-    """Yield a name to write to, which becomes ``path`` only once it is complete and on the disk."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.draft")
-    try:
-        yield draft
-        flush_to_disk(draft)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def flush_to_disk(path: Path) -> None:
-    """Network file systems may report a full disk only now."""
-    with path.open("r+b") as file:
-        os.fsync(file.fileno())
-
-
-def remove_drafts(folder: Path) -> None:
-    """Delete what writers that were killed left behind."""
-    for draft in folder.glob(".*.draft"):
-        draft.unlink(missing_ok=True)
+        add("exchange/theta", np.rad2deg(what.theta), "degrees")
+        for axis, size in zip("yx", self.spacing or (), strict=False):
+            add(f"measurement/instrument/detector/actual_pixel_size_{axis}", np.array([size]), "um")
+        shape = self.shape[::2]
+        # Other programs insist on normalising; a flat of ones and a dark of zeros change nothing.
+        for name, frames, level in ((FLATS, what.flat, 1), (DARKS, what.dark, 0)):
+            frames = [np.full(shape, level, self.sample)] if frames is None else frames
+            array = create(name, shape=(len(frames), *shape), dtype=frames[0].dtype, chunks=(1, *shape))
+            for index in range(len(frames)):
+                array[index] = frames[index]

@@ -2,57 +2,84 @@
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import BackendError
 from ..record import ATTRIBUTE
-from .writer import DATA, Description, Writer, write_description
+from .disk import naming, remove_all_but
+from .writer import DATA, Description, Writer
 
 
 class ZarrWriter(Writer):
-    own_files = r"\.zgroup|\.zattrs|exchange|report"
+    own_files = r"\.zgroup|\.zattrs|exchange|measurement|report"
     record_file = ".zattrs"
 
     @classmethod
-    def check_available(cls) -> None:
+    def check_request(cls, slices: bool) -> None:
         import_zarr()
+
+    @property
+    def _array(self) -> Path:
+        return self.unfinished / DATA
+
+    @property
+    def _separator(self) -> str:
+        """Readers of OME-Zarr expect a folder for each index of a chunk."""
+        return "/" if self.voxel else "."
 
     def create(self) -> None:
         _, height, width = self.shape
-        import_zarr().open_array(
-            store=str(self.unfinished),
-            mode="w",
-            shape=self.stored_shape,
-            chunks=(1, height, width) if self.slices else (height, 1, width),
-            dtype="<f4",
-            fill_value=np.nan,
-            **_format_2(),
-        )
+        empty = self.folder / "empty"
+        with naming(self._array):
+            import_zarr().open_array(
+                store=str(empty),
+                mode="w",
+                shape=self.stored_shape,
+                chunks=(1, height, width) if self.slices else (height, 1, width),
+                dtype=self.sample,
+                fill_value=self.missing,
+                dimension_separator=self._separator,
+                **_format_2(),
+            )
+            self._array.mkdir(parents=True, exist_ok=True)
+            for metadata in empty.iterdir():
+                metadata.replace(self._array / metadata.name)
 
-    def write(self, start: int, block: NDArray[np.float32]) -> None:
-        array = import_zarr().open_array(store=str(self.unfinished), mode="r+")
+    def write(self, start: int, block: NDArray[Any]) -> None:
+        array = import_zarr().open_array(store=str(self._array), mode="r+")
         # A row at a time, because Zarr copies all that it is given at once.
-        for index in range(len(block)):
-            array[self.region(start + index, start + index + 1)] = self.stored(block[index : index + 1])
+        for row, image in enumerate(block, start):
+            with naming(self._chunk(row)):
+                array[self.region(row, row + 1)] = self.stored(image[None])
+
+    def _chunk(self, row: int) -> Path:
+        return self._array / self._separator.join(map(str, (row, 0, 0) if self.slices else (0, row, 0)))
+
+    def _pieces(self, rows: range) -> Iterator[bytes]:
+        # Zarr stores no chunk for a row that equals the fill value.
+        return (chunk.read_bytes() if chunk.exists() else b"-" for chunk in map(self._chunk, rows))
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
-        for draft in self.unfinished.glob("*.partial"):
+        for draft in list(self._array.rglob("*.partial")):
             draft.unlink()
-        store = self.folder / "group"
-        shutil.rmtree(store, ignore_errors=True)
-        root = import_zarr().open_group(str(store), mode="w", **_format_2())
-        root.require_group("exchange")
-        create = root.create_array if hasattr(root, "create_array") else root.create_dataset
-        write_description(root, create, self, description)
-        root.attrs[ATTRIBUTE] = description.record
-        self.unfinished.rename(store / DATA)
-        return store
+        # Undo whatever an earlier attempt to finish left half done.
+        for kept in (self._array, self._array.parent):
+            remove_all_but(kept.parent, {kept})
+        with naming(self.unfinished):
+            root = import_zarr().open_group(str(self.unfinished), mode="a", **_format_2())
+            root.require_group("exchange")
+            create = root.create_array if hasattr(root, "create_array") else root.create_dataset
+            self.describe_in(root, create, description)
+            root.attrs[ATTRIBUTE] = description.record
+            if self.voxel:
+                axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+                level = {"path": DATA, "coordinateTransformations": [{"type": "scale", "scale": self.voxel}]}
+                root.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+        return self.unfinished
 
 
 def import_zarr() -> Any:
