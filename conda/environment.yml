@@ -17,6 +17,7 @@ dependencies:
   - matplotlib-base >=3.8
   - tqdm >=4.66
   - lazy-loader >=0.3
+  - tomli >=2
   - pip
   - pip:
       - .. # This clone. Everything that it needs is above, so pip adds nothing else.

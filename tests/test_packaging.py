@@ -122,11 +122,11 @@ def test_the_recipe_has_the_version_of_the_package():
 
 def test_we_require_just_what_we_import():
     imported = {name.split(".")[0] for path in SOURCES for name in imports(path)}
-    imported -= {*sys.stdlib_module_names, "tomopy_mrt"}
+    imported -= {*sys.stdlib_module_names, "tomllib", "tomopy_mrt"}
     required = {name.removesuffix("-toolbox").replace("-", "_") for name in REQUIRED} - {"python"}
     brought_along = {"llvmlite", "distributed"}  # By numba and by dask.
     assert imported - required - brought_along - OPTIONAL.keys() <= {"tomopy", "dxchange"}
-    assert required <= imported
+    assert required - {"tomli"} <= imported
 
 
 def test_imports_point_down():
