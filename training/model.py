@@ -6,7 +6,13 @@ from examples import IGNORED
 from torch.nn import functional
 
 from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES
-from tomopy_mrt.unfolding.methods.robust.network.layers import CLASSES, LARGEST_CORRECTION, OUTPUTS, WRONG_SAMPLE, Layer
+from tomopy_mrt.unfolding.methods.robust.network.layers import (
+    CLASSES,
+    LARGEST_CORRECTION,
+    OUTPUTS,
+    WRONG_SAMPLE,
+    Layer,
+)
 
 CHANNELS = 32
 DILATIONS = [(1, 1), (1, 1), (1, 2), (2, 4), (4, 2), (1, 2), (2, 1), (1, 1)]
@@ -85,5 +91,3 @@ def loss_of(model, batch):
         outputs[WRONG_SAMPLE], (targets[2] == 1).float(), (targets[2] != IGNORED).float(), reduction="sum"
     )
     return HARD_LOSS * torch.log1p(patches / HARD_LOSS).mean(), wrong / rough.numel()
-
-

@@ -9,7 +9,6 @@ command is given again; until the rate begins to fall, --steps may still be chan
 """
 
 import argparse
-import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -104,7 +103,9 @@ def main():
         training.add(training.fresh_patches(training.model.network(), 0))
     with ThreadPoolExecutor(1) as simulator:
         while training.step < arguments.steps:
-            fresh = simulator.submit(training.fresh_patches, training.model.network(), training.step + STEPS_A_ROUND)
+            fresh = simulator.submit(
+                training.fresh_patches, training.model.network(), training.step + STEPS_A_ROUND
+            )
             training.train_a_round(arguments.steps)
             training.add(fresh.result())
             if len(training.losses) % ROUNDS_A_CHECKPOINT == 0 or training.step >= arguments.steps:

@@ -13,10 +13,7 @@ from .ordering import ascending
 from .problem import Problem, Sinogram, measured
 from .quality.evidence import judge
 from .quality.gaps import close_gap, doubt_gaps
-from .quality.verdict import WRONG_LIMIT, Verdict
-
-# A row whose air lies more periods than this from the scan's may belong a fold higher or lower.
-_FURTHEST_AIR = 1 / 3
+from .quality.verdict import Verdict
 
 
 def pose(sinogram: Sinogram, threshold: float, geometry: Geometry, is_folded: bool = True) -> Problem | None:
@@ -64,8 +61,7 @@ def check_row(unfolded: Sinogram, threshold: float, geometry: Geometry, air: Air
         verdict = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
     else:
         verdict = _complete(judge(problem, problem.folded), problem, air, problem.folded)
-    trusted = verdict.trusted and bool(wild.mean() <= WRONG_LIMIT)
-    return replace(verdict, trusted=trusted).marking(verdict.doubtful | wild)
+    return verdict.with_evidence(wild=wild.mean()).marking(verdict.doubtful | wild)
 
 
 def _complete(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
@@ -75,8 +71,7 @@ def _complete(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) 
     if verdict.doubtful_count:
         doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid
         verdict = verdict.marking(_unsorted(doubtful, problem.permutation))
-    evidence, trusted = verdict.evidence | {"air_offset": offset}, verdict.trusted and offset <= _FURTHEST_AIR
-    return replace(verdict, trusted=trusted, evidence=evidence, level_known=air.known)
+    return replace(verdict, level_known=air.known).with_evidence(air_offset=offset)
 
 
 def _shifted(unfolded: Sinogram, problem: Problem, folds: int) -> Sinogram:

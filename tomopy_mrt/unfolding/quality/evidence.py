@@ -5,12 +5,8 @@ import numpy as np
 from ..methods.robust.review import Review, estimate_of, review
 from ..problem import Problem, Sinogram, round_to_folds
 from .regions import chance_of_error
-from .verdict import EVIDENCE, WRONG_LIMIT, Verdict, isolated
+from .verdict import Verdict, isolated
 
-# Both limits balance misses against false alarms on simulated scans. The network underrates the
-# errors that it has settled into, so it is allowed to expect only a part of WRONG_LIMIT.
-_MOST_EXPECTED = 0.3 * WRONG_LIMIT
-_MOST_UNSURE_STEPS = 2e-3
 _DOUBTFUL_CHANCE = 0.25
 
 
@@ -30,26 +26,24 @@ def verdict_of(problem: Problem, last: Review | None) -> Verdict:
     shape, size = problem.folded.shape, problem.folded.size
     valid = np.True_ if problem.valid is None else problem.valid
     count = size if problem.valid is None else int(np.count_nonzero(valid))
-    evidence = dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1 - count / size}
+    verdict = Verdict.of(shape, invalid=1 - count / size)
     if last is None:
-        return Verdict(True, evidence, shape)
+        return verdict
 
     disputed = (last.folds != 0) & valid
-    evidence["disputed"] = np.count_nonzero(disputed) / count
-    evidence["unsure_steps"] = last.opinion.wrong_steps / count
+    verdict = verdict.with_evidence(
+        disputed=np.count_nonzero(disputed) / count, unsure_steps=last.opinion.wrong_steps / count
+    )
     is_lost = last.is_hopeless or last.estimate.has_sloping_air
     chance = None if is_lost else chance_of_error(last.opinion.costs)
     if chance is None:
-        return Verdict(False, evidence | {"expected_wrong": 1.0}, shape).marking(
-            disputed | last.estimate.rough & valid
-        )
+        return verdict.with_evidence(expected_wrong=1).marking(disputed | last.estimate.rough & valid)
 
     chance *= valid
     np.maximum(chance, 0.5, out=chance, where=disputed)
-    evidence["expected_wrong"] = float(chance.sum(dtype=np.float64)) / count
-    trusted = evidence["expected_wrong"] <= _MOST_EXPECTED and evidence["unsure_steps"] <= _MOST_UNSURE_STEPS
+    verdict = verdict.with_evidence(expected_wrong=chance.sum(dtype=np.float64) / count)
     doubtful = chance >= _DOUBTFUL_CHANCE
-    if not trusted:
+    if not verdict.trusted:
         # A region can cost a row its trust at a small chance, and must then show.
         doubtful |= (chance > 0) & ~isolated(chance > 0)
-    return Verdict(bool(trusted), evidence, shape).marking(doubtful)
+    return verdict.marking(doubtful)

@@ -1,7 +1,5 @@
 """Bands of dead columns, as between detector modules, across which only the air can count the folds."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.ndimage import find_objects, label, uniform_filter1d
 
@@ -38,9 +36,7 @@ def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdic
     cut_off = np.ones(unfolded.shape, bool)
     cut_off[:, starts[widest] : stops[widest]] = verdict.doubtful[:, starts[widest] : stops[widest]]
     expected = max(verdict.evidence["expected_wrong"], 0.5 * float(cut_off[problem.valid].mean()))
-    return replace(verdict, trusted=False, evidence=verdict.evidence | {"expected_wrong": expected}).marking(
-        cut_off
-    )
+    return verdict.with_evidence(expected_wrong=expected).marking(cut_off)
 
 
 def _unsure_gaps(problem: Problem, unfolded: Sinogram) -> list[slice]:

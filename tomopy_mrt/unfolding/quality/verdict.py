@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import label
 
-# The share of wrong samples that a trusted row should stay below.
-WRONG_LIMIT = 1e-3
-EVIDENCE = ("expected_wrong", "unsure_steps", "disputed", "invalid", "air_offset")
+from .reasons import EVIDENCE as EVIDENCE
+from .reasons import LIMITS
+from .reasons import WRONG_LIMIT as WRONG_LIMIT
+
 _LARGEST_CLUSTER = 4
 
 
@@ -31,9 +32,33 @@ class Verdict:
     _compressed: bytes = b""
 
     @classmethod
+    def of(cls, shape: tuple[int, ...], **figures: float) -> Verdict:
+        return cls(True, dict.fromkeys(EVIDENCE, 0.0), shape).with_evidence(**figures)
+
+    @classmethod
     def without_data(cls, shape: tuple[int, ...]) -> Verdict:
         """A row with nothing valid is not trusted, though none of its samples is in doubt."""
-        return cls(False, dict.fromkeys(EVIDENCE, 0.0) | {"invalid": 1.0}, shape)
+        return cls.of(shape, invalid=1)
+
+    def with_evidence(self, **figures: float) -> Verdict:
+        """The verdict with more figures, any of which may cost it its trust."""
+        known = replace(
+            self, evidence=self.evidence | {name: float(value) for name, value in figures.items()}
+        )
+        return replace(known, trusted=self.trusted and not known.broken_limits)
+
+    @property
+    def broken_limits(self) -> list[str]:
+        return [name for name, limit in LIMITS.items() if not self.evidence[name] <= limit.most]
+
+    @property
+    def reasons(self) -> list[str]:
+        """For each broken limit, the most telling first: what it means, and what to try."""
+        if self.trusted:
+            return []
+        return [LIMITS[name].explain(self.evidence[name]) for name in self.broken_limits] or [
+            "the release that checked it stored no reason. Try: unfold it again"
+        ]
 
     def marking(self, doubtful: NDArray[np.bool_]) -> Verdict:
         """The same verdict with another map."""

@@ -22,9 +22,9 @@ def start_from_slopes(folded: Estimate) -> Estimate | None:
     values = folded.values
     if min(values.shape) < 3:
         return None
-    costs = _smallest_steps(values)
+    costs = smallest_steps(values)
     for direction, axis, steps in ((ALONG_DETECTOR, 1, np.s_[:, :-1]), (ALONG_ANGLES, 0, np.s_[:-1])):
-        slope_costs = _smallest_steps(wrap(np.diff(values, axis=axis)))
+        slope_costs = smallest_steps(wrap(np.diff(values, axis=axis)))
         folds, solved = cheapest_folds(slope_costs, _EFFORT)
         if not solved:
             return None
@@ -35,7 +35,7 @@ def start_from_slopes(folded: Estimate) -> Estimate | None:
     return folded.plus(centered(folds)) if solved else None
 
 
-def _smallest_steps(values: Sinogram) -> StepCosts:
+def smallest_steps(values: Sinogram) -> StepCosts:
     """Prefer the smallest steps, the less the nearer they are to half a period. The seam is free."""
     steps = np.zeros((2, *values.shape), np.float32)
     steps[ALONG_DETECTOR, :, :-1], steps[ALONG_ANGLES, :-1] = np.diff(values, axis=1), np.diff(values, axis=0)
