@@ -20,7 +20,11 @@ def folder(tmp_path, truth):
         for pattern, stack in ((proj, truth.proj), (flat, truth.flat), (dark, truth.dark)):
             for index, image in enumerate(stack if pattern else ()):
                 path = home / pattern.format(
-                    i=index, a=truth.degrees[index] / 4, n=100 + 5 * index, t=index * 7 % 12
+                    s=7.5 * index - 45,
+                    i=index,
+                    a=truth.degrees[index] / 4,
+                    n=100 + 5 * index,
+                    t=index * 7 % 12,
                 )
                 path.parent.mkdir(parents=True, exist_ok=True)
                 tifffile.imwrite(path, image)
@@ -48,6 +52,13 @@ def folder(tmp_path, truth):
         ("scan1.{i}.tif",),
         ("p_{a}deg.tif",),
         ("p_{a}deg_{i}.tif",),
+        ("p_{i:03}_{s:.1f}.tif",),
+        ("p_{s:g}.tif",),
+        ("p{s:+07.2f}deg.tif",),
+        ("p-{s}.tif",),
+        ("p-{i}.tif",),
+        ("tabak_{i}.tif", "preflat_{i}.tif", "darkimage_{i}.tif"),
+        ("raw/p_{i}.tif", "flat_fields_before/p_{i}.tif", "dark_end/p_{i}.tif", "rotAngles_2.txt"),
     ],
     ids=str,
 )
@@ -62,7 +73,7 @@ def test_two_counters_that_disagree_are_refused(folder):
 
 def test_clutter_is_ignored(folder, assert_reads):
     home = folder()
-    for name in ("._p_3.tif", ".DS_Store", "Thumbs.db", "._angles.txt", "p_3.tif.bak"):
+    for name in ("._p_3.tif", ".DS_Store", "triangle.txt", "Thumbs.db", "._angles.txt", "p_3.tif.bak"):
         (home / name).write_bytes(b"\0\5\26\7")
     (home / "p_3.tif").rename(home / "P_3.TIFF")
     assert_reads(home)
@@ -123,10 +134,53 @@ def test_two_series_need_the_pattern_that_the_message_gives(folder, assert_reads
     assert_reads(pattern, flats=home, darks=home / "DARK*")
 
 
-def test_two_numbered_scans_are_not_joined(folder):
+def test_two_numbered_scans_are_not_joined(folder, assert_reads):
     folder("scan1_{i}.tif")
-    with pytest.raises(mrt.ScanError, match="same number"):
-        mrt.read_scan(folder("scan2_{i}.tif"))
+    with pytest.raises(mrt.ScanError, match="same number") as failure:
+        mrt.read_scan(home := folder("scan12_{i}.tif"))
+    assert_reads(re.search("'(.*?)'", str(failure.value))[1], flats=home, darks=home)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("s_{i}.tif", "s_{n}deg.tif", "s_{i}a{n}.tif"),
+        ("s_{s:g}.tif", "s_x{i}.tif", "s_{i}_b.tif"),
+        ("s_{i}_{s}.tif", "s_{i}_x_{i}.tif", "s_[1]_{a:g}.tif"),
+    ],
+)
+def test_every_pattern_that_is_offered_gives_its_series(folder, assert_reads, names):
+    for name in names:
+        home = folder(name, None, None)
+    with pytest.raises(mrt.ScanError, match="several series") as failure:
+        mrt.read_scan(home)
+    patterns = re.findall(r"'(.*?)' \(12\)", str(failure.value))
+    scans = [assert_reads(pattern, {"flat": None, "dark": None}) for pattern in patterns]
+    assert len({file for scan in scans for file in scan.files}) == 37
+
+
+@pytest.mark.parametrize(
+    "copies",
+    [
+        "flat_corrected/p_{i}.tif",
+        "DarkSubtracted/img{i}.tif",
+        "ff_done/p_{i}.tif",
+        "after flat and ring filter/x{i}.tif",
+        "p_flatcorrected/p_{i}.tif",
+        "p_flat_corr_{i}.tif",
+    ],
+)
+def test_corrected_copies_are_neither_flats_nor_darks(folder, assert_reads, copies):
+    folder(copies)
+    with pytest.warns(mrt.InputWarning, match=copies[:7]):
+        assert_reads(folder())
+
+
+def test_copies_that_may_be_the_only_flats_are_asked_about(folder, assert_reads):
+    folder("flat_corrected/p_{i}.tif", None, None)
+    with pytest.raises(mrt.ScanError, match=r"flat_corrected.*`flats=`") as failure:
+        mrt.read_scan(folder(flat=None, dark=None))
+    assert_reads(re.findall("'(.*?)'", str(failure.value))[-1], {"flat": None, "dark": None})
 
 
 def test_flats_and_darks_with_names_of_their_own(folder, assert_reads):

@@ -176,3 +176,17 @@ class Projections(Frames):
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         return np.ascontiguousarray(self._sinograms.read(rows, frames).swapaxes(0, 1))
+
+
+class Flipped(Frames):
+    """A stack with its rows, its columns or both in reverse order."""
+
+    def __init__(self, stack: Frames, rows: bool, columns: bool) -> None:
+        super().__init__(stack.name, stack.shape, stack.dtype)
+        self._stack, self._steps = stack, (-1 if rows else 1, -1 if columns else 1)
+        self.chunks, self.compressed = stack.chunks, stack.compressed
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        down, across = self._steps
+        stored = np.arange(self.shape[1])[::down][rows][::down]
+        return np.ascontiguousarray(self._stack.read(frames, stored)[:, ::down, ::across])

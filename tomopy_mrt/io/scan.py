@@ -24,7 +24,8 @@ class Scan:
     Attributes
     ----------
     proj
-        The projections, (angles, rows, columns), with their stored values.
+        The projections, (angles, rows, columns), with their stored values. Frames that NXtomo marks as
+        flipped are flipped back.
     flat, dark
         The flat and dark fields, (frames, rows, columns), or None.
     theta
@@ -37,6 +38,8 @@ class Scan:
         What a file written by this package says of itself; None for any other file.
     files
         Every file that the scan is read from. A Zarr store, or a facility's folder, counts as one.
+    pixel_size
+        The width of a pixel in metres, or None if the file does not state it with its units.
 
     Examples
     --------
@@ -59,6 +62,7 @@ class Scan:
     notes: tuple[str, ...]
     record: dict[str, Any] | None
     files: tuple[Path, ...] = field(repr=False)
+    pixel_size: float | None
     _resources: ExitStack = field(repr=False)
 
     def close(self) -> None:

@@ -17,15 +17,15 @@ from numpy.typing import NDArray
 
 from ...core.errors import ScanError
 from .findings import Log, Numbers
+from .words import names_other_quantity, names_rotation, words
 
 _MAX_BYTES = 256 * 2**20
-_DEGREES = r"°|(?<![a-z])deg(?:ree)?s?(?![a-z])"
-_RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z])"
+_DEGREES = r"(?:°|(?<![a-z])deg(?:ree)?s?(?![a-z]))(?![ _]?(?:[cfk]|celsius)(?![a-z])|/)"
+_RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z/])"
 _UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#|%|//")
-_ANGLE_TITLE = re.compile(rf"angle|theta|θ|rot|winkel|omega|phi|tilt|{_UNIT.pattern}", re.IGNORECASE)
-_INDEX_TITLE = re.compile(r"index|(?<![a-z])(idx|id|no|nr|number)(?![a-z])", re.IGNORECASE)
+_INDEX_TITLE = re.compile(r"\b(index|idx|id|no|nr|number)\b")
 
 
 class _Line(NamedTuple):
@@ -65,11 +65,15 @@ def read_list(path: Path, column: int | None, log: Log) -> Numbers:
     return Numbers(_values(cells), str(path), units.pop() if len(units) == 1 else None)
 
 
+def _is_angle_title(title: str) -> bool:
+    return names_rotation(title) or bool(_UNIT.search(title) and not names_other_quantity(title))
+
+
 def _refuse_bare_index(path: Path, header: list[str], separator: str, width: int) -> None:
     """A column of 0, 1, 2 is no list of degrees if its title, or an empty column beside it, says so."""
     titles = _split(header[-1], separator) if header and width == 1 else []
-    is_lost = separator != " " and any(map(_ANGLE_TITLE.search, titles[1:]))
-    if titles and not _ANGLE_TITLE.search(titles[0]) and (is_lost or _INDEX_TITLE.search(titles[0])):
+    is_lost = separator != " " and any(map(_is_angle_title, titles[1:]))
+    if titles and not _is_angle_title(titles[0]) and (is_lost or _INDEX_TITLE.search(words(titles[0]))):
         raise ScanError(f"{path} holds only the column {titles[0]!r}, and no angles; save it again")
 
 
@@ -218,7 +222,7 @@ def _titles(header: list[str], separator: str, width: int) -> list[str]:
         return []
     last, names = split(header[-1]), split(header[-2]) if len(header) > 1 else []
     # Names may stand above a line of units.
-    if names and not any(_ANGLE_TITLE.search(_UNIT.sub("", title)) for title in last):
+    if names and not any(_is_angle_title(_UNIT.sub("", title)) for title in last):
         return [f"{name} {unit}" for name, unit in zip(names, last or [""] * width, strict=True)]
     return last
 
@@ -232,8 +236,8 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
     if column is None:
         places = list(numeric)
         if titles:
-            places = [place for place in places if not _INDEX_TITLE.search(titles[place])] or places
-            places = [place for place in places if _ANGLE_TITLE.search(titles[place])] or places
+            places = [place for place in places if not _INDEX_TITLE.search(words(titles[place]))] or places
+            places = [place for place in places if _is_angle_title(titles[place])] or places
         places = [place for place in places if np.ptp(numeric[place]) != 0] or places
         if (
             len(places) == 2
@@ -241,16 +245,27 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
             and not _is_rival(*map(numeric.__getitem__, places))
         ):
             places = places[1:]
-        if len(places) == 1:
+        if len(places) == 1 and (
+            len(numeric) == 1 or _fits(numeric[places[0]], titles[places[0]] if titles else "")
+        ):
             return places[0]
     starts = "; ".join(f"{place + 1}: {rows[0][place]}, {rows[1][place]}, ..." for place in list(numeric)[:8])
     raise ScanError(f"choose the column of angles in {path} with `angle_column=`, from {starts}")
 
 
+def _fits(values: NDArray[np.float64], title: str) -> bool:
+    """Whether the column that is left can be the angles. Under an unknown title, only a turn can."""
+    if words(title).strip() and not _is_angle_title(title):
+        return _is_turn(values, 180, np.pi) and not names_other_quantity(title)
+    return not np.ptp(values) < (10 if re.search(_DEGREES, title, re.IGNORECASE) else 1)
+
+
 def _is_rival(index: NDArray[np.float64], other: NDArray[np.float64]) -> bool:
     """Whether what looks like an index could well be steps of one degree, beside some other quantity."""
+    return _is_turn(index, 180) and not _is_turn(other, 180, np.pi)
 
-    def is_turn(values: NDArray[np.float64], half_turn: float) -> bool:
-        return any(abs(np.ptp(values) / (half_turn * halves) - 1) < 0.02 for halves in (1, 2))
 
-    return is_turn(index, 180) and not (is_turn(other, 180) or is_turn(other, np.pi))
+def _is_turn(values: NDArray[np.float64], *half_turns: float) -> bool:
+    """Whether they span half a turn or a whole one, with or without the last step."""
+    spans = np.ptp(values) * np.array([[1], [len(values) / (len(values) - 1)]])
+    return bool(np.any(np.abs(spans / np.outer(half_turns, (1, 2)).ravel() - 1) < 0.02))

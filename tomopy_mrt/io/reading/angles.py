@@ -17,6 +17,7 @@ _UNITS = {
 }
 _FULL_TURN_WITH_SLACK = 2.1 * np.pi
 _SURELY_DEGREES = 8 * np.pi
+_NARROWEST_SCAN, _FEWEST_TO_JUDGE = 10, 16
 _MANY_TURNS = 10 * 360  # As radians, a longer span would be mistaken for degrees further on.
 
 
@@ -59,13 +60,16 @@ def projection_angles(
         log.note(f"the angles span {np.ptp(values) / 360:.3g} turns, and are reduced to one")
         values = values % 360
     try:
-        return validated_theta(np.deg2rad(values) if units == "degrees" else values)
+        theta = validated_theta(np.deg2rad(values) if units == "degrees" else values)
     except InputError:
         other = "radians" if units == "degrees" else "degrees"
         raise ScanError(
             f"the angles in {stored.origin} span {np.ptp(values):.4g} {units}, so they seem to be in "
             f"{other}; if so, give `angle_units={other!r}`"
         ) from None
+    if count >= _FEWEST_TO_JUDGE and (span := np.rad2deg(np.ptp(theta))) < _NARROWEST_SCAN:
+        log.doubt(f"the angles in {stored.origin} span only {span:.3g} degrees, and may be another quantity")
+    return theta
 
 
 def _select(

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, InputWarning, ScanError
-from ..frames import Frames, Indices, Projections, Selection
+from ..frames import Flipped, Frames, Indices, Projections, Selection
 from ..record import SLICES
 from ..scan import Scan
 from . import signatures
@@ -120,7 +121,7 @@ def open_scan(path: PathLike, log: Log | None = None, **keywords: Any) -> Scan:
             raise
         except (OSError, RuntimeError, KeyError) as error:  # h5py reports damage as any of these.
             raise ScanError(f"cannot read {name}: {error}") from error
-        facts = found.format, tuple(log.notes), found.record, tuple(log.files)
+        facts = found.format, tuple(log.notes), found.record, tuple(log.files), found.pixel_size
         return Scan(proj, flat, dark, theta.copy(), *facts, log.resources.pop_all())
 
 
@@ -166,6 +167,11 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
     _doubt_blank_end(proj, log)
+    if any(found.flips):
+        ways = " and ".join(compress(("top to bottom", "left to right"), found.flips))
+        log.note(f"the detector is marked as flipped {ways}, so all frames are flipped back")
+        proj = Flipped(proj, *found.flips)
+        flat, dark = (field and Flipped(field, *found.flips) for field in (flat, dark))
     return proj, flat, dark, theta
 
 

@@ -70,5 +70,7 @@ class Findings:
     places: Indices | None = None  # Of each frame in a numbered series that has gaps.
     sinogram_order: bool = False
     is_one_image: bool = False
+    flips: tuple[bool, bool] = (False, False)  # Of the rows, and of the columns.
+    pixel_size: float | None = None
     record: dict[str, Any] | None = None
     tree: Tree | None = None

@@ -9,13 +9,16 @@ import numpy as np
 
 from ...core.errors import ScanError
 from ..frames import ArrayFrames, Frames, Projections
+from .detector import flips, pixel_size
 from .findings import Findings, Numbers
 from .read_options import Options
 from .tree import Tree, Unwritten
+from .words import names_rotation
 
 _KEY_NAMES = ("image_key", "image_key_control")
-_ANGLE_NAME = re.compile(r"rotation_angle|theta|angles?$|(^|_)(rot|omega|phi)(_|$)", re.IGNORECASE)
-_NOT_MEASURED = re.compile(r"_(set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle")
+_NOT_MEASURED = re.compile(
+    r"tilt(?!_?angle)|_(set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle"
+)
 _SCALINGS = {"scale_factor": 1, "scaling_factor": 1, "add_offset": 0}
 _TOMOSCAN = "/process/acquisition"
 
@@ -27,6 +30,7 @@ def read_tree(tree: Tree, options: Options) -> Findings:
         raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
     found = Findings(tree.format, tree.frames(name), record=tree.record(), tree=tree)
     found.is_one_image = len(tree.dataset(name).shape) == 2
+    found.flips, found.pixel_size = flips(tree, name), pixel_size(tree, name)
     _doubt_scaling(tree, name)
     found.sinogram_order = _is_sinogram_order(tree, name)
     is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
@@ -149,11 +153,7 @@ def _exchange_angles(tree: Tree, data: str) -> Numbers | None:
 
 def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers | None:
     """The list that lies closest to the frames, under any of their names. Equally close ones must agree."""
-    dataset = tree.get(data)
-    homes = [data]
-    if hasattr(dataset, "id"):
-        homes += [n for n in tree.walk() if getattr(tree.get(n), "id", None) == dataset.id]
-
+    homes = tree.aliases(data)
     ranks = {name: max(commonpath([name, home]).rstrip("/").count("/") for home in homes) for name in names}
     nearest = [name for name in names if ranks[name] == max(ranks.values())]
     lists = [tree.numbers(name) for name in nearest]
@@ -187,7 +187,7 @@ def _find_angles(tree: Tree, data: str, count: int) -> Numbers | None:
     names = [
         name
         for name in _same_entry(tree, data)
-        if _ANGLE_NAME.search(title(name)) and not _NOT_MEASURED.search(title(name))
+        if names_rotation(title(name)) and not _NOT_MEASURED.search(title(name))
     ]
     lists = [name for name in names if np.prod(tree.shape(name) or 1) > 1]
     standard = [name for name in lists if basename(name) == "rotation_angle"]

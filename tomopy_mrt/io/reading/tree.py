@@ -69,6 +69,16 @@ class Tree(ABC):
     def attribute(self, name: str, key: str) -> str:
         return text(self.get(name).attrs.get(key))
 
+    def scalar(self, name: str) -> str:
+        """A dataset of one value as text; empty where there is none."""
+        return text(self.get(name)[...]) if self.shape(name) in ((), (1,)) else ""
+
+    def aliases(self, name: str) -> list[str]:
+        """All names of a dataset, since NeXus links the same one from several places."""
+        identity = getattr(self.get(name), "id", None)
+        others = () if identity is None else self.walk()
+        return [name, *(n for n in others if n != name and getattr(self.get(n), "id", None) == identity)]
+
     def dataset(self, name: str) -> Any:
         if self.shape(name) is None:
             self.check_link(name)

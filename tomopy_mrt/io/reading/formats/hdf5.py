@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -18,6 +19,8 @@ from ..tree import Tree, Unwritten
 
 _MAX_LINKS = 8
 _SPARE_FILE_HANDLES = 64
+_NO_LOCK = "unable to lock file"
+_MARKED = re.compile("already open for (SWMR )?writ")
 
 
 def load_filters() -> None:
@@ -31,7 +34,8 @@ class Hdf5Tree(Tree):
 
     def __init__(self, path: Path, log: Log) -> None:
         super().__init__(path, log)
-        self._file = log.resources.enter_context(_open(log.use(path)))
+        file, self._access = _open_somehow(log.use(path), log)
+        self._file = log.resources.enter_context(file)
 
     def get(self, name: str) -> Any:
         try:
@@ -54,7 +58,7 @@ class Hdf5Tree(Tree):
                 found = _locate(link.filename, self.path, "HDF5_EXT_PREFIX")
                 if found is None:
                     raise _missing_file(self.label(str(broken)), link.filename, self.path)
-                _open(found).close()
+                _open(found, self._access).close()
                 raise ScanError(f"{self.label(str(broken))} links to {link.path}, which {found} lacks")
             if not isinstance(link, h5py.SoftLink):
                 break
@@ -112,7 +116,7 @@ class Hdf5Tree(Tree):
             path = home if file_name == "." else _locate(file_name, home, "HDF5_VDS_PREFIX")
             if path is None:
                 raise _missing_file(label, file_name, home)
-            with _open(path) as file:
+            with _open(path, self._access) as file:
                 part = file.get(source.dset_name.replace("%%", "%"))
                 part_label = f"{source.dset_name} in {path}, a part of {label},"
                 if not isinstance(part, h5py.Dataset):
@@ -133,19 +137,52 @@ class Hdf5Tree(Tree):
         return layout
 
 
-def _open(path: Path) -> h5py.File:
+def _open(path: Path, access: dict[str, Any]) -> h5py.File:
+    """HDF5 opens the files that another links to in the same way as that one, so we must too."""
     try:
         # Each chunk is needed once, and with a cache an uncompressed one is read whole for a few rows.
-        return h5py.File(path, "r", rdcc_nbytes=0)
+        return h5py.File(path, "r", rdcc_nbytes=0, **access)
     except OSError as error:
-        if "truncated" in str(error):
-            raise ScanError(f"{path} is truncated; copy it again, or wait until it is complete") from error
-        if "lock" in str(error) or "already open" in str(error):
-            raise ScanError(
-                f"{path} is locked: close the program that is writing it, or, on a file system without "
-                "locks, set HDF5_USE_FILE_LOCKING=FALSE"
-            ) from error
-        raise ScanError(f"cannot open {path} as HDF5: {error}") from error
+        if "truncated file" in str(error):
+            problem = "is truncated; copy it again, or wait until it is complete"
+        elif _NO_LOCK in str(error):
+            problem = "is locked: close the program that is writing it, or set HDF5_USE_FILE_LOCKING=FALSE"
+        elif _MARKED.search(str(error)):
+            problem = (
+                "is marked as open for writing: close the program that writes it or, if that was killed, "
+                "clear the mark with HDF5's tool 'h5clear -s'"
+            )
+        elif error.errno:
+            problem = f"cannot be opened: {os.strerror(error.errno)}"
+        else:
+            problem = f"cannot be opened as HDF5, and may be damaged: {error}"
+        raise ScanError(f"{path} {problem}") from error
+
+
+def _open_somehow(path: Path, log: Log) -> tuple[h5py.File, dict[str, Any]]:
+    """Also a file that is open already, here or elsewhere, or whose writer was killed."""
+    access: dict[str, Any] = {}
+    lockings = [False, True, "best-effort"]
+    is_unfinished = False
+    while True:
+        try:
+            file = _open(path, access)
+        except ScanError as refusal:
+            cause = refusal.__cause__
+            # Within one process, every handle on a file must lock it in the same way.
+            if lockings and (_NO_LOCK in str(cause) or "flag values don't match" in str(cause)):
+                access["locking"] = lockings.pop(0)
+                is_unfinished |= isinstance(cause, BlockingIOError)
+            elif _MARKED.search(str(cause)) and "swmr" not in access:
+                access["swmr"] = is_unfinished = True
+            else:
+                raise
+        else:
+            if is_unfinished:
+                log.doubt(
+                    f"{path} is open for writing, or its writer was killed; it is read as far as it goes"
+                )
+            return file, access
 
 
 def _locate(name: str, home: Path, variable: str) -> Path | None:

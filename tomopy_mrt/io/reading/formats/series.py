@@ -12,8 +12,9 @@ from pathlib import Path
 
 from ....core.errors import ScanError
 
-_INTEGER = re.compile(r"[0-9]+")
-_DECIMAL = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+# With the dashes and plus signs before them, which may be a sign or may only part the words.
+_INTEGER = re.compile(r"([-+]*)([0-9]+)")
+_DECIMAL = re.compile(r"([-+]*)([0-9]+(?:\.[0-9]+)?)")
 
 
 @dataclass
@@ -32,9 +33,17 @@ class Series:
         first = self.files[0]
         if len(self.files) == 1:
             return str(first)
-        fixed = (len(set(field)) == 1 for field in _fields(self.files, _INTEGER))
-        stem = _INTEGER.sub(lambda digits: digits[0] if next(fixed, 0) else "[0-9]*", glob.escape(first.stem))
-        return str(self.folder / f"{stem}{first.suffix}")
+        fields = iter(_texts(self.files, _INTEGER) or _texts(self.files, _DECIMAL))
+
+        def wildcard(number: re.Match[str]) -> str:
+            field = set(next(fields, [("", "")]))
+            if field == {number.groups()}:
+                return number[0]
+            return f"{number[1]}[0-9]*" if {signs for signs, _ in field} == {number[1]} else "*[0-9]"
+
+        stem = (_INTEGER if _texts(self.files, _INTEGER) else _DECIMAL).sub(wildcard, glob.escape(first.stem))
+        suffixes = {file.suffix.lower() for file in self.files}
+        return str(self.folder / (stem + (first.suffix if len(suffixes) == 1 else ".tif*")))
 
     def in_order(self, allow_gaps: bool) -> tuple[list[Path], list[int]]:
         """The files by their running number, and the place of each in the series without gaps."""
@@ -66,9 +75,17 @@ class Series:
             return best[0]
         nearest = max(orders, key=lambda order: len(dict(order)), default=[(0, file) for file in self.files])
         first, second = next((a[1], b[1]) for a, b in pairwise(nearest) if a[0] == b[0])
+        # Another number in the names may tell two scans apart.
+        one, other = self.files.index(first), self.files.index(second)
+        scans = [
+            [file for file, number in zip(self.files, field, strict=True) if number == field[one]]
+            for field in fields
+            if field[one] != field[other]
+        ]
+        scan = max(scans, key=len, default=[])
+        offer = f", or choose one scan with a pattern such as '{Series(scan).pattern}'" if scan[1:] else ""
         raise ScanError(
-            f"{first.name} and {second.name} in {self.folder} have the same number; remove one, or choose "
-            "the files of one scan with a pattern such as 'scan1_*.tif'"
+            f"{first.name} and {second.name} in {self.folder} have the same number; remove one{offer}"
         )
 
 
@@ -81,13 +98,24 @@ def group(files: Iterable[Path]) -> list[Series]:
 
 
 def _natural(file: Path) -> tuple[Path, list[str], list[int]]:
-    return file.parent, _INTEGER.split(file.stem.casefold()), list(map(int, _INTEGER.findall(file.stem)))
+    parts = _INTEGER.split(file.stem.casefold())
+    return file.parent, parts[::3], list(map(int, parts[2::3]))
 
 
-def _fields(files: list[Path], form: re.Pattern[str]) -> list[tuple[Decimal, ...]]:
+def _texts(files: list[Path], form: re.Pattern[str]) -> list[tuple[tuple[str, str], ...]]:
     """The first number of every name, then the second, and so on; none if the names have unequally many."""
-    numbers = [list(map(Decimal, form.findall(file.stem))) for file in files]
+    numbers = [form.findall(file.stem) for file in files]
     return list(zip(*numbers, strict=True)) if len(set(map(len, numbers))) == 1 else []
+
+
+def _fields(files: list[Path], form: re.Pattern[str]) -> list[list[Decimal]]:
+    """Their values. A dash is a minus sign unless all of the names have it there."""
+    fields = []
+    for field in _texts(files, form):
+        marks = {signs for signs, _ in field}
+        shared = max(map(len, marks)) - (len(marks) > 1)
+        fields.append([Decimal(signs[shared:] + digits) for signs, digits in field])
+    return fields
 
 
 def _steps(numbered: list[tuple[Decimal, Path]]) -> list[Decimal]:
@@ -95,8 +123,8 @@ def _steps(numbered: list[tuple[Decimal, Path]]) -> list[Decimal]:
 
 
 def _renumbered(file: Path, old: Decimal, new: Decimal) -> str:
-    places = [number for number in _INTEGER.finditer(file.name) if Decimal(number[0]) == old]
+    places = [number for number in _INTEGER.finditer(file.name) if Decimal(number[2]) == old]
     if not places or new % 1:
         return f"number {new}"
-    start, stop = places[-1].span()
+    start, stop = places[-1].span(2)
     return f"{file.name[:start]}{int(new):0{stop - start}}{file.name[stop:]}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -15,15 +14,13 @@ from ...marks import RECORD_FILE
 from ...record import ATTRIBUTE, read_record
 from ..findings import Findings, Log
 from ..read_options import Options
+from ..words import names_angles, words
+from .roles import classify, is_copy, role_words
 from .series import Series, group
 from .tiff import TiffFrames
 
 _SUFFIXES = (".tif", ".tiff")
-_WORDS = {
-    "flats": re.compile(r"((flat|white|bright)(field)?s?|open ?beam|bak|\b(ref(erence)?s?|ff|bg|ob))\b"),
-    "darks": re.compile(r"(dark(field|current|frame)?s?|drk|\b(df|dc))\b"),
-}
-_ANGLE_FILE = re.compile(r".*(angle|theta).*\.(txt|csv|tsv|dat|npy)|.*\.(raw)?tlt", re.IGNORECASE)
+_LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".npy")
 
 
 def read_folder(
@@ -35,7 +32,7 @@ def read_folder(
     folders = [path, *_subfolders(path)]
     files = [file for folder in folders for file in _tiff_files(folder)]
     home = path if path.is_dir() else path.parent
-    kinds = _classify(group(file for file in files if not taken or file.resolve() not in taken), home)
+    kinds = classify(group(file for file in files if not taken or file.resolve() not in taken), home)
     series = _choose_projections(kinds["projections"], path, log)
     ordered, places = series.in_order(options.allow_gaps)
     frames = TiffFrames(series.pattern, ordered, log)
@@ -50,15 +47,24 @@ def read_folder(
     def field(keyword: str) -> TiffFrames | None:
         if getattr(options, keyword) is not None:
             return None
-        own = [
+        marked = [
             other
             for other in kinds[keyword]
-            if other.folder in (home, series.folder) or _WORDS[keyword].search(_words(other.folder.name))
+            if other.folder in (home, series.folder) or role_words(keyword).search(words(other.folder.name))
         ]
+        own = [other for other in marked if not is_copy(other, keyword, series, home)]
+        if copies := " and ".join(f"'{other.pattern}'" for other in marked if other not in own):
+            unclear = f"{copies} may be corrected projections rather than {keyword}"
+            if not own:
+                raise ScanError(
+                    f"{unclear}; name the {keyword} with `{keyword}=`, or only the projections, "
+                    f"as '{series.pattern}'"
+                )
+            log.doubt(f"{unclear}, and is not used; `{keyword}=` names the {keyword}")
         if own:
             name = " and ".join(other.pattern for other in own)
             return TiffFrames(name, [file for other in own for file in other.files], log)
-        if not path.is_dir() and (beside := _classify(group(_tiff_files(home)), home)[keyword]):
+        if not path.is_dir() and (beside := classify(group(_tiff_files(home)), home)[keyword]):
             log.doubt(f"{beside[0].pattern} is not used; if those are the {keyword}, give `{keyword}=`")
         return None
 
@@ -90,8 +96,8 @@ def _field_series(path: Path, keyword: str) -> list[Series]:
     series = group(_tiff_files(path))
     if len(series) < 2 or not path.is_dir():
         return series
-    all_marked = all(_WORDS[keyword].search(_words(one.files[0].stem)) for one in series)
-    return _classify(series, path)[keyword] or (series if all_marked else [])
+    all_marked = all(role_words(keyword).search(words(one.files[0].stem)) for one in series)
+    return classify(series, path)[keyword] or (series if all_marked else [])
 
 
 def _visible(folder: Path) -> list[Path]:
@@ -105,33 +111,16 @@ def _tiff_files(path: Path) -> list[Path]:
         return [path]
     folder, pattern = (path, "*") if path.is_dir() else (path.parent, path.name.casefold())
     files = (file for file in _visible(folder) if file.suffix.lower() in _SUFFIXES and not file.is_dir())
-    return [file for file in files if fnmatchcase(file.name.casefold(), pattern)]
+    matches = [file for file in files if fnmatchcase(file.name.casefold(), pattern)]
+    # A pattern that we offered stands for its series, although it may fit other names too.
+    offered = [] if path.is_dir() else [one.files for one in group(matches) if one.pattern == str(path)]
+    return offered[0] if offered else matches
 
 
 def _subfolders(path: Path) -> list[Path]:
     """Those that may hold a part of the scan, which our own slices and other people's folders do not."""
     folders = [folder for folder in _visible(path) if os.access(folder, os.R_OK | os.X_OK)]
     return [folder for folder in folders if folder.is_dir() and not (folder / RECORD_FILE).exists()]
-
-
-def _words(name: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W\d_]+", " ", name).lower()
-
-
-def _classify(series: list[Series], home: Path) -> dict[str, list[Series]]:
-    """A word marks a series only if some other lacks it: the sample itself may be called white_oak."""
-    names = [_words(str(one.files[0].relative_to(home).with_suffix(""))) for one in series]
-    counts = {kind: [len(words.findall(name)) for name in names] for kind, words in _WORDS.items()}
-    kinds: dict[str, list[Series]] = {"projections": [], "flats": [], "darks": []}
-    for place, one in enumerate(series):
-        marks = [kind for kind in _WORDS if counts[kind][place] > min(counts[kind])]
-        kinds[marks[0] if len(marks) == 1 else "projections"].append(one)
-    if series and not kinds["projections"]:
-        *others, longest = sorted(series, key=lambda one: len(one.files))
-        if len(longest.files) > sum(len(one.files) for one in others):
-            kinds = {kind: [one for one in found if one is not longest] for kind, found in kinds.items()}
-            kinds["projections"] = [longest]
-    return kinds
 
 
 def _choose_projections(series: list[Series], path: Path, log: Log) -> Series:
@@ -155,9 +144,12 @@ def _several(path: Path, series: list[Series], what: str) -> ScanError:
 
 
 def _angle_file(folders: set[Path]) -> Path | None:
-    files = sorted(
-        file for folder in folders for file in _visible(folder) if _ANGLE_FILE.fullmatch(file.name)
-    )
+    files = [
+        file
+        for file in sorted(file for folder in folders for file in _visible(folder))
+        if file.suffix.lower() in (".tlt", ".rawtlt")
+        or (file.suffix.lower() in _LIST_SUFFIXES and names_angles(file.stem))
+    ]
     if len(files) > 1:
         raise ScanError(f"{files[0]} and {files[1]} could both be the angles; choose with `angles=`")
     return files[0] if files else None

@@ -1,0 +1,72 @@
+"""What a file says of its detector: how the frames are flipped, and the size of a pixel."""
+
+from __future__ import annotations
+
+from posixpath import dirname, join
+
+import numpy as np
+
+from .tree import Tree
+
+# Whether half a turn about x, y and z reverses the (rows, columns). NXtomo had the ESRF's coordinates, with
+# the beam along x and z upwards, until its version 2 took those of NeXus.
+_ESRF = ((True, True), (True, False), (False, True))
+_NEXUS = ((True, False), (False, True), (True, True))
+_METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "micron": 1e-6, "nm": 1e-9}
+_PREFIXES = {"centi": "c", "milli": "m", "micro": "u", "nano": "n"}
+_EXCHANGE_SIZES = ("detection_system/objective/resolution", "detector/actual_pixel_size_x")
+
+
+def _groups(tree: Tree, data: str) -> list[str]:
+    return [dirname(name) for name in tree.aliases(data)]
+
+
+def _entry(name: str) -> str:
+    return name.partition("/instrument/")[0]
+
+
+def flips(tree: Tree, data: str) -> tuple[bool, bool]:
+    """Whether the stored frames are upside down, and whether they are mirrored left to right."""
+    flipped = np.zeros(2, bool)
+    for group in _groups(tree, data):
+        fields = [join(group, name) for name in ("y_flipped", "x_flipped")]
+        stated = [tree.scalar(name).lower() in ("true", "1", "1.0") for name in fields]
+        flipped |= _turns(tree, group) | stated
+    return bool(flipped[0]), bool(flipped[1])
+
+
+def _turns(tree: Tree, detector: str) -> np.typing.NDArray[np.bool_]:
+    """The flips that the detector's rotations add up to."""
+    system, version = (
+        tree.attribute(_entry(detector), key) for key in ("NeXus_Coordinate_System", "version")
+    )
+    is_esrf = system == "ESRF" or (not system and version.startswith("1."))
+    flipped = np.zeros(2, bool)
+    for child in tree.children(group := join(detector, "transformations")):
+        name = join(group, child)
+        if tree.shape(name) not in ((), (1,)) or tree.attribute(name, "transformation_type") != "rotation":
+            continue
+        angle = tree.numbers(name)
+        degrees = np.rad2deg(angle.values[0]) if "rad" in (angle.units or "") else angle.values[0]
+        vector = np.ravel(tree.get(name).attrs.get("vector", ()))
+        if abs((degrees + 180) % 360 - 180) < 0.01:
+            continue
+        if abs(degrees % 360 - 180) < 0.01 and vector.shape == (3,) and np.count_nonzero(vector) == 1:
+            flipped ^= (_ESRF if is_esrf else _NEXUS)[int(np.flatnonzero(vector)[0])]
+        else:
+            tree.log.doubt(f"{angle.origin} turns the detector by {degrees:g} degrees, which is not applied")
+    return flipped
+
+
+def pixel_size(tree: Tree, data: str) -> float | None:
+    """The width of a pixel in metres, at the sample if the file has both. A size without units is no use."""
+    groups = _groups(tree, data)
+    names = [join(group, "x_pixel_size") for group in [*(join(_entry(g), "sample") for g in groups), *groups]]
+    for name in [*names, *(f"/measurement/instrument/{name}" for name in _EXCHANGE_SIZES)]:
+        if tree.shape(name) in ((), (1,)) and np.dtype(tree.get(name).dtype).kind in "iuf":
+            size = tree.numbers(name)
+            unit = (size.units or "").removesuffix("s").replace("meter", "m").replace("metre", "m")
+            unit = _PREFIXES[unit[:-1]] + "m" if unit[:-1] in _PREFIXES and unit.endswith("m") else unit
+            if unit in _METRES and 0 < size.values[0] < np.inf:
+                return float(size.values[0] * _METRES[unit])
+    return None
