@@ -7,6 +7,12 @@ from .core.errors import UnfoldWarning as UnfoldWarning
 from .core.invalid import fill_invalid as fill_invalid
 from .io.reading.assembly import read_scan as read_scan
 from .io.scan import Scan as Scan
+from .io.stored_report import read_report as read_report
+from .pipeline.files import fold_file as fold_file
+from .pipeline.files import reconstruct_file as reconstruct_file
+from .pipeline.files import unfold_file as unfold_file
+from .pipeline.output import Output as Output
+from .pipeline.stages.user_step import Step as Step
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin
 from .plugins.tomopy_algorithm import fbp as fbp
 from .prep.repairs import repair as repair

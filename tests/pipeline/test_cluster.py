@@ -15,16 +15,16 @@ distributed = pytest.importorskip("distributed")
 # Loaded into each worker: the first to finish writing rows 4 and 5 dies before it can say so.
 FATAL_BLOCK = """
 import os, signal
-from tomopy_mrt.pipeline import work
+from tomopy_mrt.pipeline import journal
 
-def mark_finished(folder, rows, findings, mark=work.mark_finished):
+def mark_finished(folder, rows, findings, mark=journal.mark_finished):
     victim = folder.parents[1] / "victim"
     if rows.start == 4 and victim.exists() and not victim.read_text():
         victim.write_text(str(os.getpid()))
         os.kill(os.getpid(), signal.SIGKILL)
     mark(folder, rows, findings)
 
-work.mark_finished = mark_finished
+journal.mark_finished = mark_finished
 """
 
 
@@ -91,3 +91,17 @@ def test_a_scheduler_that_does_not_answer(folded_file, refusal, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         assert "no Dask scheduler answers" in refusal(f"unfold f.h5 o.h5 --scheduler {address}")
+
+
+def test_python_passes_its_own_client_and_steps(folded_file, assert_same, cluster):
+    bad = np.arange(11 * 128).reshape(11, 128) % 97 == 0
+    options = {
+        "steps": [mrt.Step(lambda block: np.roll(block, 1, axis=1), halo=1)],
+        "mask": bad,
+        "rows": "1:",
+    }
+    mrt.unfold_file("f.h5", "here.h5", **options)
+    with distributed.Client(cluster) as client:
+        mrt.unfold_file("f.h5", "there.h5", scheduler=client, block_rows=3, **options)
+        assert client.submit(abs, -1).result() == 1
+    assert_same("here.h5", "there.h5")

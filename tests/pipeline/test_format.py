@@ -59,3 +59,12 @@ def test_a_record_that_cannot_be_understood(original, refusal, load, change, rem
     with h5py.File("folded.h5", "r+") as file:
         file.attrs["tomopy_mrt"] = json.dumps(record)
     assert remedy in refusal("recon folded.h5 r.h5")
+
+
+@pytest.mark.parametrize("name", ["unfolded.h5", "unfolded.zarr", "in_parts.h5", "slices.h5", "slices"])
+def test_read_report(original, command, load, name):
+    report, stored = mrt.read_report(name), load("unfolded.h5").report
+    assert report.trusted.tolist() == [True, False]
+    maps = np.unpackbits(stored["doubtful_bits"], axis=2, count=original.shape[2])
+    np.testing.assert_array_equal(report.doubtful, maps.swapaxes(0, 1))
+    np.testing.assert_array_equal(report.evidence["expected_wrong"], stored["evidence/expected_wrong"])

@@ -123,7 +123,7 @@ def test_two_runs_never_share_an_output_and_a_changed_input_is_noticed(folded_fi
     signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
     with process:
         try:
-            assert process.stdout.readline() == "paused\n"
+            assert "paused\n" in process.stdout
             assert "another run" in refusal("unfold f.h5 o.h5 --overwrite")
             os.utime("f.h5", (0, 0))
         finally:

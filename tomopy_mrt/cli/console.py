@@ -1,56 +1,62 @@
 """What the commands print: facts on standard output; warnings, errors and progress on standard error."""
 
+import os
 import sys
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from collections.abc import Collection
 
+from ..core.errors import InputError, ScanError
+from ..io.writing.names import kept_blocks
+from ..pipeline.display import Progress, print_line
 from .flags import as_flags
 
 PROGRAM = "tomopy-mrt"
-DOUBTFUL = 3
-
-# In a log file: the seconds before a bar appears, and between its updates.
-_LOG_INTERVAL = 10.0
-
-
-def complain(kind: str, text: str) -> None:
-    _print(f"{PROGRAM}: {kind}: {' '.join(text.splitlines())}", sys.stderr)
-
-
-def _print(text: str, stream: TextIO) -> None:
-    """Neither a name that the terminal cannot show nor a closed pipe is worth ending a run for."""
-    encoding = stream.encoding or "utf-8"
-    with suppress(BrokenPipeError):
-        print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+FAILED, MISUSED, DOUBTFUL = 1, 2, 3
+_DEBUG = "TOMOPY_MRT_DEBUG"
 
 
 class Console:
     """``flags`` are those of the command, for which the keywords in a text are rewritten."""
 
-    def __init__(self, flags: Collection[str]) -> None:
+    def __init__(self, flags: Collection[str] = ()) -> None:
         self._flags = flags
         self._warned: set[str] = set()
+        self.progress = Progress()
 
     def say(self, text: str) -> None:
-        _print(as_flags(text, self._flags), sys.stdout)
+        print_line(as_flags(text, self._flags), sys.stdout)
+
+    def begin(self, heading: str) -> None:
+        """Go on to another scan, which may deserve the same warnings."""
+        self._warned.clear()
+        print_line(heading, sys.stdout)
 
     def warn(self, text: str) -> None:
         if text not in self._warned:
             self._warned.add(text)
-            complain("warning", as_flags(text, self._flags))
+            self.complain("warning", text)
 
-    def error(self, text: str) -> None:
-        complain("error", as_flags(text, self._flags))
+    def complain(self, kind: str, text: str) -> None:
+        print_line(f"{PROGRAM}: {kind}: {as_flags(' '.join(text.splitlines()), self._flags)}", sys.stderr)
 
-    @contextmanager
-    def progress(self, label: str, total: int, unit: str) -> Iterator[Callable[[int], Any]]:
-        from tqdm import tqdm
+    def fail(self, error: BaseException, output: str | None = None, resumes: bool = False) -> None:
+        """Explain ``error`` in one line. ``resumes`` says that the user has asked for that already."""
+        if os.environ.get(_DEBUG) and isinstance(error, Exception):
+            raise error
+        text = self._explain(error)
+        # A refusal of files stands alone: going on would meet it again.
+        if output and kept_blocks(output) and type(error) is not ScanError:
+            way = "the same command" if resumes else "`resume=True`"
+            text += f"; the finished blocks are kept, and {way} goes on from them"
+        self.complain("error", text)
 
-        class Bar(tqdm):  # type: ignore[type-arg]
-            monitor_interval = 0  # no thread of its own
-
-        # A terminal shows the bar before the first block is done; a log gets it only for long work.
-        pace = {} if sys.stderr.isatty() else {"delay": _LOG_INTERVAL, "mininterval": _LOG_INTERVAL}
-        with Bar(desc=label, total=total, unit=unit, miniters=1, leave=bool(pace), **pace) as bar:
-            yield bar.update
+    def _explain(self, error: BaseException) -> str:
+        if isinstance(error, KeyboardInterrupt):
+            return "interrupted"
+        if isinstance(error, InputError):
+            return str(error)
+        if isinstance(error, MemoryError):
+            return "out of memory" + ": pass a smaller `memory`" * ("--memory" in self._flags)
+        if isinstance(error, OSError):
+            place = f"{error.filename}: " if error.filename else ""
+            return f"{place}{error.strerror or error}"
+        return f"unexpected {type(error).__name__}: {error}; set {_DEBUG}=1 to see where"

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
-from ..pipeline.run_options import DEFAULTS, RunOptions
+from ..pipeline.run_options import DEFAULTS, RunOptions, overridden
 from ..recon.options import BACKENDS, DEVICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
@@ -18,6 +18,7 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
     ("options", None): {
         "rows": ("START:STOP", "only these detector rows, without STOP"),
         "ncore": ("N", "threads that compute (default: one per core)"),
+        "mask": ("FILE", "bad pixels, non-zero in a TIFF or .npy file of one frame or one row"),
         "overwrite": (None, "replace the output if it exists"),
     },
     (
@@ -109,9 +110,10 @@ def add_flags(parser: argparse.ArgumentParser, keywords: Collection[str]) -> Non
 def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str) -> None:
     default = DEFAULTS[keyword]
     if metavar is None:
-        add(
-            _flag(keyword, bool(default)), dest=keyword, action="store_const", const=not default, help=purpose
-        )
+        # The flag that changes nothing is there to override a file, and stays out of the help.
+        for value in (True, False):
+            shown = purpose if value != bool(default) else argparse.SUPPRESS
+            add(_flag(keyword, not value), dest=keyword, action="store_const", const=value, help=shown)
         return
     if default is not None:
         purpose += f" (default: {default:{'' if isinstance(default, str) else 'g'}})"
@@ -158,6 +160,43 @@ def options_from(namespace: argparse.Namespace) -> RunOptions:
         )
     except InputError as error:
         raise UsageError(str(error)) from None
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    purpose = (
+        "options in a TOML file, such as block_rows = 8; flags override it, and --no-X turns a switch off"
+    )
+    parser.add_argument("--config", metavar="FILE.toml", help=purpose)
+
+
+def apply_config(namespace: argparse.Namespace, arguments: list[str]) -> None:
+    """Add the options of the namespace's TOML file that ``arguments``, the command's own, do not override."""
+    if getattr(namespace, "config", None) is None:
+        return
+    from ..pipeline.config import read_config
+
+    actions = {action.dest: action for action in namespace.parser._actions if action.option_strings}
+    del actions["help"], actions["config"]
+    # Parsed into a namespace that has every name, the arguments leave out their defaults.
+    given = vars(namespace.parser.parse_args(arguments, argparse.Namespace(**dict.fromkeys(actions))))
+    try:
+        stored = overridden(read_config(namespace.config, actions), {key: given[key] for key in actions})
+        for key, value in stored.items():
+            setattr(
+                namespace, key, value if key in DEFAULTS or given[key] else _as_parsed(actions[key], value)
+            )
+    except (ValueError, argparse.ArgumentTypeError) as error:
+        raise UsageError(str(error)) from None
+
+
+def _as_parsed(action: Any, value: Any) -> Any:
+    """A file's value for a flag that only one command has."""
+    if action.nargs == 0:
+        return bool(value)
+    words = [(action.type or str)(str(word)) for word in (value if isinstance(value, list) else [value])]
+    if not words or (len(words) > 1 and not action.nargs):
+        raise ValueError(f"{action.dest} cannot be {value!r}")
+    return words if action.nargs else words[0]
 
 
 def as_flags(message: str, flags: Iterable[str]) -> str:

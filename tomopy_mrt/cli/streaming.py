@@ -27,4 +27,4 @@ def _run(namespace: argparse.Namespace) -> int:
     options = options_from(namespace)
     from ..pipeline.run import run
 
-    return 0 if run(options, namespace.display, namespace.command_line) else DOUBTFUL
+    return 0 if run(options, namespace.display, namespace.command_line).trusted else DOUBTFUL

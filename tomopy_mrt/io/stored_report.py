@@ -1,8 +1,9 @@
 """The check's report, as the group ``report`` of an output."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,10 @@ from numpy.typing import NDArray
 from ..core.errors import ScanError
 from ..unfolding.quality.report import Report
 from ..unfolding.quality.verdict import EVIDENCE, Verdict
+from .reading.read_options import name_text
+from .record import read_record
+from .writing.writer import DATA
+from .writing.zarr_writer import import_zarr
 
 _BITS = "doubtful_bits"
 
@@ -29,7 +34,7 @@ class StoredReport:
         return Report(self.verdicts, ()).summary(self.first_row)
 
     def write(self, root: Any, create: Callable[..., Any]) -> None:
-        root.require_group("report").attrs["summary"] = self.summary
+        root.require_group("report").attrs.update(summary=self.summary, columns=self.verdicts[0].shape[1])
         for name, values in arrays_of(self.verdicts, with_maps=False).items():
             create(f"report/{name}", shape=values.shape, dtype=values.dtype, chunks=values.shape)[:] = values
         shape = self.verdicts[0].bits.shape
@@ -43,43 +48,119 @@ def arrays_of(verdicts: Sequence[Verdict], with_maps: bool = True) -> dict[str, 
     """The datasets of the group, each with an entry per row."""
     report = Report(verdicts, ())
     arrays: dict[str, NDArray[Any]] = {"trusted": report.trusted, "doubtful_count": report.doubtful_count}
+    arrays["level_known"] = np.array([verdict.level_known for verdict in verdicts], bool)
     arrays |= {f"evidence/{name}": values for name, values in report.evidence.items()}
     return arrays | ({_BITS: np.stack([verdict.bits for verdict in verdicts])} if with_maps else {})
 
 
-def verdicts_from(
-    arrays: Any, columns: int, level_known: Sequence[bool] | NDArray[np.bool_], first: int = 0
-) -> list[Verdict]:
-    """A verdict for each of ``level_known``. Evidence that an older file lacks reads as zero."""
-    span, bits = slice(first, first + len(level_known)), arrays[_BITS]
+def verdicts_from(arrays: Any, columns: int, rows: range) -> list[Verdict]:
+    """Evidence that an older file lacks reads as zero."""
+    span, bits = slice(rows.start, rows.stop), arrays[_BITS]
     trusted, counts = arrays["trusted"][span], arrays["doubtful_count"][span]
+    known = arrays["level_known"][span] if "level_known" in arrays else np.ones(len(rows))
     stored = {name: arrays[f"evidence/{name}"][span] for name in EVIDENCE if f"evidence/{name}" in arrays}
     verdicts = []
-    for row, known in enumerate(level_known):
-        evidence = {name: float(stored[name][row]) if name in stored else 0.0 for name in EVIDENCE}
-        verdict = Verdict(bool(trusted[row]), evidence, (bits.shape[1], columns), bool(known))
-        if counts[row]:
-            verdict = verdict.marking(np.unpackbits(bits[first + row], axis=1, count=columns).view(bool))
+    for index, row in enumerate(rows):
+        evidence = {name: float(stored[name][index]) if name in stored else 0.0 for name in EVIDENCE}
+        verdict = Verdict(bool(trusted[index]), evidence, (bits.shape[1], columns), bool(known[index]))
+        if counts[index]:
+            verdict = verdict.marking(np.unpackbits(bits[row], axis=1, count=columns).view(bool))
         verdicts.append(verdict)
     return verdicts
 
 
-def read_verdicts(path: Path, rows: range, columns: int, level_known: bool) -> list[Verdict]:
-    try:
-        with _root(path) as root:
-            return verdicts_from(root["report"], columns, [level_known] * len(rows), rows.start)
-    except (KeyError, IndexError):
-        raise ScanError(
-            f"the report in {path} is damaged: unfold again, or pass `line_integrals=True` to do without it"
-        ) from None
+def report_of(verdicts: Sequence[Verdict]) -> Report | None:
+    """The report on data in the order of our files, (angles, rows, columns)."""
+    return Report(verdicts, (verdicts[0].shape[0], len(verdicts), verdicts[0].shape[1])) if verdicts else None
+
+
+def read_report(path: str | os.PathLike[str]) -> Report:
+    """The check's report that is stored in an output of ``unfold`` or ``recon``.
+
+    Parameters
+    ----------
+    path
+        An HDF5 or NXtomo file, a Zarr store, or a folder of slices.
+
+    Returns
+    -------
+    Report
+        On the line integrals, (angles, rows, columns), also where the output holds slices. Its rows are
+        counted from the output's first.
+
+    Raises
+    ------
+    ScanError
+        If the file is not an output of ours, or nothing was checked in making it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, tomopy_mrt as mrt
+    >>> folded = mrt.fold(np.tile(np.pad(np.hanning(160), 20), (90, 2, 1)), 0.2)
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     np.save(scan := pathlib.Path(name, "scan.npy"), folded)
+    ...     output = mrt.unfold_file(scan, f"{name}/unfolded.h5", threshold=0.2, angle_range=(0, 178))
+    ...     mrt.read_report(output).trusted
+    array([ True,  True])
+    """
+    with _group(path) as (group, record):
+        report = report_of(
+            _verdicts(group, record, range(group["trusted"].shape[0]), _columns(group, record))
+        )
+        assert report is not None
+        return report
+
+
+def read_trusted(path: str | os.PathLike[str]) -> NDArray[np.bool_]:
+    """Only which rows are trusted, which is quick for any size of scan."""
+    with _group(path) as (group, _):
+        return np.asarray(group["trusted"][:], bool)
+
+
+def read_verdicts(path: Path, rows: range, columns: int) -> list[Verdict]:
+    with _group(path, ", or pass `line_integrals=True` to do without it") as (group, record):
+        return _verdicts(group, record, rows, columns)
+
+
+def _verdicts(group: Any, record: dict[str, Any], rows: range, columns: int) -> list[Verdict]:
+    if "level_known" in group:
+        return verdicts_from(group, columns, rows)
+    # The first release kept one answer for all rows.
+    known = bool(record["level_known"])
+    return [replace(verdict, level_known=known) for verdict in verdicts_from(group, columns, rows)]
+
+
+def _columns(group: Any, record: dict[str, Any]) -> int:
+    """The first release did not store their number with slices, whose side it was by default."""
+    width = group[_BITS].shape[2]
+    columns = int(group.attrs.get("columns", record.get("grid_size") or record["columns"]))
+    return columns if -(-columns // 8) == width else 8 * width
 
 
 @contextmanager
-def _root(path: Path) -> Iterator[Any]:
-    if path.is_dir():
-        import zarr
+def _group(name: str | os.PathLike[str], remedy: str = "") -> Iterator[tuple[Any, dict[str, Any]]]:
+    """The group of the report, and the file's record."""
+    path = Path(name_text("path", name)).expanduser()
+    if not path.exists():
+        raise ScanError(f"{path} does not exist")
+    with _root(path) as root:
+        if (record := None if root is None else read_record(root.attrs)) is None:
+            raise ScanError(f"{path} has no report: tomopy-mrt did not write it, or unfolded nothing for it")
+        if "level_known" not in record:
+            raise ScanError(f"{path} has no report: it holds {record['content']} that were not checked")
+        try:
+            columns = root[DATA].shape[2] if DATA in root else None
+            yield root["report"], {"columns": columns} | record
+        except (KeyError, IndexError, OSError, RuntimeError, TypeError) as error:
+            raise ScanError(f"the report in {path} is damaged: unfold again{remedy}") from error
 
-        yield zarr.open_group(str(path), mode="r")
-    else:
-        with h5py.File(path, "r") as file:
-            yield file
+
+def _root(path: Path) -> AbstractContextManager[Any]:
+    if (path / ".zgroup").exists() or (path / "zarr.json").exists():
+        return nullcontext(import_zarr().open_group(str(path), mode="r"))
+    file = path / "report.h5" if path.is_dir() else path
+    try:
+        return h5py.File(file, "r") if file.is_file() and h5py.is_hdf5(file) else nullcontext()
+    except OSError as error:
+        raise ScanError(f"cannot read {file}: {error}") from error

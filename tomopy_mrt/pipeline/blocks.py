@@ -62,6 +62,10 @@ def split(rows: range, size: int, done: Iterable[range] = ()) -> list[range]:
     return blocks
 
 
+def rows_text(rows: range) -> str:
+    return f"row {rows[0]}" if len(rows) == 1 else f"rows {rows[0]} to {rows[-1]}"
+
+
 def size_text(size: float) -> str:
     for unit in ("kB", "MB", "GB"):
         size /= 1000

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.core.event import install_timer
 from numpy.typing import NDArray
 
 from ..core.stack import widen
@@ -21,6 +23,7 @@ from .stages.repair_stage import Repair
 from .stages.slice_stage import Reconstruct
 from .stages.stage import Block, Setup, Stage
 from .stages.unfold_stage import UnfoldCounts, UnfoldLineIntegrals, UnfoldPhase
+from .stages.user_step import UserStep
 
 _FIRST_STAGES: dict[Content, Callable[[Input], Stage]] = {
     Content.COUNTS: Normalize,
@@ -36,9 +39,10 @@ def stages_for(source: Input) -> list[Stage]:
     stages = [_FIRST_STAGES[source.content](source)]
     if source.options.command == "fold":
         stages.append(Fold(source))
+    steps = [UserStep(source, step, place) for place, step in enumerate(source.options.steps or ())]
     if source.options.command == "recon":
-        stages += [Repair(source), Reconstruct(source)]
-    return stages
+        return [*stages, Repair(source), *steps, Reconstruct(source)]
+    return [*stages, *steps]
 
 
 @dataclass(frozen=True)
@@ -74,13 +78,17 @@ class Chain:
     def apply(self, stored: NDArray[Any], rows: range, ncore: int) -> Block:
         """Make ``rows`` from the stored values of their `span`."""
         block, halo = Block(self.span(rows), stored), self.halo
+        seconds, compiling = [], [0.0]
         for stage in self.stages:
             halo -= stage.halo
-            wanted = widen(rows, halo, self.row_count)
-            block = stage.apply(block, wanted, ncore).crop(wanted)
+            wanted, start = widen(rows, halo, self.row_count), time.perf_counter() - sum(compiling)
+            with install_timer("numba:compiler_lock", compiling.append):
+                block = stage.apply(block, wanted, ncore).crop(wanted)
             if "invalid" not in block.findings:
                 valid = [np.count_nonzero(np.isfinite(line)) for line in block.data]
                 block.findings["invalid"] = block.data[0].size - np.array(valid)
+            seconds.append(max(time.perf_counter() - sum(compiling) - start, 0))
+        block.findings |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
         return block
 
 

@@ -17,6 +17,8 @@ from ..unfolding.calibration.threshold import estimate_threshold
 from .display import Display
 from .run_options import METHOD, RunOptions
 
+Mask = NDArray[np.bool_] | None
+
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.
 _OPAQUE = 20
@@ -34,11 +36,13 @@ class Content(Enum):
         return self not in (Content.COUNTS, Content.LINE_INTEGRALS)
 
 
-def content_of(options: RunOptions, scan: Scan, display: Display) -> Content:
+def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
     """Settle what the scan holds, and refuse it if the command cannot take that."""
     declared = _declared(options)
     content = (
-        _recorded(options, scan, declared) if scan.record else declared or _guessed(options, scan, display)
+        _recorded(options, scan, declared)
+        if scan.record
+        else declared or _guessed(options, scan, mask, display)
     )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
         raise ScanError(f"{options.source} holds complex projections: unfolding them needs `phase=True`")
@@ -55,12 +59,13 @@ def content_of(options: RunOptions, scan: Scan, display: Display) -> Content:
     return content
 
 
-def glance(frames: Frames) -> NDArray[np.float32]:
+def glance(frames: Frames, mask: Mask) -> NDArray[np.float32]:
     """The sample rows of a few projections, as (rows, angles, columns): quick even if they are compressed."""
     chosen = np.unique(np.linspace(0, len(frames) - 1, _GLANCED_FRAMES).astype(int))
     rows = sample_rows(frames.shape[1])
     with np.errstate(over="ignore"):
-        return np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
+        values = np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
+    return values if mask is None else np.where(mask[rows, None], np.float32(np.nan), values)
 
 
 def _declared(options: RunOptions) -> Content | None:
@@ -89,7 +94,7 @@ def _recorded(options: RunOptions, scan: Scan, declared: Content | None) -> Cont
     return content
 
 
-def _guessed(options: RunOptions, scan: Scan, display: Display) -> Content:
+def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
     if options.command == "unfold":
         raise ScanError(
             f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
@@ -102,7 +107,7 @@ def _guessed(options: RunOptions, scan: Scan, display: Display) -> Content:
         )
     if scan.proj.dtype.kind == "c":
         return Content.COUNTS
-    values = glance(scan.proj)
+    values = glance(scan.proj, mask)
     threshold = _apparent_threshold(values)
     if has_flats or options.flat_level is not None:
         if threshold:

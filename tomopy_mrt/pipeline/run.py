@@ -1,15 +1,18 @@
 """A whole run of fold, unfold or recon, from the checks of its options to the finished output."""
 
+import json
+import math
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from .._version import __version__
-from ..core.errors import ScanError
 from ..core.stack import sample_rows
 from ..core.threads import thread_count
 from ..io import record
-from ..io.stored_report import StoredReport
+from ..io.stored_report import StoredReport, read_report, report_of
 from ..io.writing.target import Target
 from ..io.writing.writer import Description, Writer
 from ..unfolding.signals.counts import Counts
@@ -17,28 +20,40 @@ from ..unfolding.signals.phase import Phase
 from .blocks import CLUSTER_ROWS, MOST_ROWS, Footprint, fit, size_text, split
 from .chain import Chain, stages_for
 from .contents import Content
+from .description import describe
 from .display import Display
 from .executors.cluster import connect, first_worker_says, run_on_cluster
 from .executors.local import run_here
-from .journal import Journal, open_journal
+from .forecast import Forecast
+from .journal import Journal, open_journal, published_record
+from .output import Output, lacks_air
 from .run_options import EXECUTION, KEYWORDS, RunOptions
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
-from .stages.stage import Setup
+from .stages.stage import Findings, Setup
+from .stages.user_step import UserStep
 from .work import Work, gather
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 
 
-def run(options: RunOptions, display: Display, command_line: str) -> bool:
-    """Write the output, and return whether every row of it is trusted."""
+def run(options: RunOptions, display: Display, command_line: str) -> Output:
     with ExitStack() as resources:
         job = _Run(resources.enter_context(open_input(options, display)), command_line)
+        if options.resume and (earlier := published_record(job.target, job.identity)):
+            display.say(f"{options.output} is complete already, from this input and these options.")
+            report = read_report(job.target.path) if "level_known" in earlier else None
+            return Output(job.target.path, earlier, report, _was_done=True)
+        job.target.check(job.inputs, options.overwrite)
         client = options.scheduler and resources.enter_context(connect(options.scheduler, display))
         journal = resources.enter_context(
             open_journal(job.target, job.identity, options.resume, options.overwrite)
         )
-        return job.carry_out(journal, client)
+        try:
+            return job.carry_out(journal, client)
+        except Exception:
+            job.source.watch.check()  # That would be the cause, of whatever it led to.
+            raise
 
 
 class _Run:
@@ -46,63 +61,73 @@ class _Run:
         """Check everything that is quick to check, and write nothing."""
         self.source, self.command_line, self.display = source, command_line, source.display
         self.options = options = source.options
+        self.start = monotonic()
         self.slices = options.command == "recon"
         self.target = Target.named(options.output, slices=self.slices, in_parts=bool(options.scheduler))
-        self.inputs = [*source.scan.files, source.path]
-        self.target.check(self.inputs, options.overwrite)
+        self.inputs = [
+            *source.scan.files,
+            source.path,
+            *([Path(options.mask)] if isinstance(options.mask, str) else []),
+        ]
         self.scratch = scratch_folder(options.scratch, self.target.path, self.inputs)
         self.chain = Chain(stages_for(source), source.shape[0])
         side = options.grid_size or source.shape[2]
         self.shape = (len(source.rows), *((side, side) if self.slices else source.shape[1:]))
-        self.block_rows, self.threads = self._fit_memory()
-        deciding = [key for key in KEYWORDS[options.command] if key not in (*EXECUTION, "ncore")]
+        self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
+        self.block_rows, self.threads = self._fit_memory(len(source.rows))
+        # Where a run goes on may have another device.
+        free = (*EXECUTION, "ncore", "device")
+        deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
+        deciding["mask"] = source.mask
+        deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
         self.identity = {
             "input": fingerprint(source.scan),
             "version": __version__,
             "command": options.command,
-            "the output's layout": self.target.writer.__name__,
-            **{key: str(value) for key, value in options.some(deciding).items()},
+            **{key: value if isinstance(value, str) else describe(value) for key, value in deciding.items()},
         }
 
-    def carry_out(self, journal: Journal, client: Any) -> bool:
-        source = self.source
+    def carry_out(self, journal: Journal, client: Any) -> Output:
+        source, display = self.source, self.display
+        if self.threads < min(self.ncore, self.options.block_rows or self.ncore, len(source.rows)):
+            display.say(
+                f"{size_text(self.options.memory)} of memory is enough for {self.threads} of {self.ncore} "
+                "threads; a larger `memory` allows more."
+            )
         writer = self.target.writer(journal.folder, self.shape, self.slices, source.rows.start)
-        done = journal.finished()
+        done = journal.recover(writer, display)
         pending = split(source.rows, self.block_rows, done)
-        if done:
-            self.display.say(f"Resuming: {sum(map(len, done))} of {len(source.rows)} rows are finished.")
         setup = Setup(source, pending, self._provide_rows(journal, pending), self.threads, journal.remember)
         if client:
             setup.call = partial(first_worker_says, client)
         self.chain.prepare(setup)
-        if not done:
-            writer.create()
-        work = Work(self.chain, writer, self.threads)
-        with self.display.progress(_LABELS[self.options.command], sum(map(len, pending)), "row") as advance:
-            if client:
-                run_on_cluster(client, work, source, pending, advance)
-            else:
-                run_here(work, source.reader, pending, advance, overlap=thread_count(self.options.ncore) > 1)
-        return self._publish(writer, sorted([*done, *pending], key=min), setup.facts)
+        work = Work(self.chain, writer, self.threads, source.watch)
+        shapes = (self.block_rows, self.threads), self._fit_memory(source.shape[0])
+        parallel = sum(client.nthreads().values()) if client else 1
+        forecast = Forecast(source, self.chain, pending, shapes, self.start, parallel)
+        with display.progress(_LABELS[self.options.command], sum(map(len, pending)), "row") as advance:
 
-    def _fit_memory(self) -> tuple[int, int]:
+            def listener(rows: range, findings: Findings) -> None:
+                advance(len(rows))
+                forecast.add(rows, findings)
+
+            if client:
+                run_on_cluster(client, work, source, pending, listener)
+            else:
+                run_here(work, source.reader, pending, listener, overlap=self.ncore > 1)
+        return self._publish(
+            writer, sorted([*done, *pending], key=min), setup.facts | {"run": journal.digest}
+        )
+
+    def _fit_memory(self, row_count: int) -> tuple[int, int]:
+        """The rows of a block, and the threads."""
         options, source = self.options, self.source
-        # On a cluster, Dask supplies the threads.
-        ncore = thread_count(options.ncore or (1 if options.scheduler else None))
-        most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, ncore)
-        most = min(most, len(source.rows))
+        most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
         # Two blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
         sinograms = 2 * source.reader.dtype.itemsize / 4 + 1.3
-        blocks = Footprint(
-            row_in=sinograms * source.sinogram_bytes, row_out=4 * self.shape[1] * self.shape[2]
-        )
-        rows, threads = fit(blocks + self.chain.footprint, options.memory, ncore, self.chain.halo, most)
-        if threads < min(ncore, most):
-            self.display.say(
-                f"{size_text(options.memory)} of memory is enough for {threads} of {ncore} threads; "
-                "a larger `memory` allows more."
-            )
-        return rows, threads
+        blocks = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=4 * math.prod(self.shape[1:]))
+        footprint = blocks + self.chain.footprint
+        return fit(footprint, options.memory, self.ncore, self.chain.halo, min(most, row_count))
 
     def _provide_rows(self, journal: Journal, pending: list[range]) -> list[int]:
         """Return the rows that will be read, and copy them to scratch if reading them in place is slow."""
@@ -122,10 +147,8 @@ class _Run:
                 self.source.reader.copy = make_copy(frames, needed, path, advance)
         return needed
 
-    def _publish(self, writer: Writer, blocks: list[range], facts: dict[str, Any]) -> bool:
+    def _publish(self, writer: Writer, blocks: list[range], facts: dict[str, Any]) -> Output:
         source, display = self.source, self.display
-        if fingerprint(source.scan) != self.identity["input"]:
-            raise ScanError("the input changed during the run: start again with `overwrite=True`")
         findings, verdicts = gather(writer, blocks, source.shape[2])
         report = StoredReport(verdicts, source.rows.start) if verdicts else None
         if verdicts:
@@ -136,11 +159,6 @@ class _Run:
             display.say(f"{invalid} invalid samples {fate}.")
         for stage in self.chain.stages:
             facts |= stage.conclude(findings, display)
-        # Without air, line integrals are merely offset; counts spoil the logarithm, and phase keeps ramps.
-        is_phase = self.options.phase or source.record.get("content") == record.PHASE
-        lacks_air = (facts.get("bits") or is_phase) and not facts.get("level_known", True)
-        if lacks_air:
-            display.warn(str((Phase if is_phase else Counts).level_warning))
         parts, earlier, first = self.target.new_parts_name(), source.scan.record, source.rows.start
         written = record.make_record(
             self._written_content(),
@@ -150,10 +168,13 @@ class _Run:
             parts=parts,
             **facts,
         )
+        if lacks_air(written):
+            display.warn(str((Counts if "bits" in written else Phase).level_warning))
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
             Description(written, None if self.slices else source.scan.theta, report),
         )
+        source.watch.check()
         # Something may have been put there while we worked.
         self.target.check(self.inputs, self.options.overwrite)
         self.target.publish(product, (writer.unfinished, parts) if parts else None)
@@ -161,7 +182,7 @@ class _Run:
             display.say(report.summary)
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
-        return all(verdict.trusted for verdict in verdicts) and not lacks_air
+        return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts))
 
     def _written_content(self) -> str:
         if self.options.command == "unfold":

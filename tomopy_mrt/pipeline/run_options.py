@@ -2,7 +2,8 @@
 
 # ruff: noqa: RUF009
 
-from collections.abc import Callable, Iterable
+import difflib
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -14,7 +15,7 @@ READING = (
     *("dataset", "flats", "darks", "image_key", "angles", "angle_units", "angle_column", "angle_entries"),
     *("angle_range", "sinogram_order", "allow_gaps", "reader", "reader_options"),
 )
-INPUT = ("rows", "ncore", *READING, "flat_level")
+INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
 UNFOLDING = ("threshold", "bits", "phase", "center", "air", *METHOD)
 SLICING = ("backend", "device", "filter_name", "cutoff", "grid_size", "voxel_size")
@@ -22,12 +23,15 @@ SLICING = ("backend", "device", "filter_name", "cutoff", "grid_size", "voxel_siz
 EXECUTION = ("overwrite", "memory", "block_rows", "scratch", "resume", "scheduler")
 KEYWORDS = {
     "fold": (*INPUT, "line_integrals", "compression", "threshold", "noise", "seed", *EXECUTION),
-    "unfold": (*INPUT, *UNFOLDING, *EXECUTION),
-    "recon": (*INPUT, "line_integrals", *UNFOLDING, *SLICING, "cross_check", "repair", *EXECUTION),
+    "unfold": (*INPUT, *UNFOLDING, "steps", *EXECUTION),
+    "recon": (*INPUT, "line_integrals", *UNFOLDING, *SLICING, "cross_check", "repair", "steps", *EXECUTION),
 }
 # At most one of each group may be given.
-RIVALS = (("threshold", "bits", "phase", "line_integrals"),)
-FOLD_RIVALS = (("compression", "threshold"),)
+_RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), ("compression", "threshold"))
+# One of a group replaces those of its others that a file or the shared defaults give.
+_ALTERNATIVES = (*_RIVALS, *(("angle_range", other) for other in ("angles", "angle_entries", "angle_column")))
+# Flags that are not named as their keywords.
+_ALIASES = {"filter": "filter_name", "reader_option": "reader_options"}
 
 
 def _option(convert: Callable[[Any], Any], default: Any = None) -> Any:
@@ -54,9 +58,10 @@ class RunOptions:
     sinogram_order: bool = _option(values.switch, False)
     allow_gaps: bool = _option(values.switch, False)
     reader: str | None = _option(values.text)
-    reader_options: dict[str, Any] | None = _option(dict)
+    reader_options: dict[str, Any] | None = _option(values.table)
 
     rows: tuple[int | None, int | None] | None = _option(values.row_span)
+    mask: Any = _option(values.path_or_array)
     flat_level: float | None = _option(values.number)
     line_integrals: bool = _option(values.switch, False)
     threshold: float | str | None = _option(values.number_or_auto)
@@ -73,6 +78,7 @@ class RunOptions:
     order: int = _option(values.count, 1)
     bandwidth: float | None = _option(values.number)
     neighbors: bool | None = _option(values.switch)
+    steps: tuple[Any, ...] | None = _option(values.functions)
 
     backend: str = _option(values.text, ReconOptions.backend)
     device: str = _option(values.text, ReconOptions.device)
@@ -89,7 +95,7 @@ class RunOptions:
     memory: int = _option(values.size, "2GB")
     block_rows: int | None = _option(values.count)
     scratch: str | None = _option(values.path)
-    scheduler: str | None = _option(values.text)
+    scheduler: Any = _option(values.address_or_client)
 
     def __post_init__(self) -> None:
         for option in fields(self)[1:]:
@@ -99,7 +105,10 @@ class RunOptions:
                     object.__setattr__(self, option.name, option.metadata["convert"](value))
                 except (TypeError, ValueError) as form:
                     raise InputError(f"`{option.name}` must be {form}, not {value!r}") from None
-        for rivals in FOLD_RIVALS if self.command == "fold" else RIVALS:
+        if self.source is None or (self.output is None and self.command in KEYWORDS):
+            raise InputError("the source and the output must be names, not None")
+        # To fold, the threshold says what is written, and not what the input holds.
+        for rivals in (*_RIVALS, ("threshold", "line_integrals") * (self.command != "fold")):
             if len(given := self.given(rivals)) > 1:
                 raise InputError(f"`{given[0]}` and `{given[1]}` exclude each other")
         if self.command == "fold" and self.compression is None and self.threshold in (None, "auto"):
@@ -118,3 +127,35 @@ class RunOptions:
 
 
 DEFAULTS: dict[str, Any] = {option.name: option.default for option in fields(RunOptions)[1:]}
+SWITCHES = {option.name for option in fields(RunOptions) if option.metadata.get("convert") is values.switch}
+
+
+def known_keywords(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """``given`` under the names in ``known``: ``no_repair=True`` becomes ``repair=False``."""
+    keywords = {}
+    for name, value in given.items():
+        keyword = _ALIASES.get(name, name)
+        if name.startswith("no_") and name[3:] in known and name[3:] in SWITCHES:
+            if not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+            keyword, value = name[3:], False if value else None
+        if keyword not in known:
+            owners = [command for command, theirs in KEYWORDS.items() if keyword in theirs]
+            elsewhere = f"{name} is an option of {' and '.join(owners)} only"
+            raise InputError(elsewhere if owners else unknown_word(name, known, "option"))
+        if keyword in keywords:
+            raise InputError(f"{keyword} is given twice, once as {name}")
+        keywords[keyword] = value
+    return keywords
+
+
+def unknown_word(word: str, known: Collection[str], kind: str) -> str:
+    (nearest,) = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)
+    return f"there is no {kind} {word!r}; the nearest is {nearest!r}"
+
+
+def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    given = {key: value for key, value in later.items() if value is not None}
+    chosen = {key for key, value in given.items() if value is not False}
+    replaced = {key for group in _ALTERNATIVES if chosen.intersection(group) for key in group}
+    return {key: value for key, value in earlier.items() if key not in replaced} | given

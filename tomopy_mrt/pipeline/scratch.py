@@ -15,6 +15,7 @@ from ..core.errors import ScanError
 from ..io.frames import Frames
 from ..io.reading.findings import Log
 from ..io.reading.formats.npy import NpyFrames
+from ..io.writing.disk import naming
 from ..io.writing.target import protect_inputs
 from .blocks import size_text
 
@@ -75,7 +76,7 @@ def make_copy(frames: Frames, rows: Sequence[int], path: Path, advance: Callable
     batch = max(_PIECE_BYTES // (depth * min(band, len(rows)) * line), 1) * depth
     places = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(indices // band)) + 1)
     header = {"descr": frames.dtype.str, "fortran_order": False, "shape": (count, len(rows), columns)}
-    with path.open("xb") as file:
+    with naming(path), path.open("xb") as file:
         npy_format.write_array_header_1_0(file, header)
         offset = file.tell()
         for first in range(0, count, batch):

@@ -1,17 +1,18 @@
 """The input of a run: the open scan, what it holds, and reading its rows here or on a worker."""
 
 import hashlib
+import stat
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError
+from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
+from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
 from ..io.scan import Scan
@@ -57,7 +58,11 @@ class Input:
         self.reader = Reader(scan)
         self.shape = self.reader.shape
         self.sinogram_bytes = 4 * self.shape[1] * self.shape[2]
-        self.content = content_of(options, scan, display)
+        self.watch = Watch(scan.files)
+        self.mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
+        if self.mask is not None and self.mask.mean() > 0.5:
+            display.warn(f"the mask marks {self.mask.mean():.0%} of the pixels as bad: non-zero means bad")
+        self.content = content_of(options, scan, self.mask, display)
         self.center = self.record.get("center") if options.center is None else options.center
         self.geometry = Geometry.validated(scan.theta, self.center, self.shape)
         start, stop = options.rows or (None, None)
@@ -78,13 +83,37 @@ def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
         yield Input(scan, options, display)
 
 
+class Watch:
+    """Notices when any of some files is written to, even if its size and date are then put back."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = paths
+        self._stamp = _stamp(paths, "st_ctime_ns")
+
+    def check(self) -> None:
+        if _stamp(self._paths, "st_ctime_ns") != self._stamp:
+            raise ChangedInputError(
+                "the input changed during the run, and nothing that was read since has been kept: "
+                "wait until it is whole"
+            )
+
+
+class ChangedInputError(ScanError):
+    pass
+
+
 def fingerprint(scan: Scan) -> str:
-    """Changes when any file of the scan is written to, or another scan takes its place."""
-    digest = hashlib.sha256(scan.theta.tobytes())
-    digest.update(np.ascontiguousarray(scan.proj[0, scan.proj.shape[1] // 2]).tobytes())
-    for path in scan.files:
+    """Changes when any file of the scan is written to, but not when it is copied with its date."""
+    samples = scan.theta.tobytes() + scan.proj[0, scan.proj.shape[1] // 2].tobytes()
+    return hashlib.sha256(samples + _stamp(scan.files).encode()).hexdigest()
+
+
+def _stamp(paths: Sequence[Path], *more: str) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file():
-                status = file.stat()
-                digest.update(ascii((file.name, status.st_size, status.st_mtime_ns)).encode())
+            with suppress(OSError):
+                if stat.S_ISREG((status := file.stat()).st_mode):
+                    figures = [getattr(status, name) for name in ("st_size", "st_mtime_ns", *more)]
+                    digest.update(ascii((file.name, figures)).encode())
     return digest.hexdigest()

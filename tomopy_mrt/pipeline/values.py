@@ -31,6 +31,27 @@ def path(value: Any) -> str:
     return f"{Path.home()}{name[1:]}" if name.startswith("~/") else name
 
 
+def path_or_array(value: Any) -> Any:
+    return path(value) if isinstance(value, (str, os.PathLike)) else value
+
+
+def address_or_client(value: Any) -> Any:
+    return value if hasattr(value, "submit") else text(value)
+
+
+def functions(value: Any) -> tuple[Any, ...] | None:
+    if not isinstance(value, (list, tuple)):
+        raise ValueError("a list of Python functions")
+    return tuple(value) or None
+
+
+def table(value: Any) -> dict[str, Any]:
+    try:
+        return dict(value)
+    except (TypeError, ValueError):
+        raise ValueError("a table of keys and values") from None
+
+
 def number(value: Any) -> float:
     try:
         result = math.nan if isinstance(value, bool) else float(value)

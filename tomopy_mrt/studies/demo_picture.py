@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import BackendError, UnfoldWarning
-from ..io.writing.writer import whole_or_absent
+from ..io.writing.disk import whole_or_absent
 from ..pipeline.display import Display
 from ..recon.options import ReconOptions
 from ..recon.plan import choose_backend

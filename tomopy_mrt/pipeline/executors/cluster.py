@@ -13,13 +13,18 @@ from ...io.reading.assembly import open_scan
 from ..display import Display
 from ..run_options import READING
 from ..source import Input, Reader
-from ..work import Work
+from ..stages.stage import Findings
+from ..work import Listener, Work, brief
 
 _CONNECT_SECONDS = 10
 
 
 @contextmanager
-def connect(address: str, display: Display) -> Iterator[Any]:
+def connect(address: Any, display: Display) -> Iterator[Any]:
+    """A client that the user passes in place of an ``address`` stays open."""
+    if not isinstance(address, str):
+        yield address
+        return
     try:
         from distributed import Client
     except ImportError:
@@ -43,19 +48,25 @@ def first_worker_says(client: Any, function: Callable[..., Any], *arguments: Any
 
 
 def run_on_cluster(
-    client: Any, work: Work, source: Input, blocks: Sequence[range], advance: Callable[[int], Any]
+    client: Any, work: Work, source: Input, blocks: Sequence[range], listener: Listener
 ) -> None:
     """Dask gives the blocks of a worker that dies to the others, and writing a block twice is harmless."""
     from distributed import as_completed
 
     pending = as_completed(loop=client.loop)
-    for rows in blocks:
-        task = _Task(replace(work, chain=work.chain.only_for(rows)), source, rows)
-        pending.add(client.submit(task.run, pure=False))
-    with _plain_errors():
-        for future in pending:
-            advance(future.result())
-            future.release()  # or the death of its worker would have it computed again
+    futures = []
+    try:
+        for rows in blocks:
+            task = _Task(replace(work, chain=work.chain.only_for(rows)), source, rows)
+            futures.append(client.submit(task.run, pure=False))
+            pending.add(futures[-1])
+        with _plain_errors():
+            for future in pending:
+                listener(*future.result())
+                future.release()  # or the death of its worker would have it computed again
+    finally:
+        for future in futures:  # The user's own client would go on with them.
+            future.release()
 
 
 @contextmanager
@@ -80,7 +91,7 @@ class _Task:
         self.work, self.rows, self.version = work, rows, __version__
         self.path, self.reading, self.copy = source.path, source.options.some(READING), source.reader.copy
 
-    def run(self) -> int:
+    def run(self) -> tuple[range, Findings]:
         if self.version != __version__:
             raise BackendError(f"a worker has tomopy-mrt {__version__}, not {self.version}: install the same")
         for path in (self.work.writer.unfinished, *([self.copy.path] if self.copy else [])):
@@ -91,5 +102,5 @@ class _Task:
         if stored is None:
             with open_scan(self.path, **self.reading) as scan:
                 stored = Reader(scan).read(span)
-        self.work.store(self.rows, self.work.compute(self.rows, stored))
-        return len(self.rows)
+        self.work.store(self.rows, finished := self.work.compute(self.rows, stored))
+        return self.rows, brief(finished[1])

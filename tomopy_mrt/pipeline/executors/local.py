@@ -1,17 +1,15 @@
 """Running blocks in this process: one is computed while the next is read and the last is written."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import zip_longest
 from typing import Any
 
 from ..source import Reader
-from ..work import Finished, Work
+from ..work import Finished, Listener, Work
 
 
-def run_here(
-    work: Work, reader: Reader, blocks: Sequence[range], advance: Callable[[int], Any], overlap: bool
-) -> None:
+def run_here(work: Work, reader: Reader, blocks: Sequence[range], listener: Listener, overlap: bool) -> None:
     """Without ``overlap``, no thread is started for reading or writing."""
 
     def read(rows: range) -> Any:
@@ -19,7 +17,7 @@ def run_here(
 
     def store(rows: range, finished: Finished) -> None:
         work.store(rows, finished)
-        advance(len(rows))
+        listener(rows, finished[1])
 
     if not overlap or len(blocks) < 2:
         for rows in blocks:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -65,6 +66,10 @@ class Stage(ABC):
     @abstractmethod
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         """A block with at least ``rows``, from one with their halo too, which may be overwritten."""
+
+    def effort(self, rows: int, threads: int) -> float:
+        """A block's time, in units of one row's on one thread."""
+        return math.ceil(rows / threads)
 
     def only_for(self, rows: range) -> Stage:
         """The same without what other rows need, to keep a worker's task small."""

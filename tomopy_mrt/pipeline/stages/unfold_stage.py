@@ -1,6 +1,5 @@
 """The first stage for a folded scan: calibrating its kind of data, and handing blocks to the driver."""
 
-import copy
 import math
 from abc import abstractmethod
 from dataclasses import replace
@@ -12,8 +11,8 @@ from ...core.arguments import positive_number
 from ...core.errors import InputError, ScanError
 from ...core.stack import Stack
 from ...prep.fields import Fields
-from ...unfolding.calibration.air import NO_AIR, Air, choose_air
-from ...unfolding.calibration.samples import refuse_unfolded
+from ...unfolding.calibration.air import NO_AIR, choose_air
+from ...unfolding.calibration.samples import read_samples, refuse_unfolded
 from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
 from ...unfolding.methods.table import METHODS, WHOLE_FOLD_METHODS, Method
@@ -24,12 +23,13 @@ from ...unfolding.signals.phase import Phase
 from ..blocks import Footprint
 from ..contents import glance
 from ..source import Input
+from .first_stage import FirstStage
 from .stage import Block, Setup, Stage
 
 _MOST_BITS = 48
 
 
-class Unfold(Stage):
+class Unfold(FirstStage):
     """Each kind of data is a subclass, which calibrates its signal."""
 
     methods = WHOLE_FOLD_METHODS
@@ -38,6 +38,7 @@ class Unfold(Stage):
     temporaries = 35
 
     def __init__(self, source: Input) -> None:
+        super().__init__(source)
         options = source.options
         neighbors = self.neighbors if options.neighbors is None else options.neighbors
         self.method = Method.validated(
@@ -51,19 +52,20 @@ class Unfold(Stage):
     def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
 
     def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
         source = setup.source
-        signal = self.calibrate(Stack(source.reader, True, kinds="iufc"), setup)
+        signal = self.calibrate(self.stack_of(source.reader, range(source.shape[0])), setup)
         self.unfolder = Unfolder(signal, self.method, source.geometry, judged=bool(signal.threshold))
         setup.facts |= source.options.some(("method", "order", "bandwidth"))
         setup.facts |= {"neighbors": self.method.neighbors, "center": source.center}
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        stack = Stack(block.data, True, kinds="iufc")
+        stack = self.stack_of(block.data, block.rows)
         values, verdicts = self.unfolder.unfold_block(stack, block.rows, rows, ncore)
         return Block(rows, values, verdicts or None)
 
     def only_for(self, rows: range) -> Stage:
-        part = copy.copy(self)
+        part = super().only_for(rows)
         part.unfolder = replace(self.unfolder, signal=self.unfolder.signal.only_for(rows))
         return part
 
@@ -80,7 +82,9 @@ class UnfoldLineIntegrals(Unfold):
                 "the threshold that the file records", source.record.get("threshold")
             )
         if self.threshold not in (None, "auto"):
-            refuse_unfolded(list(glance(source.scan.proj)), positive_number("threshold", self.threshold))
+            refuse_unfolded(
+                list(glance(source.scan.proj, source.mask)), positive_number("threshold", self.threshold)
+            )
 
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
         source, threshold = setup.source, self.threshold
@@ -88,17 +92,13 @@ class UnfoldLineIntegrals(Unfold):
             source.display.warn("without `threshold=`, the result of omp is not checked")
             return LineIntegrals(0.0, NO_AIR)
         if threshold == "auto":
-            threshold = setup.remember(
-                "threshold", lambda: float(estimate_threshold(source.reader, sinogram_order=True))
-            )
+            threshold = setup.remember("threshold", lambda: _estimated_threshold(stack))
             source.display.say(f"Estimated the threshold as {threshold:.6g}.")
         elif not math.isclose(threshold, recorded := source.record.get("threshold", threshold), rel_tol=1e-5):
             source.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
-        air = setup.remember(
-            "air", lambda: LineIntegrals.calibrated(stack, threshold, source.geometry, self.air).air.to_dict()
-        )
-        setup.facts |= {"threshold": threshold, "air": air}
-        return LineIntegrals(threshold, Air.from_dict(air))
+        signal = LineIntegrals.calibrated(stack, threshold, source.geometry, self.air)
+        setup.facts |= {"threshold": threshold, "air": signal.air.to_dict()}
+        return signal
 
 
 class UnfoldCounts(Unfold):
@@ -150,8 +150,13 @@ class UnfoldPhase(Unfold):
         with setup.source.display.progress("Fitting the ramps", 1, "step") as advance:
             signal = Phase.calibrated(stack, setup.source.geometry, self.air, setup.ncore)
             advance(1)
-        setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict()}
+        setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict(), "sign": signal.sign}
         return signal
+
+
+def _estimated_threshold(stack: Stack) -> float:
+    samples = read_samples(stack.sinogram, stack.rows) or [stack.sinogram(0)]
+    return float(estimate_threshold(np.stack(samples), sinogram_order=True))
 
 
 def _air(air: Any, columns: int) -> Any:

@@ -1,0 +1,70 @@
+"""The ``batch`` command: many scans from one TOML file."""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..pipeline.display import duration_text
+from ..pipeline.run_options import EXECUTION, RunOptions
+from .console import DOUBTFUL, FAILED
+from .flags import UsageError, add_flags
+
+_KEYWORDS = ("ncore", *(keyword for keyword in EXECUTION if keyword != "resume"))
+
+
+def add_parser(commands: Any) -> None:
+    purpose = "run the scans that a TOML file lists, skipping those that are done"
+    parser = commands.add_parser(
+        "batch",
+        help=purpose,
+        description="Run the scans that a TOML file lists. It has shared options under their keywords, such "
+        'as command = "recon" and threshold = 0.4, and then for each scan a [[scan]] table with its source, '
+        "its output and any options of its own. Finished scans are skipped, and unfinished ones resumed.",
+    )
+    parser.add_argument("file", metavar="FILE.toml", help="its paths are relative to itself")
+    add_flags(parser, _KEYWORDS)
+    parser.set_defaults(run=_run)
+
+
+def _run(namespace: argparse.Namespace) -> int:
+    from ..pipeline.config import read_batch
+
+    flags = {key: value for key in _KEYWORDS if (value := getattr(namespace, key)) is not None}
+    try:
+        runs = read_batch(namespace.file, flags)
+    except InputError as error:
+        raise UsageError(str(error)) from None
+    console = namespace.display
+    table, statuses = [("scan", "output", "result", "rows trusted", "time")], set()
+    try:
+        for number, options in enumerate(runs, 1):
+            start, names = time.monotonic(), [_short(name) for name in (options.source, options.output)]
+            console.begin(f"[{number}/{len(runs)}] {options.command} {' '.join(names)}")
+            status, *cells = _run_one(options, namespace)
+            statuses.add(status)
+            table.append((names[0], names[1], cells[0], cells[1], duration_text(time.monotonic() - start)))
+    finally:
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        console.begin("\n" + "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table))
+    return next((status for status in (FAILED, DOUBTFUL) if status in statuses), 0)
+
+
+def _run_one(options: RunOptions, namespace: argparse.Namespace) -> tuple[int, str, str]:
+    """The exit status, the result in a word, and the rows that are trusted."""
+    from ..pipeline.run import run
+
+    try:
+        output = run(replace(options, resume=True), namespace.display, namespace.command_line)
+    except Exception as error:
+        namespace.display.fail(error, options.output, resumes=True)
+        return FAILED, "failed", "-"
+    result = "done" if output.trusted else "doubtful"
+    rows = "-" if output.report is None else f"{output.report.trusted.sum()} of {output.report.trusted.size}"
+    return 0 if output.trusted else DOUBTFUL, f"skipped ({result})" if output._was_done else result, rows
+
+
+def _short(name: str) -> str:
+    return str(Path(name).relative_to(Path.cwd())) if Path(name).is_relative_to(Path.cwd()) else name

@@ -1,0 +1,109 @@
+"""Options in TOML files: those of one command, and a batch of scans. Nothing heavy may be imported here."""
+
+import codecs
+import os
+import re
+import sys
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from . import values
+from .run_options import KEYWORDS, RunOptions, known_keywords, overridden, unknown_word
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+_PATHS = ("source", "output", "mask", "scratch")
+# These may name a dataset instead.
+_ORIGINS = ("flats", "darks", "image_key", "angles", "short_flat")
+_LARGEST_FILE = 16 * 2**20
+_QUOTES = "text needs straight quotes, and a path with backslashes single ones, as in 'D:\\scans'"
+
+
+def read_config(name: Any, known: Collection[str]) -> dict[str, Any]:
+    """The options in a file, which must be among the ``known`` keywords."""
+    path = Path(values.path(name))
+    return _options_in(_load(path), known, path, str(path))
+
+
+def read_batch(name: str, flags: Mapping[str, Any]) -> list[RunOptions]:
+    """The runs that a file lists. A scan's own options override the shared ones, and ``flags`` both."""
+    path = Path(values.path(name))
+    shared = _load(path)
+    if not shared.get("scan") and (lists := [key for key in shared if _is_tables(shared[key])]):
+        raise InputError(f"{path}: {unknown_word(lists[0], ['scan'], 'table')}")
+    scans, defaults = shared.pop("scan", None), shared.pop("defaults", {})
+    if not _is_tables(scans) or not isinstance(defaults, dict):
+        raise InputError(f"{path} needs a [[scan]] table for each scan, with its source and output")
+    general = ("command", "source", "output")
+    anywhere = {*general, *(keyword for keywords in KEYWORDS.values() for keyword in keywords)}
+    shared = _options_in(shared | defaults, anywhere, path, str(path))
+    runs = []
+    for number, table in enumerate(scans, 1):
+        place = f"{path}, scan {number}"
+        command = table.get("command", shared.get("command", "recon"))
+        if not isinstance(command, str) or command not in KEYWORDS:
+            raise InputError(f"{place}: the command must be one of {', '.join(KEYWORDS)}, not {command!r}")
+        known = (*general, *KEYWORDS[command])
+        inherited = {key: value for key, value in shared.items() if key in known}
+        keywords = overridden(inherited, _options_in(table, known, path, place))
+        if missing := [key for key in ("source", "output") if key not in keywords]:
+            raise InputError(f"{place} has no {missing[0]}")
+        try:
+            runs.append(RunOptions(**{**keywords, **flags, "command": command}))
+        except InputError as error:
+            raise InputError(f"{place}: {str(error).replace('`', '')}") from None
+    outputs = [os.path.realpath(run.output) for run in runs]
+    if twice := [output for output in outputs if outputs.count(output) > 1]:
+        raise InputError(f"{path}: several scans have the output {twice[0]}")
+    return runs
+
+
+def _is_tables(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > _LARGEST_FILE:
+        raise InputError(f"{path} is too large to be a TOML file of options")
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = re.sub(r"\r\n?", "\n", data.decode("utf-16" if is_wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} of {path} is not UTF-8 text: save the file as UTF-8") from None
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
+        hint = "a number takes a decimal point" if re.search(r"= *-?\d+,\d", shown) else _QUOTES
+        raise InputError(f"{path} is not valid TOML: {error}: {shown!r}; {hint}") from None
+
+
+def _options_in(table: dict[str, Any], known: Collection[str], path: Path, place: str) -> dict[str, Any]:
+    """Checked keywords, with paths made relative to the file."""
+    try:
+        options = known_keywords({key.replace("-", "_"): value for key, value in table.items()}, known)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    folder = path.absolute().parent
+    for key, value in options.items():
+        if not (isinstance(value, str) and value and key in (*_PATHS, *_ORIGINS)):
+            continue
+        if re.search(r"[\x00-\x1f]", value):
+            raise InputError(f"{place}: {key} holds a control character, {value!r}; {_QUOTES}")
+        options[key] = values.origin(value, folder)
+        # What is missing beside the file must not be found in the working folder instead.
+        if key in _PATHS or options[key] == value != values.origin(value):
+            options[key] = os.path.join(folder, values.path(value))  # noqa: PTH118 (keeps a final slash)
+    return options

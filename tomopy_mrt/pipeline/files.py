@@ -1,0 +1,179 @@
+"""The commands that turn one file into another, as Python functions."""
+
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..core.errors import InputWarning, UnfoldWarning
+from ..unfolding.quality.report import row_ranges
+from .config import read_config
+from .description import describe
+from .display import Advance, Progress, print_line
+from .output import Output
+from .run import run
+from .run_options import KEYWORDS, RunOptions, known_keywords, overridden
+
+PathLike = str | os.PathLike[str]
+
+
+def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, **options: Any) -> Output:
+    """Unfold a scan from file to file and check it, as ``tomopy-mrt unfold`` does.
+
+    The scan goes through in blocks of rows, so it may be larger than memory. A run that ends early keeps its
+    finished blocks, and ``resume=True`` goes on from them.
+
+    Parameters
+    ----------
+    source
+        Any scan that `read_scan` opens.
+    output
+        ``NAME.h5``, ``NAME.zarr`` or ``NAME.nx``.
+    progress
+        Show progress and what is decided on standard error. Otherwise nothing is printed.
+    **options
+        The command's flags with underscores, such as ``threshold=0.4``, ``rows=(10, 20)`` or
+        ``memory="8GB"``; the manual lists them. ``mask`` and ``angles`` may be arrays, ``air`` anything
+        that `unfold` takes, and ``scheduler`` a Dask client. ``steps`` is a list of functions, or of `Step`,
+        to run on each block of unfolded line integrals, (angles, rows, columns), after the check.
+
+    Returns
+    -------
+    Output
+        With the ``path``, the ``record`` and the ``report``.
+
+    Raises
+    ------
+    InputError
+        If an option or a file cannot be used, or a step fails.
+
+    Warns
+    -----
+    UnfoldWarning
+        Naming the rows that are not trusted.
+    InputWarning
+        If something was assumed, or looks wrong.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, tomopy_mrt as mrt
+    >>> folded = mrt.fold(np.tile(np.pad(np.hanning(160), 20), (90, 2, 1)), 0.2)
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     np.save(scan := pathlib.Path(name, "scan.npy"), folded)
+    ...     result = mrt.unfold_file(scan, f"{name}/unfolded.h5", threshold=0.2, angle_range=(0, 178))
+    >>> result.report
+    <Report: 2 of 2 rows trusted>
+    """
+    return _call("unfold_file", "unfold", source, output, progress, options)
+
+
+def reconstruct_file(source: PathLike, output: PathLike, *, progress: bool = False, **options: Any) -> Output:
+    """Unfold a scan if it is folded and reconstruct it, from file to file, as ``tomopy-mrt recon`` does.
+
+    Parameters
+    ----------
+    source, progress, **options
+        As in `unfold_file`, with the flags of ``recon``. The ``steps`` run just before the reconstruction.
+    output
+        ``NAME.h5``, ``NAME.zarr``, or a folder for TIFF files.
+
+    Returns
+    -------
+    Output
+        Its ``report`` is None for a scan that never was folded.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, tomopy_mrt as mrt
+    >>> folded = mrt.fold(np.tile(np.pad(np.hanning(160), 20), (90, 2, 1)), 0.2)
+    >>> options = dict(threshold=0.2, angle_range=(0, 178), steps=[lambda block: 2 * block])
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     np.save(scan := pathlib.Path(name, "scan.npy"), folded)
+    ...     result = mrt.reconstruct_file(scan, f"{name}/slices/", center=99.5, **options)
+    ...     sorted(path.name for path in result.path.glob("*.tiff"))
+    ['recon_00000.tiff', 'recon_00001.tiff']
+    """
+    return _call("reconstruct_file", "recon", source, output, progress, options)
+
+
+def fold_file(source: PathLike, output: PathLike, *, progress: bool = False, **options: Any) -> Output:
+    """Make a folded scan from an ordinary one, from file to file, as ``tomopy-mrt fold`` does.
+
+    Parameters
+    ----------
+    source, output, progress, **options
+        As in `unfold_file`, with the flags of ``fold``: one of ``compression``, ``threshold`` and
+        ``counter_bits`` is needed.
+
+    Returns
+    -------
+    Output
+        Its ``record`` says how the scan was folded, and its ``report`` is None.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import numpy as np, tomopy_mrt as mrt
+    >>> options = dict(line_integrals=True, angle_range=(0, 178), compression=2.5)
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     np.save(scan := pathlib.Path(name, "scan.npy"), np.tile(np.hanning(201), (90, 2, 1)))
+    ...     mrt.fold_file(scan, f"{name}/folded.h5", **options).record["threshold"]
+    0.2
+    """
+    return _call("fold_file", "fold", source, output, progress, options)
+
+
+def _call(name: str, command: str, source: Any, output: Any, progress: bool, given: dict[str, Any]) -> Output:
+    keywords = known_keywords(given, (*KEYWORDS[command], "config"))
+    if (config := keywords.pop("config", None)) is not None:
+        keywords = overridden(read_config(config, KEYWORDS[command]), keywords)
+    options = RunOptions(command, source, output, **keywords)
+    arguments = [repr(options.source), repr(options.output)]
+    arguments += [f"{key}={describe(value)}" for key, value in given.items()]
+    caller = _Caller(progress)
+    with caller.progress("Working", 0, ""):
+        result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
+    result.notes.extend(caller.notes)
+    if result.report is not None and (doubted := (~result.report.trusted).nonzero()[0]).size:
+        rows = row_ranges(doubted + result.record["rows"][0])
+        message = f"rows {rows} ({doubted.size} of {result.report.trusted.size}) are not trusted"
+        warnings.warn(f"{message}; the result's report says why", UnfoldWarning, stacklevel=3)
+    return result
+
+
+class _Caller:
+    """The display of a run from Python."""
+
+    def __init__(self, shown: bool) -> None:
+        self.notes: list[str] = []
+        self._progress = Progress() if shown else None
+
+    def say(self, text: str) -> None:
+        self.notes.append(text)
+        if self._progress:
+            print_line(text, sys.stderr)
+
+    def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
+
+    @contextmanager
+    def progress(self, label: str, total: int, unit: str) -> Iterator[Advance]:
+        if self._progress is None:
+            yield lambda amount: None
+        else:
+            with self._progress(label, total, unit) as advance:
+                yield advance
+
+
+def _depth_of_caller() -> int:
+    """So that a warning points at the user's line, from wherever in the run it comes."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    ours = [depth for depth, module in enumerate(modules, 1) if module == __name__]
+    return ours[-1] + 1

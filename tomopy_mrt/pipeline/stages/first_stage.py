@@ -1,0 +1,32 @@
+"""What the first stages have in common: they read past the samples that the user has ruled out."""
+
+import copy
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ...core.stack import Stack
+from ..source import Input
+from .stage import Setup, Stage
+
+
+class FirstStage(Stage):
+    """Turns stored values into line integrals. ``mask`` covers the rows from ``first_row`` on."""
+
+    def __init__(self, source: Input) -> None:
+        self.mask, self.first_row = source.mask, 0
+
+    def prepare(self, setup: Setup) -> None:
+        if self.mask is not None:
+            setup.facts["masked_pixels"] = int(self.mask.sum())
+
+    def mask_of(self, rows: range) -> NDArray[Any] | None:
+        return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
+
+    def stack_of(self, stored: Any, rows: range) -> Stack:
+        return Stack(stored, True, kinds="iufc", mask=self.mask_of(rows))
+
+    def only_for(self, rows: range) -> Any:
+        part = copy.copy(self)
+        part.mask, part.first_row = self.mask_of(rows), rows.start
+        return part
