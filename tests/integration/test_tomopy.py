@@ -27,7 +27,7 @@ def tooth():
     return tomopy.minus_log(tomopy.normalize(proj, flat, dark)), theta
 
 
-@pytest.mark.parametrize("backend", ["astra", "native"])
+@pytest.mark.parametrize("backend", ["astra", "fourier", "native"])
 @pytest.mark.parametrize("chunks", [{}, {"ncore": 4, "nchunk": 1}, {"nchunk": 0}, {"ncore": 1}])
 def test_fbp_gives_the_phantom(backend, chunks):
     stack = mrt.phantom_sinogram("smooth", THETA, 128, 60.3)[:, None] * SCALES[:, None]

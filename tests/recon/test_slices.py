@@ -1,17 +1,13 @@
-import subprocess
-import sys
-
 import astra
 import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.recon.options import FILTERS
-from tomopy_mrt.recon.plan import backend_class
+from tomopy_mrt.recon.options import BACKENDS, FILTERS
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_image, ellipse_sinogram
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
-both_backends = pytest.mark.parametrize("backend", ["astra", "native"])
+all_backends = pytest.mark.parametrize("backend", BACKENDS)
 
 
 def error_in_circle(image, reference):
@@ -36,7 +32,7 @@ def test_back_ends_agree(columns, filter_name, cutoff):
     assert error_in_circle(first, second) < 0.02
 
 
-@both_backends
+@all_backends
 @pytest.mark.parametrize("columns", [128, 129])
 def test_a_blob_lands_within_a_twentieth_of_a_pixel(backend, columns):
     x, y = 21.4, -13.7
@@ -67,7 +63,7 @@ def test_filters_equal_those_of_astras_own_fbp(filter_name, cutoff):
     assert np.linalg.norm(image - reference) < 0.005 * np.linalg.norm(reference)
 
 
-@both_backends
+@all_backends
 @pytest.mark.parametrize(("grid_size", "voxel_size"), [(65, 2), (257, 0.5), (193, 2 / 3), (41, 3.2)])
 def test_any_grid_gives_attenuation_a_detector_pixel(backend, grid_size, voxel_size):
     sinogram = mrt.phantom_sinogram("smooth", THETA, 129)
@@ -89,13 +85,16 @@ ANGLES = {
 }
 
 
-@both_backends
+@all_backends
 @pytest.mark.parametrize("name", ANGLES)
 def test_each_angle_counts_for_its_share(backend, name):
     sinogram = mrt.phantom_sinogram("smooth", ANGLES[name], 128, 60.3)
     image = mrt.reconstruct(sinogram, ANGLES[name], 60.3, backend=backend)
     # ASTRA's ray-driven projector leaves a moire of 1.3% on an even half turn too.
-    assert error_in_circle(image, smooth_truth(128)) < {"astra": 0.015, "native": 0.005}[backend]
+    assert (
+        error_in_circle(image, smooth_truth(128))
+        < {"astra": 0.015, "fourier": 0.005, "native": 0.005}[backend]
+    )
 
 
 def test_the_angles_beside_a_missing_wedge_do_not_stand_in_for_it():
@@ -105,7 +104,7 @@ def test_the_angles_beside_a_missing_wedge_do_not_stand_in_for_it():
     np.testing.assert_allclose(limited, mrt.reconstruct(sinogram, THETA), atol=1e-6)
 
 
-@both_backends
+@all_backends
 @pytest.mark.parametrize(("first", "stop"), [(80, 201), (98, 201), (0, 110)])
 @pytest.mark.parametrize("count", [360, 361])
 def test_half_acquisition(backend, first, stop, count):
@@ -118,7 +117,7 @@ def test_half_acquisition(backend, first, stop, count):
         mrt.reconstruct(sinogram, theta, 100.3 - first, backend=backend)
 
 
-@both_backends
+@all_backends
 def test_a_slice_does_not_depend_on_its_neighbours_the_order_or_ncore(backend):
     stack = np.random.default_rng(0).random((70, 11, 37)).astype(">f8")
     stack.flags.writeable = False
@@ -135,7 +134,7 @@ def test_a_slice_does_not_depend_on_its_neighbours_the_order_or_ncore(backend):
         )
 
 
-@both_backends
+@all_backends
 def test_invalid_samples_are_filled_and_counted(backend):
     sinogram = np.ma.array(mrt.phantom_sinogram("smooth", THETA, 128))
     sinogram[:, 50] = np.nan
@@ -146,7 +145,7 @@ def test_invalid_samples_are_filled_and_counted(backend):
     assert error_in_circle(image, smooth_truth(128)) < 0.02
 
 
-@both_backends
+@all_backends
 def test_a_dask_array_gives_a_lazy_result(backend):
     import dask.array as da
 
@@ -157,7 +156,7 @@ def test_a_dask_array_gives_a_lazy_result(backend):
     np.testing.assert_array_equal(lazy.compute(), expected)
 
 
-@both_backends
+@all_backends
 def test_tiny_and_empty_arrays(backend):
     assert mrt.reconstruct(np.ones((4, 0, 6)), backend=backend).shape == (0, 6, 6)
     for shape in [(1, 6), (2, 1), (1, 1)]:
@@ -178,6 +177,8 @@ def test_tiny_and_empty_arrays(backend):
         {"voxel_size": 1e9},
         {"voxel_size": 6.5e-6},
         {"device": "gpu"},
+        {"device": "cuda:-1"},
+        {"pad": "yes"},
         {"center": 99},
         {"ncore": 0},
     ],
@@ -185,20 +186,3 @@ def test_tiny_and_empty_arrays(backend):
 def test_bad_arguments_are_named(bad):
     with pytest.raises(mrt.InputError, match=next(iter(bad))):
         mrt.reconstruct(np.ones((4, 6)), **bad)
-
-
-def test_devices():
-    assert backend_class("astra").find_device("auto") == ("cuda" if astra.use_cuda() else "cpu")
-    assert backend_class("astra").find_device("cpu") == backend_class("native").find_device("auto") == "cpu"
-    with pytest.raises(mrt.BackendError, match="CPU only"):
-        backend_class("native").find_device("cuda")
-
-
-def test_without_astra_the_error_names_the_native_back_end_which_works():
-    script = (
-        "import sys; sys.modules['astra'] = None; import tomopy_mrt as mrt;"
-        "print(mrt.reconstruct([[1, 2]], backend='native').shape); mrt.reconstruct([[1, 2]])"
-    )
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert run.stdout.strip() == "(2, 2)"
-    assert "backend='native'" in run.stderr.splitlines()[-1]

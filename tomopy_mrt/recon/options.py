@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from ..core.arguments import one_of, positive_integer, positive_number
 from ..core.errors import InputError
 
 # Each is the class NameBackend in backends/name_backend.py.
-BACKENDS = ("astra", "native")
+BACKENDS = ("astra", "fourier", "native")
+BACKEND_CHOICES = ("auto", *BACKENDS)
 DEVICES = ("auto", "cpu", "cuda")
 FILTERS = ("ram-lak", "shepp-logan", "cosine", "hamming", "hann", "parzen")
 _TOMOPY_SPELLINGS = {"ramlak": "ram-lak", "shepp": "shepp-logan"}
@@ -21,28 +23,35 @@ _SMALLEST_VOXEL = 0.01
 class ReconOptions:
     """The keywords of `reconstruct` that decide the slices, checked when it is made."""
 
-    backend: str = "astra"
+    backend: str = "auto"
     device: str = "auto"
     filter_name: str = "shepp-logan"
     cutoff: float = 1.0
     grid_size: int | None = None
     voxel_size: float = 1.0
+    pad: bool = False
 
     def __post_init__(self) -> None:
-        one_of("backend", self.backend, BACKENDS)
-        one_of("device", self.device, DEVICES)
+        one_of("backend", self.backend, BACKEND_CHOICES)
+        if not re.fullmatch(r"cuda:[0-9]{1,4}", str(self.device)):
+            one_of("device", self.device, (*DEVICES, "cuda:0", "cuda:1"))
+        if self.pad not in (True, False):
+            raise InputError(f"`pad` must be True or False, not {self.pad!r}")
         one_of("filter_name", self.filter_name, (*FILTERS, *_TOMOPY_SPELLINGS))
         vars(self).update(
             filter_name=_TOMOPY_SPELLINGS.get(self.filter_name, self.filter_name),
             cutoff=positive_number("cutoff", self.cutoff),
             grid_size=None if self.grid_size is None else positive_integer("grid_size", self.grid_size),
             voxel_size=positive_number("voxel_size", self.voxel_size),
+            pad=bool(self.pad),
         )
         if self.cutoff > 1:
-            raise InputError(f"cutoff is a fraction of the Nyquist frequency, at most 1, not {self.cutoff:g}")
+            raise InputError(
+                f"`cutoff` is a fraction of the Nyquist frequency, at most 1, not {self.cutoff:g}"
+            )
         if self.voxel_size < _SMALLEST_VOXEL:
             raise InputError(
-                f"voxel_size is in detector pixels, at least {_SMALLEST_VOXEL}, not {self.voxel_size:g}"
+                f"`voxel_size` is in detector pixels, at least {_SMALLEST_VOXEL}, not {self.voxel_size:g}"
             )
 
     def slice_shape(self, columns: int, given: tuple[int, int] | None = None) -> tuple[int, int]:
@@ -50,7 +59,7 @@ class ReconOptions:
         shape = given or (self.grid_size or columns,) * 2
         if (extent := self.voxel_size * max(shape)) > _MAX_EXTENT:
             raise InputError(
-                f"the grid is {extent:.3g} detector pixels wide: check grid_size, and "
-                "voxel_size, which is in detector pixels"
+                f"the grid is {extent:.3g} detector pixels wide: check `grid_size`, and "
+                "`voxel_size`, which is in detector pixels"
             )
         return shape

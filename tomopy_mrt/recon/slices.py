@@ -30,6 +30,7 @@ def reconstruct(
     cutoff: float = ReconOptions.cutoff,
     grid_size: int | None = None,
     voxel_size: float = ReconOptions.voxel_size,
+    pad: bool = ReconOptions.pad,
     device: str = ReconOptions.device,
     sinogram_order: bool = False,
     ncore: int | None = None,
@@ -38,8 +39,8 @@ def reconstruct(
 
     Angles may come in any order, cover any range and repeat: each is weighted by its share of the half
     turn. In a full turn, the side where the detector is short is completed from the opposite projections,
-    so a half-acquisition scan needs no stitching. Rays that were never measured count as zero, and no mask
-    is applied.
+    so a half-acquisition scan needs no stitching. Rays that were never measured count as zero, unless
+    ``pad`` is set, and no mask is applied.
 
     Parameters
     ----------
@@ -51,8 +52,10 @@ def reconstruct(
     center : float or array_like, optional
         The rotation axis, for all rows or for each, with pixel centres at 0..columns-1. By default the
         middle; see `find_center`.
-    backend : {"astra", "native"}
-        ASTRA's back projector or our own. They share no filter or projector, so each checks the other.
+    backend : {"auto", "astra", "fourier", "native"}
+        "auto" takes ASTRA where it has a GPU or needs no more than about two seconds for a slice, and
+        otherwise "fourier", which is the fastest on a CPU. "native" is the reference: it shares no filter or
+        projector with the others.
     filter_name : {"ram-lak", "shepp-logan", "cosine", "hamming", "hann", "parzen"}
         The window on the ramp. TomoPy's "ramlak" and "shepp" work too.
     cutoff : float
@@ -61,8 +64,11 @@ def reconstruct(
         Voxels along each side of a slice, which is centred on the axis. By default the number of columns.
     voxel_size : float
         The width of a voxel in detector pixels.
-    device : {"auto", "cpu", "cuda"}
-        Where ASTRA runs; "auto" takes a GPU if there is one. The native back end runs on the CPU.
+    pad : bool
+        Continue the projections beyond the detector, for a sample that is wider than the field of view.
+    device : {"auto", "cpu", "cuda", "cuda:N"}
+        Where ASTRA runs; "auto" takes a GPU if there is one. Without a number, the card is the one that
+        ``astra.set_gpu_index`` has set in this thread. The other back ends run on the CPU.
     sinogram_order : bool
         True if the stack is (rows, angles, columns).
     ncore : int, optional
@@ -84,16 +90,18 @@ def reconstruct(
     """
     stack = Stack(tomo, sinogram_order)
     geometry = Geometry.validated(theta, center, stack.shape)
-    options = ReconOptions(backend, device, filter_name, cutoff, grid_size, voxel_size)
+    options = ReconOptions(backend, device, filter_name, cutoff, grid_size, voxel_size, pad)
     shape = options.slice_shape(geometry.columns)
-    choose_backend(options, len(geometry.theta), shape)
+    chosen, _ = choose_backend(options, len(geometry.theta), shape)
+    # Dask's workers choose for themselves, unless this thread has been set to a card.
+    options = chosen if ":" in chosen.device else options
     threads = thread_count(ncore)
     if grid_size is None and (width := half_acquisition_width(geometry)):
         needed = math.ceil(width / options.voxel_size)
         if needed > shape[0]:
             warnings.warn(
                 f"this half-acquisition scan sees more than a grid of {shape[0]} holds: "
-                f"pass grid_size={needed} for the whole field of view",
+                f"pass `grid_size={needed}` for the whole field of view",
                 InputWarning,
                 stacklevel=2,
             )

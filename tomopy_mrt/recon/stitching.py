@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import sparse
 
 
 def missing_columns(columns: int, center: float) -> int:
@@ -29,7 +29,10 @@ def stitch(
 
     added = missing_columns(columns, center)
     overlap = min(max(math.floor(center), 0), added)
-    mirrored = _sample_columns(opposite @ sinogram, 2 * center - np.arange(-added, overlap))
+    positions = 2 * center - np.arange(-added, overlap)
+    # With the axis near the middle, only a few columns are needed.
+    first = max(math.floor(positions[-1]) - 2, 0)
+    mirrored = _sample_columns(opposite @ sinogram[:, first:], positions - first)
     stitched = np.concatenate([mirrored[:, :added], sinogram], axis=1)
     # A gradual handover hides a difference in brightness between the two half turns.
     borrowed = np.cos(np.pi / 2 * np.arange(1, overlap + 1) / (overlap + 1)) ** 2
@@ -38,14 +41,16 @@ def stitch(
 
 
 def _sample_columns(sinogram: NDArray[np.float32], positions: NDArray[np.floating]) -> NDArray[np.float32]:
-    """Cubic interpolation at ``positions``, which all have the same fractional part."""
-    whole = np.floor(positions[0]) + np.rint(positions - positions[0])
-    f = positions[0] - whole[0]
+    """Cubic interpolation at ``positions``, which descend in steps of one."""
+    whole, f = divmod(positions[0], 1)
     lagrange = [
         -f * (f - 1) * (f - 2) / 6,
         (f + 1) * (f - 1) * (f - 2) / 2,
         -(f + 1) * f * (f - 2) / 2,
         (f + 1) * f * (f - 1) / 6,
     ]
-    shifted = ndimage.correlate1d(sinogram, lagrange, axis=1, mode="nearest", origin=-1)
-    return shifted.take(whole.astype(np.intp), axis=1, mode="clip")
+    # Each tap is a plain slice of the mirrored columns.
+    taps = sinogram.take(np.arange(int(whole) + 2, int(whole) - len(positions) - 1, -1), axis=1, mode="clip")
+    return sum(
+        np.float32(weight) * taps[:, 3 - tap :][:, : len(positions)] for tap, weight in enumerate(lagrange)
+    )  # type: ignore[return-value]

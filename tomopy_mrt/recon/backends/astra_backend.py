@@ -11,31 +11,27 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import BackendError
 from ...core.threads import map_threads
 from ...sim.astra_geometry import import_astra, owned, parallel_vectors
-from .astra_filter import ramp_filter
+from .astra_config import back_projection, gpu_index, projector_kind, settle_device
 from .interface import Backend, Row
+from .windowed_ramp import ramp_filter
 
 _ANGLES_A_PART = 32
-# ASTRA's CUDA kernels keep their angles in memory that all threads share.
-_GPU_LOCK = threading.Lock()
+# ASTRA's CUDA kernels keep their angles in memory that all threads on a card share.
+_CARD_LOCKS: dict[int, threading.Lock] = {}
 
 
 class AstraBackend(Backend):
     @classmethod
     def find_device(cls, device: str) -> str:
-        astra = import_astra(", or choose `backend='native'`")
-        if device != "cpu" and astra.use_cuda():
-            return "cuda"
-        if device == "cuda":
-            raise BackendError("ASTRA finds no CUDA device here: choose `device='cpu'`")
-        return "cpu"
+        astra = import_astra(", or choose `backend='fourier'`")
+        return settle_device(device, device != "cpu" and astra.use_cuda(), astra.get_gpu_info)
 
     def memory(self) -> tuple[float, float]:
         filtered = len(self.theta) * len(self.columns_seen(0)) * math.ceil(1 / self.options.voxel_size)
-        at_once = 8 * filtered if self.options.device == "cuda" else 0
-        return 0, 4 * (2 * len(self.theta) * self.columns + at_once + 3 * math.prod(self.shape))
+        at_once = 8 * filtered if self.options.device != "cpu" else 0
+        return 0, self.row_bytes + 4 * (at_once + 3 * math.prod(self.shape))
 
     def fill(self, slices: NDArray[np.float32], fetch: Callable[[int], Row], ncore: int) -> None:
         # A slice is summed from the same parts in the same order whatever ncore is.
@@ -61,8 +57,9 @@ class AstraBackend(Backend):
 
 def _filter_and_back_project(plan: Backend, row: Row, part: slice) -> NDArray[np.float32]:
     options, device = plan.options, plan.options.device
-    columns = plan.columns_seen(row.center)
-    filtered = ramp_filter(row.sinogram[part], options.filter_name, options.cutoff, columns)
+    center = row.center + plan.margin(row)
+    columns = plan.columns_seen(center)
+    filtered = ramp_filter(plan.weighted(row, part), options.filter_name, options.cutoff, columns)
     # The CPU projector follows rays, and would miss voxels if these were further apart than a voxel.
     rays_a_pixel = math.ceil(1 / options.voxel_size)
     if rays_a_pixel > 1:
@@ -74,7 +71,7 @@ def _filter_and_back_project(plan: Backend, row: Row, part: slice) -> NDArray[np
 
     astra = import_astra()
     detector = parallel_vectors(
-        plan.theta[part], weighted.shape[1], (row.center - columns.start) * rays_a_pixel, spacing
+        plan.theta[part], weighted.shape[1], (center - columns.start) * rays_a_pixel, spacing
     )
     # A ray down the image would keep hitting one cache set if the width were a round binary number.
     height, width = plan.shape
@@ -82,15 +79,14 @@ def _filter_and_back_project(plan: Backend, row: Row, part: slice) -> NDArray[np
     grid = astra.create_vol_geom(height, width + 2 * margin)
     image = np.zeros((height, width + 2 * margin), np.float32)
     with ExitStack() as objects:
-        if device == "cuda":
-            objects.enter_context(_GPU_LOCK)
-        config = astra.astra_dict("BP_CUDA" if device == "cuda" else "BP")
-        projector = astra.create_projector("cuda" if device == "cuda" else "linear", detector, grid)
-        config["ProjectorId"] = objects.enter_context(owned(astra.projector, projector))
-        for key, kind, geometry, array in (
-            ("ProjectionDataId", "-sino", detector, weighted),
-            ("ReconstructionDataId", "-vol", grid, image),
-        ):
-            config[key] = objects.enter_context(owned(astra.data2d, astra.data2d.link(kind, geometry, array)))
-        astra.algorithm.run(objects.enter_context(owned(astra.algorithm, astra.algorithm.create(config))))
+        if device != "cpu":
+            objects.enter_context(_CARD_LOCKS.setdefault(gpu_index(device) or 0, threading.Lock()))
+        own = objects.enter_context
+        config = back_projection(
+            device,
+            own(owned(astra.projector, astra.create_projector(projector_kind(device), detector, grid))),
+            own(owned(astra.data2d, astra.data2d.link("-sino", detector, weighted))),
+            own(owned(astra.data2d, astra.data2d.link("-vol", grid, image))),
+        )
+        astra.algorithm.run(own(owned(astra.algorithm, astra.algorithm.create(config))))
     return image[:, margin : margin + width]

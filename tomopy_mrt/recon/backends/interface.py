@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from ...core.errors import BackendError
 from ..options import ReconOptions
+from ..padding import pad_width, padded
 
 
 class Row(NamedTuple):
-    """A finite sinogram, each projection weighted by its angle's share, and its axis."""
+    """A finite sinogram, which may be the caller's own memory, and its axis."""
 
     sinogram: NDArray[np.float32]
     center: float
@@ -24,9 +25,14 @@ class Row(NamedTuple):
 
 @dataclass(eq=False)
 class Backend(ABC):
-    """Filtered back projection onto a grid of ``shape`` (height, width) that is centred on the axis."""
+    """Filtered back projection onto a grid of ``shape`` (height, width) that is centred on the axis.
+
+    ``shares`` are the arcs that the angles stand for. ``row_bytes`` is the most that fetching a row takes.
+    """
 
     theta: NDArray[np.float64]
+    shares: NDArray[np.float32]
+    row_bytes: int
     columns: int
     shape: tuple[int, int]
     options: ReconOptions
@@ -47,6 +53,15 @@ class Backend(ABC):
     @abstractmethod
     def fill(self, slices: NDArray[np.float32], fetch: Callable[[int], Row], ncore: int) -> None:
         """Write the slice of ``fetch(i)`` into each ``slices[i]``, with the same bits whatever ``ncore``."""
+
+    def margin(self, row: Row) -> int:
+        """The columns that `weighted` adds on each side."""
+        return pad_width(row.sinogram.shape[1]) if self.options.pad else 0
+
+    def weighted(self, row: Row, angles: slice | NDArray[np.intp]) -> NDArray[np.float32]:
+        """Some projections, ready to be filtered."""
+        lines = np.multiply(row.sinogram[angles], self.shares[angles, None], order="C")
+        return padded(lines) if self.options.pad else lines
 
     def columns_seen(self, center: float) -> range:
         """The columns, on the detector and beyond it, that the grid's corners can project onto."""

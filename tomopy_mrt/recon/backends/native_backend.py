@@ -20,8 +20,9 @@ class NativeBackend(Backend):
     rows_at_once = LANES
 
     def memory(self) -> tuple[float, float]:
-        line = len(self.columns_seen(0)) + self.columns
-        return 4 * LANES * len(self.theta) * line, 4 * len(self.theta) * self.columns
+        # Stitching may double a row's width.
+        line = len(self.columns_seen(0)) + 2 * self.columns
+        return 4 * LANES * len(self.theta) * line, self.row_bytes
 
     def fill(self, slices: NDArray[np.float32], fetch: Callable[[int], Row], ncore: int) -> None:
         for first in range(0, len(slices), LANES):
@@ -35,7 +36,8 @@ class NativeBackend(Backend):
     def _fill_group(self, slices: NDArray[np.float32], rows: Sequence[Row], ncore: int) -> None:
         theta, options = self.theta, self.options
         lanes = (0,) * (1 if len(rows) == 1 else LANES)
-        columns = self.columns_seen(rows[0].center)
+        center = rows[0].center + self.margin(rows[0])
+        columns = self.columns_seen(center)
         # Empty projections complete the last group of angles.
         angles = np.pad(theta, (0, -len(theta) % ANGLE_GROUP))
         filtered = np.zeros((len(angles), len(columns), len(lanes)), np.float32)
@@ -43,14 +45,13 @@ class NativeBackend(Backend):
         def filter_angles(first: int) -> None:
             part = slice(first, min(first + _ANGLES_A_TASK, len(theta)))
             for lane, row in enumerate(rows):
-                filtered[part, :, lane] = convolve(
-                    row.sinogram[part], options.filter_name, options.cutoff, columns
-                )
+                lines = self.weighted(row, part)
+                filtered[part, :, lane] = convolve(lines, options.filter_name, options.cutoff, columns)
 
         map_threads(filter_angles, range(0, len(theta), _ANGLES_A_TASK), ncore)
 
         cos, sin = np.cos(angles) * options.voxel_size, np.sin(angles) * options.voxel_size
-        axis = rows[0].center - columns.start
+        axis = center - columns.start
         corners = product(*(range(0, side, TILE) for side in self.shape))
         map_threads(
             lambda corner: back_project_tile(filtered, cos, sin, axis, *corner, lanes, slices), corners, ncore

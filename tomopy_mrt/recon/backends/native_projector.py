@@ -17,6 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ...core.jit import kernel
+from .plain_route import with_plain_route
 
 LANES = 8
 # The angles summed in registers, and the side of a square of pixels whose samples stay in the cache.
@@ -65,6 +66,7 @@ def _add_samples(typing_context, sums, pixel, samples, indices, fractions, x, la
     return types.void(sums, types.intp, samples, indices, fractions, types.intp, lanes), generate
 
 
+@with_plain_route
 @kernel
 def back_project_tile(
     filtered: NDArray[np.float32],
@@ -75,6 +77,7 @@ def back_project_tile(
     left: int,
     lanes: tuple[int, ...],
     slices: NDArray[np.float32],
+    vectors: bool | None,
 ) -> None:
     """Fill the tile of the (rows, height, width) ``slices`` whose corner is (``top``, ``left``).
 
@@ -100,7 +103,14 @@ def back_project_tile(
                     indices[k, x] = whole + offset
                     fractions[k, x] = position - np.float32(whole)
             for x in range(width):
-                _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type: ignore[call-arg]
+                if vectors is None:
+                    for k in range(ANGLE_GROUP):
+                        sample = indices[k, x] - k * filtered.shape[1]
+                        for lane in range(len(lanes)):
+                            before, after = samples[k, sample, lane], samples[k, sample + 1, lane]
+                            sums[y, x, lane] += before + fractions[k, x] * (after - before)
+                else:
+                    _add_samples(sums, y * TILE + x, samples, indices, fractions, x, lanes)  # type: ignore[call-arg]
     for row in range(len(slices)):
         for y in range(height):
             for x in range(width):

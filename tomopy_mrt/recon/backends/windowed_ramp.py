@@ -1,4 +1,4 @@
-"""The filters of ASTRA's ``FBP``, applied ahead of its back projector.
+"""The filters of ASTRA's ``FBP``, applied ahead of its back projector and in the Fourier back end.
 
 On the CPU ``FBP`` takes no axis offset and cuts the filtered projection off at the detector's edge, but
 ``BP`` takes any geometry. So we filter here, in ASTRA's way: the sampled ramp's spectrum times a window.
@@ -22,19 +22,22 @@ _WINDOWS: dict[str, Callable[[NDArray[np.float64]], NDArray[np.float64]]] = {
 }
 
 
+def ramp_response(size: int, filter_name: str, cutoff: float) -> NDArray[np.float64]:
+    """The filter at the frequencies of a real FFT of even ``size``: right for lags up to half of that."""
+    lag = np.minimum(np.arange(size), size - np.arange(size))
+    ramp = np.where(lag % 2, -1 / (np.pi * np.maximum(lag, 1)) ** 2, 0)
+    ramp[0] = 0.25
+    frequency = np.linspace(0, 1 / cutoff, size // 2 + 1)
+    return fft.rfft(ramp, workers=1).real * np.where(frequency <= 1, _WINDOWS[filter_name](frequency), 0)
+
+
 def ramp_filter(
     sinogram: NDArray[np.float32], filter_name: str, cutoff: float, columns: range
 ) -> NDArray[np.float32]:
     """The filtered projections at ``columns``, which may lie beyond the detector."""
     longest_lag = max(columns.stop, sinogram.shape[1] - columns.start)
     size = 2 * fft.next_fast_len(longest_lag, real=True)
-    lag = np.minimum(np.arange(size), size - np.arange(size))
-    ramp = np.where(lag % 2, -1 / (np.pi * np.maximum(lag, 1)) ** 2, 0)
-    ramp[0] = 0.25
-    frequency = np.linspace(0, 1 / cutoff, size // 2 + 1)
-    response = fft.rfft(ramp, workers=1).real * np.where(frequency <= 1, _WINDOWS[filter_name](frequency), 0)
-
     spectrum = fft.rfft(sinogram, size, workers=1)
-    spectrum *= response.astype(np.float32)
+    spectrum *= ramp_response(size, filter_name, cutoff).astype(np.float32)
     filtered = fft.irfft(spectrum, size, workers=1)
     return filtered.take(np.arange(columns.start, columns.stop), axis=1, mode="wrap")
