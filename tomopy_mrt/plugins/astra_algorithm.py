@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import astra
@@ -14,9 +15,9 @@ from ..core.stack import Stack
 from ..recon.options import ReconOptions
 from ..recon.plan import choose_backend
 from ..recon.slices import reconstruct_into
+from ..unfolding.calibration.air import Air, listed_columns
 from ..unfolding.functions import unfold
-
-_OPTIONS = ("threshold", "method", "air", "center", "filter_name", "cutoff", "backend", "device")
+from .astra_options import NAME, UNFOLDING, air_option, device_option, received_options
 
 
 class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
@@ -24,25 +25,20 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
 
     Options:
       threshold (required): half the period that the sinogram is folded with
-      method, air: as for tomopy_mrt.unfold
-      filter_name, cutoff, backend, device: as for tomopy_mrt.reconstruct
+      method: as for tomopy_mrt.unfold
+      air: its level, its columns (a list, a slice, or text such as ":30,-30:"), or the result of find_air
+      filter_name, cutoff, pad, backend, device: as for tomopy_mrt.reconstruct
       center: the axis, with pixel centres at 0..N-1, if it is not where the geometry has it
+      GPUindex: the card, if one is used
     """
 
-    astra_name = "LMU-FBP"
+    astra_name = NAME
 
     def astra_init(self, cfg: dict[str, Any]) -> None:
         # ASTRA's own version fails on annotations under Python 3.10, and lets misspelt options pass.
-        options = {name: value for name, value in cfg.get("options", {}).items() if name != "GPUindex"}
-        if unknown := sorted(set(options) - set(_OPTIONS)):
-            raise InputError(f"LMU-FBP has no option {unknown[0]!r}: it takes {', '.join(_OPTIONS)}")
-        # ASTRA turns None into its name.
-        options = {name: value for name, value in options.items() if str(value) != "None"}
-        if "threshold" not in options:
-            raise InputError("LMU-FBP needs the option threshold")
-        self.unfolding = {
-            name: options.pop(name) for name in ("threshold", "method", "air") if name in options
-        }
+        options = received_options(cfg)
+        self.unfolding = {name: options.pop(name) for name in UNFOLDING if name in options}
+        card = options.pop("GPUindex", -1)
         self.s = astra.data2d.get_shared(cfg["ProjectionDataId"])
         self.v = astra.data2d.get_shared(cfg["ReconstructionDataId"])
         theta, axis, self.pixel = _parallel_beam(astra.data2d.get_geometry(cfg["ProjectionDataId"]))
@@ -52,17 +48,21 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
         voxel = _voxel(astra.data2d.get_geometry(cfg["ReconstructionDataId"]))
         asked = ReconOptions(**options, voxel_size=voxel / self.pixel)
         self.options, _ = choose_backend(asked, len(theta), asked.slice_shape(0, self.v.shape))
+        if card != -1:
+            device = device_option(asked.device, card, self.options.device != "cpu")
+            self.options, _ = choose_backend(replace(asked, device=device), len(theta), self.v.shape)
+        self.air = air_option(self.unfolding.pop("air", None), self.geometry.columns)
         # No rows: this only checks the options.
-        unfold(np.empty((len(theta), 0, self.geometry.columns)), theta=theta, **self.unfolding)
+        unfold(np.empty((len(theta), 0, self.geometry.columns)), theta=theta, air=self.air, **self.unfolding)
 
     def run(self, iterations: int) -> None:
         # ASTRA may swallow an error, and what the volume held before must not pass for a result.
         self.v[...] = np.nan
-        measured = _measured_columns(self.s)
+        measured, air = _air_within(_measured_columns(self.s), self.air, self.geometry.columns)
         center = np.clip(self.geometry.center(), measured.start, measured.stop - 1) - measured.start
         unfolded = np.zeros(self.s.shape, np.float32)
         unfolded[:, measured] = unfold(
-            self.s[:, measured], theta=self.geometry.theta, center=center, **self.unfolding
+            self.s[:, measured], theta=self.geometry.theta, center=center, air=air, **self.unfolding
         )
         slices = np.empty((1, *self.v.shape), np.float32)
         reconstruct_into(slices, Stack(unfolded, True), self.geometry, self.options, 1)
@@ -75,6 +75,17 @@ def _measured_columns(sinogram: NDArray[np.float32]) -> slice:
     if used.size and (used[0] == 0 or used[-1] == sinogram.shape[1] - 1):
         return slice(int(used[0]), int(used[-1]) + 1)
     return slice(0, sinogram.shape[1])
+
+
+def _air_within(measured: slice, air: Any, columns: int) -> tuple[slice, Any]:
+    """The columns to unfold, and ``air`` counted from their first. Zeros that are all the air named stay."""
+    if not (isinstance(air, (Air, slice)) or np.ndim(air)):
+        return measured, air
+    named = air.columns if isinstance(air, Air) else listed_columns(air, columns)
+    kept = tuple(column - measured.start for column in named if measured.start <= column < measured.stop)
+    if not kept:
+        return slice(0, columns), air
+    return measured, replace(air, columns=kept) if isinstance(air, Air) else list(kept)
 
 
 def _parallel_beam(geometry: dict[str, Any]) -> tuple[NDArray[np.float64], float, float]:

@@ -10,9 +10,12 @@ def register_astra_plugin() -> str:
     for plugins by itself. Calling it again does no harm.
 
     The plugin needs the option ``threshold``, and takes ``method``, ``air``, ``center``, ``filter_name``,
-    ``cutoff``, ``backend`` and ``device``, as `unfold` and `reconstruct` do. The geometry must be
-    ``parallel`` or ``parallel_vec``, with square voxels on a centred grid. If the run fails, the slice is
-    NaN.
+    ``cutoff``, ``pad``, ``backend`` and ``device``, as `unfold` and `reconstruct` do, and ASTRA's
+    ``GPUindex``. The geometry must be ``parallel`` or ``parallel_vec``, with square voxels on a centred grid.
+    If the run fails, the slice is NaN.
+
+    ASTRA aborts the process on an option such as a slice. So this also wraps ``astra.algorithm.create``,
+    which then hands this plugin its options directly. Other algorithms are not affected.
 
     Returns
     -------
@@ -28,6 +31,8 @@ def register_astra_plugin() -> str:
     """
     astra = import_astra()
     from .astra_algorithm import LmuFbp
+    from .astra_options import carrying_options
 
     astra.plugin.register(LmuFbp)
+    astra.algorithm.create = carrying_options(astra.algorithm.create)
     return LmuFbp.astra_name

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import fields
 from typing import Any
 
@@ -15,7 +16,8 @@ from ..core.threads import thread_count
 from ..recon.options import ReconOptions
 from ..recon.slices import reconstruct_into
 
-_OPTIONS = [*(field.name for field in fields(ReconOptions) if field.name != "grid_size"), "ncore"]
+_OPTIONS = [*(field.name for field in fields(ReconOptions) if field.name != "grid_size"), "ncore", "gpu_list"]
+_CALLS = itertools.count()
 _FROM_TOMOPY = ("num_gridx", "num_gridy", "options")
 
 
@@ -32,9 +34,10 @@ def fbp(
         From TomoPy: sinograms (rows, angles, columns) or one alone, the axis of each, the slices to fill,
         and the angles in radians.
     **kwargs
-        ``backend``, ``filter_name``, ``cutoff``, ``voxel_size`` and ``device``, as for `reconstruct`. Give
-        them to ``tomopy.recon`` as keywords or in its ``options``. The grid follows its ``num_gridx`` and
-        ``num_gridy``. ``options={"ncore": n}`` gives each of TomoPy's threads n of ours, for a single slice.
+        ``backend``, ``filter_name``, ``cutoff``, ``voxel_size``, ``pad`` and ``device``, as for
+        `reconstruct`. Give them to ``tomopy.recon`` as keywords or in its ``options``. The grid follows its
+        ``num_gridx`` and ``num_gridy``. ``options={"ncore": n}`` gives each of TomoPy's threads n of ours,
+        for a single slice. With ``options={"gpu_list": [1, 2]}`` its chunks take those cards in turn.
 
     Examples
     --------
@@ -54,6 +57,17 @@ def fbp(
     if slices.ndim != 3 or len(slices) != stack.rows or slices.dtype != np.float32:
         raise InputError("recon must hold one float32 slice for each sinogram")
     geometry = Geometry.validated(theta, center, stack.shape)
+    if (cards := options.pop("gpu_list", None)) is not None:
+        if "device" in options:
+            raise InputError("give device or gpu_list, not both")
+        options["device"] = card_in_turn(cards, next(_CALLS))
     # TomoPy already calls us from one thread a core.
     threads = thread_count(options.pop("ncore", 1))
     reconstruct_into(slices, stack, geometry, ReconOptions(**options), threads)
+
+
+def card_in_turn(cards: Any, turn: int) -> str:
+    numbers = np.ravel(cards)
+    if not numbers.size or numbers.dtype.kind not in "iu" or numbers.min() < 0:
+        raise InputError(f"gpu_list must list the numbers of some cards, not {cards!r}")
+    return f"cuda:{numbers[turn % numbers.size]}"
