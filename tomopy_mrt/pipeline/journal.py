@@ -65,9 +65,6 @@ class Journal:
         names = (_ENTRY.fullmatch(path.name) for path in self.folder.glob("done_*"))
         return sorted((range(int(name[1]), int(name[2])) for name in names if name), key=lambda r: r.start)
 
-    def finished(self) -> list[range]:
-        return self._entries()
-
     def recover(self, writer: Writer, display: Display) -> list[range]:
         """Make ``writer`` ready, and return its intact blocks, ascending and without overlap."""
         if self._loss:
@@ -96,11 +93,6 @@ class Journal:
             remove(other.unfinished)
         return intact
 
-    def discard(self) -> None:
-        """Give up all blocks, so that the work folder goes when the run ends."""
-        for rows in self._entries():
-            _entry(self.folder, rows).unlink()
-
     def save(self) -> None:
         with whole_or_absent(self._root / _STATE) as draft:
             draft.write_text(json.dumps(self._state | {_CHECKSUM: _digest(self._state)}), encoding="utf-8")
@@ -128,9 +120,8 @@ def mark_finished(folder: Path, rows: range, findings: dict[str, NDArray[Any]]) 
         np.savez_compressed(file, **findings)  # type: ignore[arg-type]
 
 
-@contextmanager
-def findings_of(folder: Path, rows: range) -> Iterator[dict[str, NDArray[Any]]]:
-    yield _read_entry(folder, rows)[0]
+def findings_of(folder: Path, rows: range) -> dict[str, NDArray[Any]]:
+    return _read_entry(folder, rows)[0]
 
 
 def _read_entry(folder: Path, rows: range) -> tuple[dict[str, NDArray[Any]], int | None]:

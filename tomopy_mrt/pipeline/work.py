@@ -59,8 +59,7 @@ def gather(writer: Writer, blocks: Sequence[range], columns: int) -> tuple[Findi
     parts: dict[str, list[NDArray[Any]]] = {}
     verdicts = []
     for rows in blocks:
-        with findings_of(writer.folder, rows) as stored:
-            findings = dict(stored)
+        findings = findings_of(writer.folder, rows)
         report = {name.removeprefix(_REPORT): findings[name] for name in findings if name.startswith(_REPORT)}
         if report:
             verdicts += verdicts_from(report, columns, range(len(rows)))

@@ -6,6 +6,7 @@ import io
 import json
 import re
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,12 @@ class TiffWriter(Writer):
 
         tags: dict[str, Any] = {"photometric": "minisblack"}
         if self.spacing:
-            tags |= {"resolution": (1e4 / self.spacing[1],) * 2, "resolutionunit": "CENTIMETER"}
+            # Pixels per centimetre, as two 32-bit integers. Older tifffile rounds a large float coarsely.
+            width = Fraction(self.spacing[1] / 1e4).limit_denominator(2**31)
+            tags |= {
+                "resolution": ((width.denominator, width.numerator),) * 2,
+                "resolutionunit": "CENTIMETER",
+            }
         for row, image in enumerate(block, start):
             # Given a file, tifffile lets NumPy write it, which does not say why a write failed.
             tifffile.imwrite(encoded := io.BytesIO(), image.astype(self.sample, copy=False), **tags)
