@@ -114,6 +114,7 @@ def test_whole_degrees_are_not_taken_for_an_index(read):
         ("n,angle\n0,n/a\n" + lines("{i},{a}\n"), "line 2"),
         ("n,angle\n" + lines("{i},\n"), "no angles"),
         ("index\n" + lines("{i}\n"), "no angles"),
+        ("frame,position\n" + lines("{i},\n"), "no angles"),
         ("0\n400\n800\n1.200\n1.600\n", "thousands"),
         ("angles\n", "no numbers"),
         ("0\n\0\0", "not plain text"),

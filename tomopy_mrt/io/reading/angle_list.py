@@ -25,7 +25,7 @@ _RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z/])"
 _UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#|%|//")
-_INDEX_TITLE = re.compile(r"\b(index|idx|id|no|nr|number)\b")
+_INDEX_TITLE = re.compile(r"\b(index|idx|id|no|nr|number|frames?|images?|img)\b")
 
 
 class _Line(NamedTuple):
@@ -69,11 +69,15 @@ def _is_angle_title(title: str) -> bool:
     return names_rotation(title) or bool(_UNIT.search(title) and not names_other_quantity(title))
 
 
+def _is_index_title(title: str) -> bool:
+    return bool(_INDEX_TITLE.search(words(title))) and not names_rotation(title)
+
+
 def _refuse_bare_index(path: Path, header: list[str], separator: str, width: int) -> None:
     """A column of 0, 1, 2 is no list of degrees if its title, or an empty column beside it, says so."""
     titles = _split(header[-1], separator) if header and width == 1 else []
     is_lost = separator != " " and any(map(_is_angle_title, titles[1:]))
-    if titles and not _is_angle_title(titles[0]) and (is_lost or _INDEX_TITLE.search(words(titles[0]))):
+    if titles and not _is_angle_title(titles[0]) and (is_lost or _is_index_title(titles[0])):
         raise ScanError(f"{path} holds only the column {titles[0]!r}, and no angles; save it again")
 
 
@@ -236,7 +240,7 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
     if column is None:
         places = list(numeric)
         if titles:
-            places = [place for place in places if not _INDEX_TITLE.search(words(titles[place]))] or places
+            places = [place for place in places if not _is_index_title(titles[place])] or places
             places = [place for place in places if _is_angle_title(titles[place])] or places
         places = [place for place in places if np.ptp(numeric[place]) != 0] or places
         if (
@@ -249,7 +253,8 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
             len(numeric) == 1 or _fits(numeric[places[0]], titles[places[0]] if titles else "")
         ):
             return places[0]
-    starts = "; ".join(f"{place + 1}: {rows[0][place]}, {rows[1][place]}, ..." for place in list(numeric)[:8])
+    labels = [f" ({title})" for title in titles] or [""] * len(rows[0])
+    starts = "; ".join(f"{p + 1}{labels[p]}: {rows[0][p]}, {rows[1][p]}, ..." for p in list(numeric)[:8])
     raise ScanError(f"choose the column of angles in {path} with `angle_column=`, from {starts}")
 
 
