@@ -62,7 +62,7 @@ def test_without_a_library_the_refusal_says_what_to_install():
         "from tomopy_mrt.prep.stripes import stripe_library; stripe_library()"
     )
     refusal = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
-    assert refusal.strip().endswith('pip install "tomopy-mrt[stripes]"')
+    assert refusal.strip().endswith("pip install algotom")
 
 
 def test_a_drifting_and_sloping_air_level_is_taken_out():

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,25 +12,34 @@ from ..core.errors import BackendError
 
 # The temporaries, in sinograms: both libraries sort pairs of float64.
 WORKSPACE = 20
-_MODULES = {"TomoPy": "tomopy.prep.stripe", "algotom": "algotom.prep.removal"}
-_TOMOPY_LOCK = threading.Lock()
+# TomoPy's public function only wraps the one named here, but it forks a process and keeps its arrays in
+# globals, so threads cannot share it.
+_FUNCTIONS = {
+    "TomoPy": ("tomopy.prep.stripe", "_remove_stripe_based_sorting"),
+    "algotom": ("algotom.prep.removal", "remove_stripe_based_sorting"),
+}
 
 
 def stripe_library() -> str:
     """The library that will do it here, or an error that says what to install."""
     broken = ""
-    for library, module in _MODULES.items():
+    for library in _FUNCTIONS:
         try:
-            import_module(module)
-        except (ImportError, OSError) as error:
+            _function(library)
+        except (ImportError, OSError, AttributeError) as error:
             if not (getattr(error, "name", None) or "").startswith(library.lower()):
-                broken += f" ({library} is installed, but cannot be imported: {error})"
+                broken += f"; {library} is installed, but cannot be used: {error}"
         else:
             return library
     raise BackendError(
-        "`remove_stripes` needs TomoPy or algotom: install either from conda-forge, or run "
-        f'pip install "tomopy-mrt[stripes]"{broken}'
+        "`remove_stripes` needs TomoPy or algotom: install either from conda-forge, "
+        f"or pip install algotom{broken}"
     )
+
+
+def _function(library: str) -> Any:
+    module, name = _FUNCTIONS[library]
+    return getattr(import_module(module), name)
 
 
 def default_width(columns: int) -> int:
@@ -40,12 +49,8 @@ def default_width(columns: int) -> int:
 
 def remove_stripes(sinogram: NDArray[np.float32], library: str, width: int | None = None) -> None:
     """Clean a finite sinogram in place. Stripes up to half of ``width`` columns wide are removed."""
-    module, width = import_module(_MODULES[library]), width or default_width(sinogram.shape[1])
+    width = width or default_width(sinogram.shape[1])
     if library == "algotom":
-        sinogram[...] = module.remove_stripe_based_sorting(sinogram, width)
-    elif hasattr(module, "_remove_stripe_based_sorting"):
-        # The public function only wraps this one, but forks a process and keeps its arrays in globals.
-        module._remove_stripe_based_sorting(sinogram[:, None], width, 1)
+        sinogram[...] = _function(library)(sinogram, width)
     else:
-        with _TOMOPY_LOCK:
-            sinogram[...] = module.remove_stripe_based_sorting(sinogram[:, None], width, ncore=1)[:, 0]
+        _function(library)(sinogram[:, None], width, 1)

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.forking import fork_safe
 from ...core.threads import map_threads
 from ...sim.astra_geometry import import_astra, owned, parallel_vectors
 from .astra_config import back_projection, gpu_index, projector_kind, settle_device
@@ -79,9 +80,10 @@ def _filter_and_back_project(plan: Backend, row: Row, part: slice) -> NDArray[np
     grid = astra.create_vol_geom(height, width + 2 * margin)
     image = np.zeros((height, width + 2 * margin), np.float32)
     with ExitStack() as objects:
-        if device != "cpu":
-            objects.enter_context(_CARD_LOCKS.setdefault(gpu_index(device) or 0, threading.Lock()))
         own = objects.enter_context
+        if device != "cpu":
+            card = gpu_index(device) or 0
+            own(_CARD_LOCKS.get(card) or _CARD_LOCKS.setdefault(card, fork_safe()))
         config = back_projection(
             device,
             own(owned(astra.projector, astra.create_projector(projector_kind(device), detector, grid))),

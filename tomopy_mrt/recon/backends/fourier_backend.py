@@ -14,12 +14,13 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
+from ...core.forking import cached_property
 from ...core.threads import map_threads
 from .fourier_packing import (
     BIN,
