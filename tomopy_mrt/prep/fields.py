@@ -3,46 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import ScanError
 from ..core.threads import map_threads
+from .inspection import Inspection
 
 _BATCH_SAMPLES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """``flat`` and ``dark`` are (rows, columns), for the detector's ascending ``rows``."""
+    """``flat`` and ``dark`` are (rows, columns), for the detector's ascending ``rows``.
+
+    The flat of an unlit pixel is NaN. ``left_out`` are the projections that hold no measurement.
+    """
 
     rows: NDArray[np.intp]
     flat: NDArray[np.float64]
     dark: NDArray[np.float64]
+    left_out: Sequence[int] = ()
 
     @classmethod
-    def of(cls, scan: Any, rows: Sequence[int], flat_level: float | None) -> Fields:
-        """The scan's own means; ``flat_level`` stands in for flats that it lacks."""
-        shape = (len(rows), scan.proj.shape[2])
+    def of(cls, scan: Any, rows: Sequence[int], flat_level: float | None, inspection: Inspection) -> Fields:
+        """The means of the scan's good frames; ``flat_level`` stands in for flats that it lacks."""
+        shape, beam = (len(rows), scan.proj.shape[2]), inspection.beam
         if flat_level is None and scan.flat is not None:
-            flat = _mean_frame(scan.flat, rows)
+            flat = _mean_frame(scan.flat, inspection.flats, rows)
         else:
             flat = np.full(shape, flat_level, np.float64)
-        dark = np.zeros(shape) if scan.dark is None else _mean_frame(scan.dark, rows)
-        if not np.any(flat > dark):
-            raise ScanError(
-                "the flats are nowhere brighter than the darks: check `flats=`, `darks=` and `flat_level=`"
-            )
-        return cls(np.asarray(rows), flat, dark)
+        dark = np.zeros(shape) if scan.dark is None else _mean_frame(scan.dark, beam.darks, rows)
+        flat[~beam.lit(list(rows), flat - dark)] = np.nan
+        return cls(np.asarray(rows), flat, dark, np.flatnonzero(~inspection.projections).tolist())
 
     def select(self, rows: range) -> Fields:
         first = int(np.searchsorted(self.rows, rows.start))
         part = slice(first, first + len(rows))
         assert np.array_equal(self.rows[part], rows)
-        return Fields(self.rows[part], self.flat[part], self.dark[part])
+        return replace(self, rows=self.rows[part], flat=self.flat[part], dark=self.dark[part])
 
     def line_integrals(self, counts: NDArray[Any], ncore: int) -> NDArray[np.float32]:
         """Minus the logarithm of the transmission of a block of these rows; NaN where there is none."""
@@ -57,14 +58,15 @@ class Fields:
             result[row][np.isinf(result[row])] = np.nan
 
         map_threads(convert, range(len(counts)), ncore)
+        result[:, list(self.left_out)] = np.nan
         return result
 
 
-def _mean_frame(frames: Any, rows: Sequence[int]) -> NDArray[np.float64]:
+def _mean_frame(frames: Any, kept: NDArray[np.bool_], rows: Sequence[int]) -> NDArray[np.float64]:
     total = np.zeros((len(rows), frames.shape[2]))
     batch = max(_BATCH_SAMPLES // total.size, 1)
     for first in range(0, len(frames), batch):
         # Frame by frame, so that the sum does not depend on how many rows were asked for.
-        for frame in frames[first : first + batch, list(rows)]:
+        for frame in frames[first : first + batch, list(rows)][kept[first : first + batch]]:
             total += frame
-    return total / len(frames)
+    return total / np.count_nonzero(kept)

@@ -1,0 +1,164 @@
+"""What the flats and darks show: which of them can be used, and where the beam falls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from ..core.errors import ScanError
+from ..core.stack import sample_rows
+from .profiles import Profiles, Values, leave_out, numbered, pixel_noise
+
+# Shares of the full beam.
+_LIT_DARK = 0.005
+_UNLIT, _UNLIT_IN_NOISE = 0.01, 0.1
+_CLOSED = 0.05
+_BRIGHT = 0.25
+_FAINT_SHADOW, _DEEP_SHADOW = 0.02, 0.25
+# The share of the pixels that may be saturated without harm, as by zingers.
+SATURATED = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """``flats`` and ``darks`` mark the usable frames, and ``ceiling`` is where the flats saturate.
+
+    A pixel whose flat exceeds its dark by no more than ``floor`` is unlit, as is all of an unlit row or
+    column. ``flat_samples`` and ``dark_sample`` are the ``sample_rows`` of each flat and of the mean dark.
+    """
+
+    flats: NDArray[np.bool_]
+    darks: NDArray[np.bool_]
+    lit_rows: NDArray[np.bool_]
+    lit_columns: NDArray[np.bool_]
+    floor: float
+    bright_rows: list[int]
+    sample_rows: list[int]
+    flat_samples: Values
+    dark_sample: Values
+    ceiling: float | None
+    flaws: list[str]
+
+    def lit(self, rows: Any, beam: Values) -> NDArray[np.bool_]:
+        """The lit pixels of some rows, given their flat less their dark."""
+        return (beam > self.floor) & self.lit_rows[rows, None] & self.lit_columns
+
+
+def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None) -> Beam:
+    """Read the flats and darks of raw counts, one at a time. Of ``proj`` only the shape is used."""
+    frame = (1, *proj.shape[1:])
+    if flat is None or flat_level is not None:
+        flat = np.broadcast_to(np.float64(flat_level), frame)
+    dark = np.broadcast_to(np.float32(0), frame) if dark is None else dark
+    flats, darks = Profiles.of(flat), Profiles.of(dark)
+    darkest = int(np.argmin(darks.levels))
+    kept_darks, flaws, noise = _screen_darks(dark, darks, (flats.tiles - darks.tiles[darkest]).max())
+    tiles = flats.tiles - darks.tiles[kept_darks].mean(axis=0)
+    levels = tiles.mean(axis=(1, 2))
+    # With the shutter the same in both, the two differ by the drift of the offset or of the beam.
+    if not levels.max() > 0 or tiles.max() < min(noise, _CLOSED * darks.levels[darkest]):
+        raise ScanError(
+            "the flats are nowhere brighter than the darks, so the shutter was closed for the flats or open "
+            "for the darks: check `flats=` and `darks=`"
+        )
+    kept = np.ones(len(flat), bool)
+    flaws += leave_out("flat", kept, levels < _CLOSED * levels.max(), "no beam, as with the shutter closed")
+    ceiling = None if flat_level is not None else _ceiling(flat, flats, kept)
+    if ceiling is not None:
+        hot = darks.share_at_top[darkest] * (darks.top[darkest] == ceiling)
+        shares = (flats.share_at_top - hot) * (flats.top == ceiling)
+        saturated = shares > max(SATURATED, 2 * shares[kept].min())
+        flaws += leave_out("flat", kept, saturated, f"saturated at {ceiling:g}")
+        if (share := shares[kept].mean()) > SATURATED:
+            flaws.append(
+                f"{share:.1%} of the pixels of the flats are saturated at {ceiling:g}, so the attenuation "
+                "there comes out too low"
+            )
+    reference = tiles[np.argmax(levels * kept)]
+    shaded = np.array([_has_shadow(each, reference) for each in tiles])
+    flaws += leave_out("flat", kept, shaded, "a shadow, as of the sample, which the brightest flat lacks")
+
+    rows = np.median(flats.rows[kept], axis=0) - np.median(darks.rows[kept_darks], axis=0)
+    columns = np.median(flats.columns[kept], axis=0) - np.median(darks.columns[kept_darks], axis=0)
+    full = _peak(rows) * _peak(columns) / levels[kept].mean()
+    share = float(np.clip(2 * noise / full, _UNLIT, _UNLIT_IN_NOISE))
+    lit_rows, lit_columns = rows > share * _peak(rows), columns > share * _peak(columns)
+    for noun, lit, effect in (("row", lit_rows, "left blank"), ("column", lit_columns, "not used")):
+        # A single dead line is filled in like any dead pixel.
+        if not ndimage.binary_closing(lit, np.ones(2), border_value=1).all() or (
+            noun == "row" and not lit.all()
+        ):
+            flaws.append(f"no beam reaches {numbered(noun, ~lit)}, as behind slits: {effect}")
+    bright = np.flatnonzero(rows >= _BRIGHT * _peak(rows)).tolist()
+    samples = [bright[place] for place in sample_rows(len(bright))]
+    return Beam(
+        kept,
+        kept_darks,
+        lit_rows,
+        lit_columns,
+        share * full,
+        bright,
+        samples,
+        np.asarray(flat[:, samples], float),
+        np.mean(dark[:, samples][kept_darks], axis=0, dtype=float),
+        ceiling,
+        flaws,
+    )
+
+
+def usable_darks(dark: Any, beam: float) -> tuple[NDArray[np.intp], list[str]]:
+    """The darks that saw no light, and why the others are left out. ``beam`` is roughly its full level."""
+    kept, flaws, _ = _screen_darks(dark, Profiles.of(dark), beam)
+    return np.flatnonzero(kept), flaws
+
+
+def _screen_darks(dark: Any, darks: Profiles, beam: float) -> tuple[NDArray[np.bool_], list[str], float]:
+    """Also returns the noise of a pixel in the dark."""
+    kept, blank = np.ones(len(dark), bool), np.count_nonzero(darks.rows, axis=1) == 0
+    # The darks of a photon counter are all zero by rights.
+    flaws = leave_out("dark", kept, blank, "all zero, unlike the others") if blank.mean() < 0.5 else []
+    darkest = int(np.argmin(np.where(kept, darks.levels, np.inf)))
+    noise = pixel_noise(dark[darkest])
+    # A zinger lights one tile, and the beam several.
+    excess = ndimage.median_filter(darks.tiles - darks.tiles[darkest], (1, 1, 3), mode="constant")
+    lit = excess.max(axis=(1, 2)) > max(_LIT_DARK * beam, 3 * noise)
+    flaws += leave_out("dark", kept, lit, "brighter than the darkest, as with the shutter open")
+    return kept, flaws, noise
+
+
+def is_full_scale(value: float) -> bool:
+    """Whether a converter of 8 bits or more ends at this value, be its bits stored low or high."""
+    return any(value == (2**bits - 1) << shift for bits in range(8, 33) for shift in {0, max(16 - bits, 0)})
+
+
+def _ceiling(flat: Any, flats: Profiles, kept: NDArray[np.bool_]) -> float | None:
+    """The value at which the flats saturate, if they do."""
+    top = float(flats.top[kept].max())
+    if is_full_scale(top):
+        return top
+    share = flats.share_at_top[kept & (flats.top == top)].max()
+    is_piled = share > 0.01 + 10 / (flat.shape[1] * flat.shape[2]) and np.ptp(flats.rows[kept], axis=0).any()
+    # Noise never piles up at the very end of its range, but a simulation may have none.
+    dimmest = int(np.argmin(np.where(kept, flats.levels, np.inf)))
+    return top if is_piled and flats.share_at_top[dimmest] < 1 else None
+
+
+def _has_shadow(tiles: Values, reference: Values) -> bool:
+    """A sample only darkens, and leaves the rest as it was. A beam that drifts also brightens."""
+    bright = reference > _BRIGHT * reference.max()
+    ratios = np.divide(tiles, reference, out=np.full(tiles.shape, np.nan), where=bright)
+    low, high, top = np.quantile(ratios[bright], [0.02, 0.85, 0.98])
+    depth = top - low
+    if depth < max(_FAINT_SHADOW, 8 * pixel_noise(ratios)) or top - 1 > depth / 4:
+        return False
+    return bool(depth > _DEEP_SHADOW or (1 - top < depth / 4 and top - high < depth / 8))
+
+
+def _peak(profile: Values) -> float:
+    """The highest value, but for a single hot line."""
+    smooth = ndimage.median_filter(profile, 3, mode="nearest").max()
+    return float(smooth if smooth > _CLOSED * profile.max() else profile.max())
