@@ -65,10 +65,10 @@ def test_the_folded_tooth_through_dxchange_and_tomopy(tooth, algorithm, tmp_path
 
 
 def test_tomopy_refines_the_axis(tooth):
-    center, source = locate_axis(*tooth)
-    assert source == "TomoPy"
-    assert center == pytest.approx(tomopy.find_center_vo(tooth[0]), abs=0.25)
-    assert center == pytest.approx(295.85, abs=1)  # where the slice has the least negative mass
+    axis = locate_axis(lambda row: (tooth[0][:, row], True), range(2), 2, tooth[1])
+    assert axis.finder == "TomoPy"
+    assert axis.center == pytest.approx(tomopy.find_center_vo(tooth[0]), abs=0.25)
+    assert axis.center == pytest.approx(295.85, abs=1)  # where the slice has the least negative mass
 
 
 def test_tomopy_refines_the_axis_of_the_pin(measured_scan):

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,19 +13,32 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.arguments import one_of
 from ..core.errors import BackendError, InputError, InputWarning
 from ..core.geometry import validated_theta
-from ..core.invalid import fill_sinogram
 from ..core.stack import Stack, sample_rows
 from .axis_fit import (
+    Estimate,
     axis_from_centroids,
     axis_from_half_turn,
     axis_from_pairs,
     even_half_turn,
     opposite_pairs,
 )
+from .axis_line import CHECK_BY_EYE, Axis, fit_line
+from .axis_screen import Part, usable_part
 
 _LIBRARIES = {"tomopy": "TomoPy", "algotom": "algotom"}
-# Pixels on each side of the built-in estimate that a library searches.
-_SEARCH_RADIUS = 12
+# Pixels on each side of the built-in estimate that a library searches, and that it may move it unasked.
+_SEARCH_RADIUS, _REFINEMENT = 12, 0.5
+# How many rows are tried in each round, and how many of them must show the axis to end the search.
+_ROUNDS = ((5, 3), (15, 1), (45, 1))
+_LARGEST_ERROR = 1.0
+# A row with less than this share of another's contrast shows the beam's drift as much as the sample.
+_FAINT = 0.15
+
+
+class _Row(NamedTuple):
+    part: Part
+    trusted: bool
+    estimate: Estimate | None  # None for less than a half turn.
 
 
 def find_center(
@@ -32,16 +46,17 @@ def find_center(
 ) -> float:
     """Find the rotation axis from a few rows of an unfolded scan.
 
-    The axis may lie anywhere on the detector, and the angles may come in any order. A scan that goes well
-    beyond a half turn, half acquisition included, is matched against its own opposite projections. A half
-    turn is joined to its mirror image, and the estimate is refined by ``find_center_vo`` of TomoPy or algotom
-    where one is installed. Less than a half turn gives only a rough value, with a warning.
+    The axis may lie anywhere on the detector, the sample may be wider than the field, and the angles may come
+    in any order. A scan that goes well beyond a half turn, half acquisition included, is matched against its
+    own opposite projections. A half turn is joined to its mirror image, and the estimate is refined by
+    ``find_center_vo`` of TomoPy or algotom where one is installed and agrees. Rows and columns without beam,
+    and projections without beam or without the sample, are passed over.
 
     Parameters
     ----------
     tomo : array_like
         Line integrals, (angles, rows, columns) or one (angles, columns) sinogram. Unfold them first.
-        Invalid samples are filled in.
+        They may hold invalid samples.
     theta : array_like, optional
         Angles in radians. By default an even half turn without its end point.
     sinogram_order : bool
@@ -52,7 +67,14 @@ def find_center(
     Returns
     -------
     float
-        The axis, with pixel centres at 0..columns-1, as `reconstruct` and TomoPy's gridrec take it.
+        The axis, with pixel centres at 0..columns-1, as `reconstruct` and TomoPy's gridrec take it. Of a
+        tilted axis, the place in the middle row.
+
+    Warns
+    -----
+    InputWarning
+        If the axis is tilted, with its place in the first and last row. Also if the rows disagree, if they
+        show too little detail, or if the angles fall short of a half turn.
 
     Examples
     --------
@@ -62,60 +84,123 @@ def find_center(
     >>> round(mrt.find_center(sinogram, theta))
     140
     """
-    return locate_axis(tomo, theta, sinogram_order=sinogram_order, method=method)[0]
-
-
-def locate_axis(
-    tomo: Any, theta: ArrayLike | None = None, *, sinogram_order: bool = False, method: str = "auto"
-) -> tuple[float, str]:
-    """`find_center`'s result, and what found it: "TomoPy", "algotom" or "built-in"."""
     one_of("method", method, ("auto", "built-in", *_LIBRARIES))
     if method in _LIBRARIES and not find_spec(method):
         raise BackendError(f"{_LIBRARIES[method]} is not installed: choose `method='built-in'`")
     stack = Stack(tomo, sinogram_order)
     angles = validated_theta(theta, stack.shape[1])
-    if np.unique(angles).size < 2:
+    axis = locate_axis(lambda row: (stack.sinogram(row), True), range(stack.rows), stack.rows, angles, method)
+    each_row = f"numpy.linspace({axis.top:.2f}, {axis.bottom:.2f}, {stack.rows})"
+    for doubt in [*([f"{axis.tilt}: reconstruct with center={each_row}"] if axis.tilt else []), *axis.doubts]:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return axis.center
+
+
+def axis_rows(rows: Sequence[int], most: int = _ROUNDS[1][0]) -> list[int]:
+    """Those of ``rows`` that `locate_axis` may read, unless none of them shows the axis."""
+    return [rows[place] for place in sample_rows(len(rows), most)]
+
+
+def locate_axis(
+    read_row: Callable[[int], tuple[NDArray[np.float32], bool]],
+    rows: Sequence[int],
+    row_count: int,
+    theta: NDArray[np.float64],
+    method: str = "auto",
+) -> Axis:
+    """The axis from a few of ``rows``. ``read_row`` gives a sinogram, and whether its folds are trusted."""
+    if np.unique(theta).size < 2:
         raise InputError("the axis cannot be found from fewer than two angles: give `center=`")
-    sinograms = _sample_sinograms(stack)
+    tried: dict[int, _Row | None] = {}
+    for most, enough in _ROUNDS:
+        for row in axis_rows(rows, most):
+            if row not in tried:
+                sinogram, trusted = read_row(row)
+                columns, part = sinogram.shape[1], usable_part(sinogram, theta)
+                tried[row] = _Row(part, trusted, _estimate(part, columns)) if part else None
+        found = {row: each for row, each in tried.items() if each}
+        telling = _telling(found)
+        if len(telling) >= enough:
+            break
+    if not found:
+        raise InputError("the rows tried show no sample, so the axis cannot be found: give `center=`")
+    used = telling or found
+    axis = _combine(used, bool(telling), row_count)
+    if not -0.5 <= axis.center <= columns - 0.5:
+        raise InputError("these angles are too few, or cover too little, to find the axis: give `center=`")
+    if not any(each.trusted for each in used.values()):
+        axis = axis._replace(doubts=[*axis.doubts, f"the axis comes from doubtful rows only: {CHECK_BY_EYE}"])
+    best = max(used, key=lambda row: used[row].part.contrast)
+    axis = _with_library(axis, best, used[best].part, method)
+    # Rounded as printed, so that giving the same numbers makes the same slices again.
+    top, bottom = np.clip([axis.top, axis.bottom], -0.5, columns - 0.5).round(2).tolist()
+    return axis._replace(top=top, bottom=bottom)
 
-    if len(opposite_pairs(angles)) > len(angles) / 10:
-        return axis_from_pairs(sinograms, angles), "built-in"
-    half_turns = [turn for sinogram in sinograms if (turn := even_half_turn(sinogram, angles)) is not None]
-    if not half_turns:
-        center = axis_from_centroids(sinograms, angles)
-        if np.unique(angles).size < 3 or not 0 <= center <= stack.shape[2] - 1:
-            raise InputError(
-                "these angles are too few, or cover too little, to find the axis: give `center=`"
-            )
-        warnings.warn(
-            "the angles leave part of the half turn out, so the axis comes from the centre of mass and is "
-            "rough: check it in a slice",
-            InputWarning,
-            stacklevel=3,
+
+def _has_pairs(theta: NDArray[np.float64]) -> bool:
+    return len(opposite_pairs(theta)) > len(theta) / 10
+
+
+def _estimate(part: Part, columns: int) -> Estimate | None:
+    if _has_pairs(part.theta):
+        center, error, cost = axis_from_pairs(part.sinogram, part.theta)
+    elif half_turn := even_half_turn(part.sinogram, part.theta):
+        center, error, cost = axis_from_half_turn(*half_turn)
+    else:
+        return None
+    after = columns - part.first_column - part.sinogram.shape[1]
+    return Estimate(center + part.first_column, error, np.pad(cost, (2 * part.first_column, 2 * after)))
+
+
+def _telling(found: dict[int, _Row]) -> dict[int, _Row]:
+    """The rows that show the sample well enough to give the axis alone; the trusted ones, if any are."""
+    clear = {
+        row: each for row, each in found.items() if not each.estimate or each.estimate.error < _LARGEST_ERROR
+    }
+    clear = {row: each for row, each in clear.items() if each.trusted and each.part.contrast} or clear
+    faint = _FAINT * max((each.part.contrast for each in clear.values()), default=0)
+    return {row: each for row, each in clear.items() if each.part.contrast > faint}
+
+
+def _combine(used: dict[int, _Row], are_telling: bool, row_count: int) -> Axis:
+    estimates = {row: each.estimate for row, each in used.items() if each.estimate}
+    if estimates and are_telling:
+        return fit_line(estimates, row_count)
+    if estimates:
+        center, error, _ = Estimate.most_likely(np.sum([each.cost for each in estimates.values()], axis=0))
+        doubt = "the rows tried show too little detail to be sure of the axis" * (error >= _LARGEST_ERROR)
+    else:
+        parts = [each.part for each in used.values()]
+        centers = [part.first_column + axis_from_centroids(part.sinogram, part.theta) for part in parts]
+        center = float(np.median(centers)) if np.unique(parts[0].theta).size > 2 else np.nan
+        doubt = (
+            "the angles leave part of the half turn out, so the axis is a rough one, from the centre of mass"
         )
-        return center, "built-in"
-
-    center = axis_from_half_turn(half_turns)
-    for library, name in _LIBRARIES.items():
-        if method == library or (method == "auto" and find_spec(library)):
-            try:
-                return _refine(library, max(half_turns, key=np.var), center), name
-            except (ImportError, OSError) as error:
-                if method == library:
-                    raise BackendError(f"{name} cannot run ({error}): choose `method='built-in'`") from error
-    return center, "built-in"
+    return Axis(center, center, row_count, doubts=[f"{doubt}: {CHECK_BY_EYE}"] if doubt else [])
 
 
-def _sample_sinograms(stack: Stack) -> NDArray[np.float32]:
-    sinograms = [stack.sinogram(row) for row in sample_rows(stack.rows)]
-    for sinogram in sinograms:
-        fill_sinogram(sinogram)
-    sinograms = [sinogram for sinogram in sinograms if np.diff(sinogram).any()]
-    if not sinograms:
-        raise InputError(
-            "the rows tried show no sample, so the axis cannot be found: give `center=`, or other rows"
-        )
-    return np.stack(sinograms)
+def _with_library(axis: Axis, row: int, part: Part, method: str) -> Axis:
+    """Move the axis to where a library finds it in one row of a whole half turn."""
+    libraries = [name for name in _LIBRARIES if method == name or (method == "auto" and find_spec(name))]
+    half_turn = (
+        even_half_turn(part.sinogram, part.theta) if libraries and not _has_pairs(part.theta) else None
+    )
+    if half_turn is None or half_turn[1]:
+        return axis
+    ours = float(axis.at(row)) - part.first_column
+    for library in libraries:
+        try:
+            shift = _refine(library, half_turn[0], ours) - ours
+        except (ImportError, OSError) as error:
+            if method == library:
+                raise BackendError(
+                    f"{_LIBRARIES[library]} cannot run ({error}): choose `method='built-in'`"
+                ) from error
+            continue
+        if method == library or abs(shift) <= _REFINEMENT:
+            return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift, finder=_LIBRARIES[library])
+        break
+    return axis
 
 
 def _refine(library: str, half_turn: NDArray[np.float32], center: float) -> float:

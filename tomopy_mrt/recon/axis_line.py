@@ -1,0 +1,81 @@
+"""The axis over the detector's rows, from the estimates of a few of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .axis_fit import Estimate
+
+# In pixels: what no estimate is better than, a tilt that a slice would show, and a disagreement.
+_LEAST_ERROR, _LEAST_DRIFT, _TOLERANCE = 0.05, 0.75, 1.0
+CHECK_BY_EYE = "compare slices with `tomopy-mrt center`, and give `center=`"
+
+
+class Axis(NamedTuple):
+    """The axis in the detector's first and last row, which are equal unless it is tilted.
+
+    ``finder`` is "built-in" or a library's name. Each of the ``doubts`` is a sentence.
+    """
+
+    top: float
+    bottom: float
+    row_count: int
+    finder: str = "built-in"
+    doubts: Sequence[str] = ()
+
+    @property
+    def center(self) -> float:
+        """In the middle row."""
+        return (self.top + self.bottom) / 2
+
+    @property
+    def tilt(self) -> str | None:
+        """The tilt in words, if there is one."""
+        if self.top == self.bottom:
+            return None
+        last = self.row_count - 1
+        degrees = math.degrees(math.atan2(abs(self.bottom - self.top), last))
+        return (
+            f"the axis is tilted by {degrees:.2g} degrees, "
+            f"from column {self.top:.2f} in row 0 to {self.bottom:.2f} in row {last}"
+        )
+
+    def at(self, rows: ArrayLike) -> NDArray[np.float64]:
+        return self.top + (self.bottom - self.top) * np.asarray(rows) / max(self.row_count - 1, 1)
+
+
+def fit_line(estimates: Mapping[int, Estimate], row_count: int) -> Axis:
+    """An upright axis, unless three rows or more lie on a slope. Rows that are off it give a doubt."""
+    rows = np.array(list(estimates))
+    centers, errors = np.array(
+        [(each.center, max(each.error, _LEAST_ERROR)) for each in estimates.values()]
+    ).T
+
+    def agreeing(slope: float) -> NDArray[np.bool_]:
+        """The most rows that one line of this slope passes; among equally many, the most precise."""
+        offsets = centers - slope * rows
+        near = np.abs(offsets - offsets[:, None]) < _TOLERANCE + 3 * errors
+        return np.asarray(near[np.lexsort((errors, -near.sum(axis=1)))[0]])
+
+    ends: list[float] = []
+    slopes = [(centers[b] - centers[a]) / (rows[b] - rows[a]) for a, b in combinations(range(len(rows)), 2)]
+    if len(rows) > 2 and np.count_nonzero(used := agreeing(np.median(slopes))) > 2:
+        line, covariance = np.polyfit(rows[used], centers[used], 1, w=1 / errors[used], cov="unscaled")
+        misfit = np.sum(((centers - np.polyval(line, rows)) / errors)[used] ** 2) / (used.sum() - 2)
+        error = np.sqrt(covariance[0, 0] * max(misfit, 1))
+        if abs(line[0]) > max(_LEAST_DRIFT / np.ptp(rows[used]), 5 * error):
+            ends = np.polyval(line, [0, row_count - 1]).tolist()
+    if not ends:
+        used = agreeing(0)
+        ends = [np.average(centers[used], weights=errors[used] ** -2)] * 2
+    listed = ", ".join(
+        f"{center:.1f} in row {row}" for row, center in sorted(zip(rows, centers, strict=True))
+    )
+    doubts = [] if used.all() else [f"the rows disagree on the axis ({listed}): {CHECK_BY_EYE}"]
+    return Axis(float(ends[0]), float(ends[1]), row_count, doubts=doubts)
