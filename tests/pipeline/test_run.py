@@ -112,15 +112,6 @@ def test_recon_has_the_defaults_and_options_of_the_library(command, save, load, 
     np.testing.assert_array_equal(load("b.h5").data, expected)
 
 
-def test_cross_check_reports_the_difference_inside_the_circle(command, save, load, sample, slices_of):
-    save("in.h5", sample.truth)
-    printed = command("recon in.h5 r.h5 --center 61.5 --cross-check").out
-    inside = np.hypot(*np.mgrid[:128, :128] - 63.5) <= 64
-    native, astra = (slices_of(sample.truth, backend=name)[:, inside] for name in ("native", "astra"))
-    assert load("r.h5").record["cross_check"] == pytest.approx(relative_error(native, astra), rel=1e-3)
-    assert f"differ by {relative_error(native, astra):.2%}" in printed
-
-
 def test_invalid_samples_stay_nan_until_recon_fills_and_counts_them(command, save, load, sample, slices_of):
     holed = sample.folded.copy()
     holed[:, 2, 30] = np.nan

@@ -10,9 +10,9 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..core.errors import InputWarning
-from . import batch, demo, info, plan, streaming
+from . import batch, check_gpu, demo, info, plan, streaming
 from .console import FAILED, MISUSED, PROGRAM, Console
-from .flags import UsageError, add_config, apply_config
+from .flags import UsageError, add_config, apply_config, mark_bare_flags
 from .interrupts import interruptible
 
 
@@ -39,8 +39,9 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_parser(commands)
     streaming.add_parsers(commands)
     batch.add_parser(commands)
+    check_gpu.add_parser(commands)
     for name, command in commands.choices.items():
-        if name not in ("demo", "batch"):
+        if name not in ("demo", "batch", "check-gpu"):
             add_config(command)
         command.set_defaults(parser=command, flags=set(command._option_string_actions))
     return parser
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default the process's own, and return its exit status."""
     arguments = [os.fspath(argument) for argument in (sys.argv[1:] if arguments is None else arguments)]
     try:
-        namespace = build_parser().parse_args(arguments)
+        namespace = build_parser().parse_args(mark_bare_flags(arguments))
     except SystemExit as stop:
         return int(stop.code or 0)
     namespace.command_line = shlex.join([PROGRAM, *arguments])

@@ -10,8 +10,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
-from ..pipeline.run_options import DEFAULTS, RunOptions, overridden
-from ..recon.options import BACKENDS, DEVICES, FILTERS
+from ..pipeline.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
+from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
 _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
@@ -55,21 +55,38 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
     },
     ("unfolding", None): {
         "method": ("NAME", "auto, robust, lmu+, lmu, us or omp"),
-        "center": ("COLUMN", "the rotation axis, with pixel centres at 0..N-1"),
+        "center": ("COLUMN", "the axis, with pixel centres at 0..N-1; TOP:BOTTOM for a tilted one"),
         "air": ("AIR", "the air's level, as in 0.4, or its columns, as in :30,-30:"),
+        "skip_projections": ("LIST", "leave these out, as in 3,17,40:50, counted from 0"),
         "neighbors": (None, "let neighbouring detector rows help"),
         "order": ("N", "of the differences, for --method us"),
         "bandwidth": ("F", "for --method omp: a fraction of the Nyquist frequency"),
     },
     ("reconstructing", "Without --center, the axis is found and printed."): {
-        "backend": ("NAME", ", ".join(BACKENDS)),
-        "device": ("NAME", f"where ASTRA runs: {', '.join(DEVICES)}"),
+        "backend": ("NAME", ", ".join(BACKEND_CHOICES)),
+        "device": ("NAME", f"where ASTRA runs: {', '.join(DEVICES)} or cuda:N"),
         "filter_name": ("NAME", ", ".join(FILTERS)),
         "cutoff": ("F", "a fraction of the Nyquist frequency"),
         "grid_size": ("N", "voxels along a slice's side (default: the columns)"),
         "voxel_size": ("PIXELS", "in detector pixels"),
-        "cross_check": (None, "run both back ends, and report their difference"),
+        "pad": (None, "for a sample wider than the field of view: takes away the bright rim"),
+        "cross_check": ("all", "compare with an independent back end, on a few rows or on all"),
+    },
+    ("cleaning", None): {
         "repair": (None, "do not interpolate over isolated doubtful samples"),
+        "remove_zingers": ("SIZE", "replace outliers in the line integrals (bare: a size from the noise)"),
+        "subtract_air": (None, "take out each projection's level at the margins, or in the columns of --air"),
+        "remove_stripes": (
+            "WIDTH",
+            "against rings, by TomoPy or algotom (bare: a window to suit the detector)",
+        ),
+        "circle": (None, "set what lies outside the field of view to zero"),
+    },
+    ("the output", None): {
+        "transmission": (None, "write exp(-line integrals), with nothing invalid, for other programs"),
+        "pixel_size": ("SIZE", "the detector's, as in 1.3um (bare: the scan's own); slices are then in 1/cm"),
+        "dtype": ("TYPE", " or ".join(DTYPES)),
+        "value_range": (("LOW", "HIGH"), "what 0 and 65535 stand for (default: from five fixed rows)"),
     },
     ("large scans", None): {
         "memory": ("SIZE", "the most to use"),
@@ -78,6 +95,13 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "resume": (None, "go on from the blocks that an earlier run finished"),
         "scheduler": ("ADDRESS", "run the blocks on the workers of this Dask scheduler"),
     },
+}
+_NUMBER = r"-?[0-9.,]*[0-9](e-?[0-9]+)?"
+_OPTIONAL_VALUES = {
+    "--cross-check": "all",
+    "--remove-zingers": _NUMBER,
+    "--remove-stripes": _NUMBER,
+    "--pixel-size": rf"{_NUMBER} ?(\w?m)?",
 }
 _NAMED = re.compile(r"`(\w+)(=[^`]*)?`")
 
@@ -115,6 +139,18 @@ def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str)
             shown = purpose if value != bool(default) else argparse.SUPPRESS
             add(_flag(keyword, not value), dest=keyword, action="store_const", const=value, help=shown)
         return
+    if keyword in SWITCHES:
+        add(
+            _flag(keyword),
+            dest=keyword,
+            nargs="?",
+            const=True,
+            type=_bare_or_text,
+            metavar=metavar,
+            help=purpose,
+        )
+        add(_flag(keyword, True), dest=keyword, action="store_const", const=False, help=argparse.SUPPRESS)
+        return
     if default is not None:
         purpose += f" (default: {default:{'' if isinstance(default, str) else 'g'}})"
     manner: dict[str, Any] = {"nargs": len(metavar)} if isinstance(metavar, tuple) else {}
@@ -122,6 +158,20 @@ def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str)
         manner = {"action": "append", "type": _reader_option}
     aliases = ["--filter"] if keyword == "filter_name" else []
     add(_flag(keyword), *aliases, dest=keyword, metavar=metavar, help=purpose, **manner)
+
+
+def _bare_or_text(text: str) -> Any:
+    return text or True
+
+
+def mark_bare_flags(arguments: list[str]) -> list[str]:
+    """Keep a flag whose value may be left out from taking the name of a file for it."""
+    return [
+        f"{word}="
+        if word in _OPTIONAL_VALUES and not re.fullmatch(_OPTIONAL_VALUES[word], following)
+        else word
+        for word, following in zip(arguments, [*arguments[1:], ""], strict=False)
+    ]
 
 
 def _flag(keyword: str, negated: bool = False) -> str:
@@ -178,7 +228,9 @@ def apply_config(namespace: argparse.Namespace, arguments: list[str]) -> None:
     actions = {action.dest: action for action in namespace.parser._actions if action.option_strings}
     del actions["help"], actions["config"]
     # Parsed into a namespace that has every name, the arguments leave out their defaults.
-    given = vars(namespace.parser.parse_args(arguments, argparse.Namespace(**dict.fromkeys(actions))))
+    given = vars(
+        namespace.parser.parse_args(mark_bare_flags(arguments), argparse.Namespace(**dict.fromkeys(actions)))
+    )
     try:
         stored = overridden(read_config(namespace.config, actions), {key: given[key] for key in actions})
         for key, value in stored.items():
@@ -214,7 +266,7 @@ def as_flags(message: str, flags: Iterable[str]) -> str:
             return flag
         if not isinstance(value, (tuple, list)):
             return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
-        if keyword == "angle_range":
+        if keyword in ("angle_range", "value_range"):
             return f"{flag} {' '.join(map(str, value))}"
         return (
             f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"

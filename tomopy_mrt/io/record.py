@@ -12,19 +12,25 @@ from .._version import __version__
 from ..core.errors import ScanError
 
 ATTRIBUTE = "tomopy_mrt"
-FORMAT_VERSION = 1
+# The newest that we read. A file gets the oldest that fits it, so that older releases open all they can.
+FORMAT_VERSION = 2
 
 FOLDED = "folded line integrals"
 UNFOLDED = "line integrals"
 PHASE = "unwrapped phase"
 SLICES = "slices"
-CONTENTS = (FOLDED, UNFOLDED, PHASE, SLICES)
+TRANSMISSION = "transmission"
+WRAPPED_COUNTS = "wrapped counts"
+# The format version that brought each.
+CONTENTS = {FOLDED: 1, UNFOLDED: 1, PHASE: 1, SLICES: 1, TRANSMISSION: 2, WRAPPED_COUNTS: 2}
 
 
 def make_record(content: str, **facts: Any) -> dict[str, Any]:
     """The record of a new file that holds ``content``. Facts that are None are left out."""
     known = {key: value for key, value in facts.items() if value is not None}
-    return {"format_version": FORMAT_VERSION, "version": __version__, "content": content, **known}
+    # A reader of version 1 would take scaled integers for attenuation.
+    version = 2 if "value_range" in known else CONTENTS[content]
+    return {"format_version": version, "version": __version__, "content": content, **known}
 
 
 def read_record(attrs: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -43,7 +49,7 @@ def read_record(attrs: Mapping[str, Any]) -> dict[str, Any] | None:
             f"the file is in format version {version}, from tomopy-mrt {record.get('version', '?')}, but "
             f"tomopy-mrt {__version__} reads only up to format version {FORMAT_VERSION}: upgrade tomopy-mrt"
         )
-    if not isinstance(version, int) or record.get("content") not in CONTENTS:
+    if not isinstance(version, int) or str(record.get("content")) not in CONTENTS:
         raise ScanError(
             f"the file's {ATTRIBUTE!r} attribute, which says what it holds, is damaged: write the file again"
         )

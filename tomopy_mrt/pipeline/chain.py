@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,14 +15,20 @@ from numpy.typing import NDArray
 
 from ..core.stack import widen
 from ..core.threads import thread_count
+from ..io.record import PHASE, UNFOLDED
+from ..recon.axis_line import Axis
 from .blocks import Footprint
 from .contents import Content
 from .source import Input
+from .stages.axis_choice import estimate_axis, repaired_row
+from .stages.cleaning import RemoveStripes, RemoveZingers, SubtractAir
 from .stages.fold_stage import Fold
 from .stages.ordinary import AsStored, Normalize
 from .stages.repair_stage import Repair
 from .stages.slice_stage import Reconstruct
-from .stages.stage import Block, Setup, Stage
+from .stages.stage import Block, Product, Setup, Stage
+from .stages.transmission_stage import Transmit
+from .stages.uint16_stage import Quantize
 from .stages.unfold_stage import UnfoldCounts, UnfoldLineIntegrals, UnfoldPhase
 from .stages.user_step import UserStep
 
@@ -32,17 +39,24 @@ _FIRST_STAGES: dict[Content, Callable[[Input], Stage]] = {
     Content.WRAPPED_COUNTS: UnfoldCounts,
     Content.WRAPPED_PHASE: UnfoldPhase,
 }
+_CLEANING: dict[str, Callable[[Input], Stage]] = {
+    "remove_zingers": RemoveZingers,
+    "subtract_air": SubtractAir,
+    "remove_stripes": RemoveStripes,
+}
 
 
-def stages_for(source: Input) -> list[Stage]:
+def stages_for(source: Input, needs_transmission: bool) -> list[Stage]:
     """The first stage turns what is stored into line integrals; the last makes what is written."""
-    stages = [_FIRST_STAGES[source.content](source)]
-    if source.options.command == "fold":
-        stages.append(Fold(source))
-    steps = [UserStep(source, step, place) for place, step in enumerate(source.options.steps or ())]
-    if source.options.command == "recon":
-        return [*stages, Repair(source), *steps, Reconstruct(source)]
-    return [*stages, *steps]
+    options, first = source.options, _FIRST_STAGES[source.content](source)
+    if options.command == "fold":
+        return [first, Fold(source)]
+    steps = [UserStep(source, step, place) for place, step in enumerate(options.steps or ())]
+    if options.command == "unfold":
+        return [first, *steps, *([Transmit(source)] if options.transmission or needs_transmission else [])]
+    cleaning = [_CLEANING[keyword](source) for keyword in options.given(_CLEANING)]
+    scale = [Quantize(source)] if options.given(("dtype", "value_range")) else []
+    return [first, Repair(source), *cleaning, *steps, Reconstruct(source), *scale]
 
 
 @dataclass(frozen=True)
@@ -67,17 +81,42 @@ class Chain:
     def only_for(self, rows: range) -> Chain:
         return Chain([stage.only_for(self.span(rows)) for stage in self.stages], self.row_count)
 
-    def prepare(self, setup: Setup) -> None:
-        for place, stage in enumerate(self.stages):
-            setup.earlier = partial(Chain(self.stages[:place], self.row_count).read, setup)
-            stage.prepare(setup)
+    def makes(self, source: Input) -> Product:
+        size = source.pixel_size
+        product = Product(
+            PHASE if source.is_phase else UNFOLDED, source.shape[1:], (size, size) if size else None
+        )
+        for stage in self.stages:
+            product = stage.makes(product)
+        return product
 
-    def read(self, setup: Setup, rows: range) -> Block:
-        return self.apply(setup.source.reader.read(self.span(rows)), rows, setup.ncore)
+    def prepare(self, setup: Setup) -> None:
+        """Several stages decide from the same sample rows, which are unfolded only once for them all."""
+        samples: dict[range, Block] = {}
+        first = Chain(self.stages[:1], self.row_count)
+
+        def line_integrals(rows: range) -> Block:
+            if rows in samples:
+                return deepcopy(samples[rows])
+            block = first.apply(setup.source.reader.read(first.span(rows)), rows, setup.ncore)
+            if len(rows) == 1 and rows.start in setup.source.sample_rows:
+                samples[rows] = deepcopy(block)
+            return block
+
+        def earlier(later: Chain, rows: range) -> Block:
+            return later._go_on(line_integrals(later.span(rows)), rows, setup.ncore)
+
+        setup.line_integrals = line_integrals
+        for place, stage in enumerate(self.stages):
+            setup.earlier = partial(earlier, Chain(self.stages[1:place], self.row_count))
+            stage.prepare(setup)
 
     def apply(self, stored: NDArray[Any], rows: range, ncore: int) -> Block:
         """Make ``rows`` from the stored values of their `span`."""
-        block, halo = Block(self.span(rows), stored), self.halo
+        return self._go_on(Block(self.span(rows), stored), rows, ncore)
+
+    def _go_on(self, block: Block, rows: range, ncore: int) -> Block:
+        halo = self.halo
         seconds, compiling = [], [0.0]
         for stage in self.stages:
             halo -= stage.halo
@@ -94,8 +133,18 @@ class Chain:
 
 def line_integrals_of(source: Input, rows: Sequence[int]) -> list[Block]:
     """A block for each of a few ``rows``, normalised or unfolded as the scan needs."""
-    chain = Chain([_FIRST_STAGES[source.content](source)], source.shape[0])
-    blocks = [range(row, row + 1) for row in rows]
-    needed = sorted({row for block in blocks for row in chain.span(block)})
-    chain.prepare(setup := Setup(source, blocks, needed, thread_count(source.options.ncore)))
-    return [chain.read(setup, block) for block in blocks]
+    setup = _first_setup(source)
+    return [setup.line_integrals(range(row, row + 1)) for row in rows]
+
+
+def find_axis(source: Input) -> tuple[Axis, Callable[[int], NDArray[np.float32]], list[int]]:
+    """The axis as ``recon`` estimates it, a function that gives a row's sinogram, and the rows it read."""
+    setup = _first_setup(source)
+    axis, rows = estimate_axis(setup)
+    return axis, lambda row: repaired_row(setup, row)[0], rows
+
+
+def _first_setup(source: Input) -> Setup:
+    setup = Setup(source, [], thread_count(source.options.ncore))
+    Chain([_FIRST_STAGES[source.content](source)], source.shape[0]).prepare(setup)
+    return setup

@@ -13,12 +13,14 @@ from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
+from ..prep.beam import Beam, survey_beam
 from ..unfolding.calibration.threshold import estimate_threshold
 from .display import Display
 from .run_options import METHOD, RunOptions
 
 Mask = NDArray[np.bool_] | None
 
+_ORDINARY_ONLY = ("fold", "plan")
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.
 _OPAQUE = 20
@@ -36,8 +38,8 @@ class Content(Enum):
         return self not in (Content.COUNTS, Content.LINE_INTEGRALS)
 
 
-def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
-    """Settle what the scan holds, and refuse it if the command cannot take that."""
+def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> tuple[Content, Beam | None]:
+    """Settle what the scan holds, and refuse it if the command cannot take that. Raw counts have a beam."""
     declared = _declared(options)
     content = (
         _recorded(options, scan, declared)
@@ -45,24 +47,40 @@ def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) ->
         else declared or _guessed(options, scan, mask, display)
     )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
-        raise ScanError(f"{options.source} holds complex projections: unfolding them needs `phase=True`")
+        remedy = _if_folded(options, "give `phase=True`")
+        raise ScanError(f"{options.source} holds complex projections: {remedy}")
     if options.flat_level is not None:
         if content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
             raise InputError(f"`flat_level` is for counts, but {options.source} holds {content.value}")
         positive_number("flat_level", options.flat_level)
-    if options.command in ("fold", "plan") and content.is_folded:
+    if options.command in _ORDINARY_ONLY and content.is_folded:
         raise ScanError(f"{options.source} is folded already: {options.command} takes an ordinary scan")
     if options.command == "unfold" and not content.is_folded:
         raise ScanError(f"{options.source} holds {content.value}, which need no unfolding")
-    if not content.is_folded and (idle := options.given(("air", *METHOD))):
+    names_margins = options.subtract_air and not isinstance(options.air, (int, float))
+    if not content.is_folded and (idle := options.given(METHOD if names_margins else ("air", *METHOD))):
         raise InputError(f"`{idle[0]}` does not apply to {content.value}, which {options.source} holds")
-    return content
+    return content, _beam_of(options, scan, mask, display) if content is Content.COUNTS else None
 
 
-def glance(frames: Frames, mask: Mask) -> NDArray[np.float32]:
+def _beam_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Beam:
+    beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level)
+    if threshold := _apparent_threshold(glance(scan.proj, mask, beam.sample_rows)[..., beam.lit_columns]):
+        remedy = _if_folded(options, "if so, give `bits=`")
+        display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: {remedy}")
+    return beam
+
+
+def _if_folded(options: RunOptions, remedy: str) -> str:
+    if options.command in _ORDINARY_ONLY:
+        return f"{options.command} takes an ordinary scan"
+    return remedy
+
+
+def glance(frames: Frames, mask: Mask, rows: list[int] | None = None) -> NDArray[np.float32]:
     """The sample rows of a few projections, as (rows, angles, columns): quick even if they are compressed."""
     chosen = np.unique(np.linspace(0, len(frames) - 1, _GLANCED_FRAMES).astype(int))
-    rows = sample_rows(frames.shape[1])
+    rows = rows or sample_rows(frames.shape[1])
     with np.errstate(over="ignore"):
         values = np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
     return values if mask is None else np.where(mask[rows, None], np.float32(np.nan), values)
@@ -102,28 +120,23 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
         )
     has_flats = scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
     if has_flats and options.flat_level is not None:
-        raise InputError(
-            f"{options.source} has flats: leave out `flat_level`, or add `bits=` if counts wrapped"
-        )
-    if scan.proj.dtype.kind == "c":
+        wrapped = ", or add `bits=` if its counts wrapped" * (options.command not in _ORDINARY_ONLY)
+        raise InputError(f"{options.source} has flats: leave out `flat_level`{wrapped}")
+    if has_flats or options.flat_level is not None or scan.proj.dtype.kind == "c":
         return Content.COUNTS
     values = glance(scan.proj, mask)
-    threshold = _apparent_threshold(values)
-    if has_flats or options.flat_level is not None:
-        if threshold:
-            display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: if they are, give `bits=`")
-        return Content.COUNTS
-    if threshold:
+    if threshold := _apparent_threshold(values):
         raise ScanError(
-            f"{options.source} looks folded, with a threshold near {threshold:.3g}: unfolding it needs "
-            "`threshold=` (or `bits=`, or `phase=True`); pass `line_integrals=True` if it is not folded"
+            f"{options.source} looks folded, with a threshold near {threshold:.3g}: "
+            f"{_if_folded(options, 'give `threshold=` (or `bits=`, or `phase=True`)')}; "
+            "pass `line_integrals=True` if it is not folded"
         )
     if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
         raise ScanError(
             f"{options.source} seems to hold intensities, but has no flats: name them with `flats=`, or give "
             "the open beam's value as `flat_level=` (1 for normalised data), or pass `line_integrals=True`"
         )
-    folded = "; if they are folded, give `threshold=`" * (options.command == "recon")
+    folded = "; if they are folded, give `threshold=`" * (options.command not in _ORDINARY_ONLY)
     display.warn(f"there are no flats, so `line_integrals=True` is assumed{folded}")
     return Content.LINE_INTEGRALS
 

@@ -8,18 +8,19 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
 from .._version import __version__
-from ..core.stack import sample_rows
 from ..core.threads import thread_count
 from ..io import record
 from ..io.stored_report import StoredReport, read_report, report_of
 from ..io.writing.target import Target
 from ..io.writing.writer import Description, Writer
+from ..recon.axis import axis_rows
 from ..unfolding.signals.counts import Counts
 from ..unfolding.signals.phase import Phase
 from .blocks import CLUSTER_ROWS, MOST_ROWS, Footprint, fit, size_text, split
 from .chain import Chain, stages_for
-from .contents import Content
 from .description import describe
 from .display import Display
 from .executors.cluster import connect, first_worker_says, run_on_cluster
@@ -62,17 +63,18 @@ class _Run:
         self.source, self.command_line, self.display = source, command_line, source.display
         self.options = options = source.options
         self.start = monotonic()
-        self.slices = options.command == "recon"
-        self.target = Target.named(options.output, slices=self.slices, in_parts=bool(options.scheduler))
+        self.target = Target.named(
+            options.output, slices=options.command == "recon", in_parts=bool(options.scheduler)
+        )
         self.inputs = [
             *source.scan.files,
             source.path,
             *([Path(options.mask)] if isinstance(options.mask, str) else []),
         ]
         self.scratch = scratch_folder(options.scratch, self.target.path, self.inputs)
-        self.chain = Chain(stages_for(source), source.shape[0])
-        side = options.grid_size or source.shape[2]
-        self.shape = (len(source.rows), *((side, side) if self.slices else source.shape[1:]))
+        self.chain = Chain(stages_for(source, self.target.writer.needs_transmission), source.shape[0])
+        self.product = self.chain.makes(source)
+        self.row_bytes = np.dtype(self.product.dtype).itemsize * math.prod(self.product.shape)
         self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
         self.block_rows, self.threads = self._fit_memory(len(source.rows))
         # Where a run goes on may have another device.
@@ -94,10 +96,17 @@ class _Run:
                 f"{size_text(self.options.memory)} of memory is enough for {self.threads} of {self.ncore} "
                 "threads; a larger `memory` allows more."
             )
-        writer = self.target.writer(journal.folder, self.shape, self.slices, source.rows.start)
+        product = self.product
+        shape, slices = (len(source.rows), *product.shape), product.content == record.SLICES
+        writer = self.target.writer(
+            journal.folder, shape, slices, source.rows.start, product.dtype, product.spacing
+        )
+        if writer.needs_transmission and not product.spacing:
+            display.say("The size of a pixel is unknown, so the file says 1 cm; `pixel_size=` sets it.")
         done = journal.recover(writer, display)
         pending = split(source.rows, self.block_rows, done)
-        setup = Setup(source, pending, self._provide_rows(journal, pending), self.threads, journal.remember)
+        self._copy_if_slow(journal, pending)
+        setup = Setup(source, pending, self.threads, journal.remember)
         if client:
             setup.call = partial(first_worker_says, client)
         self.chain.prepare(setup)
@@ -115,9 +124,7 @@ class _Run:
                 run_on_cluster(client, work, source, pending, listener)
             else:
                 run_here(work, source.reader, pending, listener, overlap=self.ncore > 1)
-        return self._publish(
-            writer, sorted([*done, *pending], key=min), setup.facts | {"run": journal.digest}
-        )
+        return self._publish(writer, sorted([*done, *pending], key=min), setup, journal.digest)
 
     def _fit_memory(self, row_count: int) -> tuple[int, int]:
         """The rows of a block, and the threads."""
@@ -125,43 +132,45 @@ class _Run:
         most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
         # Two blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
         sinograms = 2 * source.reader.dtype.itemsize / 4 + 1.3
-        blocks = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=4 * math.prod(self.shape[1:]))
+        blocks = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=self.row_bytes)
         footprint = blocks + self.chain.footprint
         return fit(footprint, options.memory, self.ncore, self.chain.halo, min(most, row_count))
 
-    def _provide_rows(self, journal: Journal, pending: list[range]) -> list[int]:
-        """Return the rows that will be read, and copy them to scratch if reading them in place is slow."""
-        frames, row_count = self.source.scan.proj, self.source.shape[0]
-        samples = [range(row, row + 1) for row in sample_rows(row_count)]
-        reads = [self.chain.span(rows) for rows in (*pending, *samples)]
+    def _copy_if_slow(self, journal: Journal, pending: list[range]) -> None:
+        """Copy the rows that will be read to scratch, if they would otherwise be decoded too often."""
+        source, frames = self.source, self.source.scan.proj
+        seeks_axis = self.product.content == record.SLICES and source.axis is None
+        samples = axis_rows(source.lit_rows) if seeks_axis else source.sample_rows
+        reads = [self.chain.span(rows) for rows in (*pending, *(range(row, row + 1) for row in samples))]
         if self.options.phase:
             # The ramps are fitted to whole projections, one by one.
-            reads += [range(row_count)] * (frames.chunks or (1,))[0]
+            reads += [range(source.shape[0])] * (frames.chunks or (1,))[0]
         needed = sorted({row for rows in reads for row in rows})
         size = copy_bytes(frames, needed) if needs_copy(frames, reads) else 0
-        output = (journal.folder, 4 * sum(map(len, pending)) * self.shape[1] * self.shape[2])
+        output = (journal.folder, sum(map(len, pending)) * self.row_bytes)
         check_space(output, (self.scratch or journal.folder, size))
         if size:
             path = journal.staging_file(self.scratch)
             with self.display.progress(f"Decompressing {size_text(size)}", len(frames), "frame") as advance:
                 self.source.reader.copy = make_copy(frames, needed, path, advance)
-        return needed
 
-    def _publish(self, writer: Writer, blocks: list[range], facts: dict[str, Any]) -> Output:
+    def _publish(self, writer: Writer, blocks: list[range], setup: Setup, digest: str) -> Output:
         source, display = self.source, self.display
+        facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
         findings, verdicts = gather(writer, blocks, source.shape[2])
         report = StoredReport(verdicts, source.rows.start) if verdicts else None
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
-        facts["invalid_samples"] = invalid = int(findings["invalid"].sum())
+        skipped = len(source.skipped) * len(source.rows) * source.shape[2]
+        facts["invalid_samples"] = invalid = int(findings["invalid"].sum()) - skipped
         if invalid:
-            fate = "were filled in by interpolation" if self.slices else "are NaN in the output"
+            fate = "were filled in by interpolation" if self.product.is_filled else "are NaN in the output"
             display.say(f"{invalid} invalid samples {fate}.")
         for stage in self.chain.stages:
             facts |= stage.conclude(findings, display)
         parts, earlier, first = self.target.new_parts_name(), source.scan.record, source.rows.start
         written = record.make_record(
-            self._written_content(),
+            self.product.content,
             command=self.command_line,
             history=earlier and [*earlier.get("history", []), earlier.get("command")],
             rows=[first, source.rows.stop],
@@ -172,7 +181,7 @@ class _Run:
             display.warn(str((Counts if "bits" in written else Phase).level_warning))
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
-            Description(written, None if self.slices else source.scan.theta, report),
+            Description(written, None if writer.slices else source.scan.theta, report, **setup.frames),
         )
         source.watch.check()
         # Something may have been put there while we worked.
@@ -183,8 +192,3 @@ class _Run:
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
         return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts))
-
-    def _written_content(self) -> str:
-        if self.options.command == "unfold":
-            return record.PHASE if self.source.content is Content.WRAPPED_PHASE else record.UNFOLDED
-        return record.SLICES if self.slices else record.FOLDED

@@ -18,13 +18,16 @@ READING = (
 INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
 UNFOLDING = ("threshold", "bits", "phase", "center", "air", *METHOD)
-SLICING = ("backend", "device", "filter_name", "cutoff", "grid_size", "voxel_size")
+SLICING = tuple(option.name for option in fields(ReconOptions))
+CLEANING = ("repair", "remove_zingers", "subtract_air", "remove_stripes", "steps")
+FINISHING = ("cross_check", "circle", "pixel_size", "dtype", "value_range")
+DTYPES = ("float32", "uint16")
 # None of these changes the numbers, so a run may be resumed with others.
 EXECUTION = ("overwrite", "memory", "block_rows", "scratch", "resume", "scheduler")
 KEYWORDS = {
-    "fold": (*INPUT, "line_integrals", "compression", "threshold", "noise", "seed", *EXECUTION),
-    "unfold": (*INPUT, *UNFOLDING, "steps", *EXECUTION),
-    "recon": (*INPUT, "line_integrals", *UNFOLDING, *SLICING, "cross_check", "repair", "steps", *EXECUTION),
+    "fold": (*INPUT, "line_integrals", "compression", "threshold", "noise", "seed", "pixel_size", *EXECUTION),
+    "unfold": (*INPUT, *UNFOLDING, "transmission", "pixel_size", "steps", *EXECUTION),
+    "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
 }
 # At most one of each group may be given.
 _RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), ("compression", "threshold"))
@@ -72,8 +75,9 @@ class RunOptions:
     noise: float = _option(values.number, 0.0)
     seed: int = _option(values.whole_number, 0)
 
-    center: float | None = _option(values.number)
+    center: float | tuple[float, float] | None = _option(values.number_or_ends)
     air: Any = _option(values.air)
+    skip_projections: tuple[int | slice, ...] | None = _option(values.indices)
     method: str = _option(values.text, "auto")
     order: int = _option(values.count, 1)
     bandwidth: float | None = _option(values.number)
@@ -86,8 +90,18 @@ class RunOptions:
     cutoff: float = _option(values.number, ReconOptions.cutoff)
     grid_size: int | None = _option(values.count)
     voxel_size: float = _option(values.number, ReconOptions.voxel_size)
-    cross_check: bool = _option(values.switch, False)
+    pad: bool = _option(values.switch, ReconOptions.pad)
+    cross_check: bool | str = _option(values.switch_or(values.everything), False)
+
     repair: bool = _option(values.switch, True)
+    remove_zingers: float | bool = _option(values.switch_or(values.number), False)
+    subtract_air: bool = _option(values.switch, False)
+    remove_stripes: int | bool = _option(values.switch_or(values.count), False)
+    circle: bool = _option(values.switch, False)
+    dtype: str = _option(values.type_name, DTYPES[0])
+    value_range: tuple[float, float] | None = _option(values.number_pair)
+    transmission: bool = _option(values.switch, False)
+    pixel_size: float | bool = _option(values.switch_or(values.length), False)
 
     overwrite: bool = _option(values.switch, False)
     resume: bool = _option(values.switch, False)
@@ -119,7 +133,8 @@ class RunOptions:
         return [
             keyword
             for keyword, value in self.some(keywords).items()
-            if value is not None and (DEFAULTS[keyword] is None or value != DEFAULTS[keyword])
+            if value is not None
+            and not (type(value) is type(DEFAULTS[keyword]) and value == DEFAULTS[keyword])
         ]
 
     def some(self, keywords: Iterable[str]) -> dict[str, Any]:
@@ -127,7 +142,7 @@ class RunOptions:
 
 
 DEFAULTS: dict[str, Any] = {option.name: option.default for option in fields(RunOptions)[1:]}
-SWITCHES = {option.name for option in fields(RunOptions) if option.metadata.get("convert") is values.switch}
+SWITCHES = {option.name for option in fields(RunOptions) if isinstance(option.default, bool)} | {"neighbors"}
 
 
 def known_keywords(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:

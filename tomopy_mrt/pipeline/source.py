@@ -8,14 +8,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from ..core.arguments import positive_number
 from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
+from ..core.stack import sample_rows
 from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
+from ..io.record import PHASE
 from ..io.scan import Scan
+from ..recon.axis_line import Axis
 from .contents import content_of
 from .display import Display
 from .run_options import READING, RunOptions
@@ -49,7 +54,7 @@ class Reader:
 
 
 class Input:
-    """``shape`` is (rows, angles, columns), ``rows`` are those asked for; ``center`` may be None."""
+    """``shape`` is (rows, angles, columns), ``rows`` are those asked for; ``axis`` may be None."""
 
     def __init__(self, scan: Scan, options: RunOptions, display: Display) -> None:
         self.scan, self.options, self.display = scan, options, display
@@ -62,9 +67,18 @@ class Input:
         self.mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
         if self.mask is not None and self.mask.mean() > 0.5:
             display.warn(f"the mask marks {self.mask.mean():.0%} of the pixels as bad: non-zero means bad")
-        self.content = content_of(options, scan, self.mask, display)
-        self.center = self.record.get("center") if options.center is None else options.center
-        self.geometry = Geometry.validated(scan.theta, self.center, self.shape)
+        self.content, self.beam = content_of(options, scan, self.mask, display)
+        self.is_phase = options.phase or self.record.get("content") == PHASE
+        # The rows that decisions for the whole scan are drawn from.
+        self.lit_rows: Sequence[int] = self.beam.bright_rows if self.beam else range(self.shape[0])
+        self.sample_rows = [self.lit_rows[place] for place in sample_rows(len(self.lit_rows))]
+        self.air = _air(options.air, self.shape[2])
+        self.air_is_columns = isinstance(self.air, slice) or np.ndim(self.air) == 1
+        self.skipped = self._skipped_projections()
+        self.axis = self._stated_axis()
+        centers = None if self.axis is None else self.axis.at(range(self.shape[0]))
+        self.geometry = Geometry.validated(scan.theta, centers, self.shape)
+        self.pixel_size = self._pixel_size()
         start, stop = options.rows or (None, None)
         self.rows = range(start or 0, self.shape[0] if stop is None else stop)
         if not self.rows or self.rows.stop > self.shape[0]:
@@ -72,6 +86,64 @@ class Input:
                 f"`rows` must select some of the scan's rows, 0:{self.shape[0]} (without the end), "
                 f"not {self.rows.start}:{self.rows.stop}"
             )
+
+    def _skipped_projections(self) -> list[int]:
+        """Those that the user names, and those that were left out in making a file of ours."""
+        count, skipped = self.shape[1], set(self.record.get("skipped_projections", ()))
+        for item in self.options.skip_projections or ():
+            if not (chosen := _selected(item, count)):
+                raise InputError(f"`skip_projections` must name some of the projections 0:{count}")
+            skipped.update(chosen)
+        if skipped and count - len(skipped) < 2:
+            raise InputError(f"`skip_projections` leaves {count - len(skipped)} of the {count} projections")
+        return sorted(skipped)
+
+    def _stated_axis(self) -> Axis | None:
+        center = self.options.center
+        if center is None and (center := self.record.get("center_ends", self.record.get("center"))) is None:
+            return None
+        ends = Geometry.validated(None, center, (2, 0, self.shape[2]))
+        return Axis(ends.center(0), ends.center(1), self.shape[0])
+
+    def axis_facts(self, axis: Axis | None) -> dict[str, Any]:
+        """For the record of the rows that are written."""
+        if axis is None or not axis.tilt:
+            return {"center": axis and axis.center}
+        top, bottom = axis.at([self.rows[0], self.rows[-1]]).tolist()
+        return {"center": (top + bottom) / 2, "center_ends": [top, bottom]}
+
+    def _pixel_size(self) -> float | None:
+        """In micrometres. A file of ours may hold a stand-in, which its record leaves out."""
+        asked = self.options.pixel_size
+        if not isinstance(asked, bool):
+            return positive_number("pixel_size", asked)
+        stored = (
+            self.record.get("pixel_size")
+            if self.record
+            else self.scan.pixel_size and 1e6 * self.scan.pixel_size
+        )
+        if asked and not stored:
+            raise InputError(
+                f"{self.options.source} does not state its pixel size: say it, as in `pixel_size='1.3um'`"
+            )
+        return float(f"{stored:.7g}") if stored else None
+
+
+def _air(air: Any, columns: int) -> Any:
+    """Several slices become a list of columns."""
+    if not (isinstance(air, (tuple, list)) and air and all(isinstance(run, slice) for run in air)):
+        return air
+    runs = [_selected(run, columns) for run in air]
+    if not all(runs):
+        raise InputError(f"`air` must name some of the columns 0:{columns}, or a level")
+    return sorted({column for run in runs for column in run})
+
+
+def _selected(key: int | slice, count: int) -> Sequence[int]:
+    """Nothing, if ``key`` reaches beyond ``count`` things."""
+    if isinstance(key, slice):
+        return () if max(abs(key.start or 0), abs(key.stop or 0)) > count else range(count)[key]
+    return [key % count] if -count <= key < count else ()
 
 
 @contextmanager

@@ -7,15 +7,18 @@ import math
 import operator
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 _SPAN = re.compile(r"(-?[0-9]+)?:(-?[0-9]+)?")
+_BOOLEANS = ("bool", "bool_")
+_MICROMETRES = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
 _UNITS = {"k": 1, "m": 2, "g": 3, "t": 4}
 
 
 def switch(value: Any) -> bool:
-    if type(value).__name__ not in ("bool", "bool_"):
+    if type(value).__name__ not in _BOOLEANS:
         raise ValueError("true or false")
     return bool(value)
 
@@ -91,6 +94,28 @@ def number_pair(value: Any) -> tuple[float, float]:
     return number(value[0]), number(value[1])
 
 
+def number_or_ends(value: Any) -> float | tuple[float, float]:
+    ends = value.split(":") if isinstance(value, str) and ":" in value else value
+    try:
+        return number_pair(ends) if isinstance(ends, (tuple, list)) else number(ends)
+    except ValueError:
+        raise ValueError("a number, or two for the first and the last row") from None
+
+
+def length(value: Any) -> float:
+    """In micrometres, unless the text has another unit."""
+    digits, unit = re.fullmatch(r"(?s)(.*?) ?([nuµμmc]?m)?", str(value)).groups()  # type: ignore[union-attr]
+    try:
+        return number(digits) * _MICROMETRES.get(unit, 1.0)
+    except ValueError:
+        raise ValueError("a length in micrometres, or with its unit as in 0.05mm") from None
+
+
+def switch_or(convert: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """For an option that works bare, and may be given a value."""
+    return lambda value: bool(value) if type(value).__name__ in _BOOLEANS else convert(value)
+
+
 def span(value: Any) -> tuple[int | None, int | None]:
     """From START:STOP, a pair, a slice or a range."""
     if isinstance(value, str) and (ends := _SPAN.fullmatch(value.strip())):
@@ -119,6 +144,41 @@ def air(value: Any) -> Any:
         return tuple(slice(*span(run)) for run in value.split(",")) if ":" in value else number(value)
     except ValueError:
         raise ValueError("a level, or columns such as 0:30 or :30,-30:") from None
+
+
+def indices(value: Any) -> tuple[int | slice, ...] | None:
+    """Numbers and START:STOP runs: one, several, or text with commas between them."""
+    value = value.split(",") if isinstance(value, str) else getattr(value, "tolist", lambda: value)()
+    items = (
+        sorted(value)
+        if isinstance(value, set)
+        else value
+        if isinstance(value, (list, tuple, range))
+        else [value]
+    )
+    if items and all(isinstance(item, bool) for item in items):
+        items = [index for index, chosen in enumerate(items) if chosen]
+    try:
+        return (
+            tuple(
+                int(item) if re.fullmatch(r" *-?[0-9]+ *", str(item)) else slice(*span(item))
+                for item in items
+            )
+            or None
+        )
+    except ValueError:
+        raise ValueError("numbers and runs, as in 3,17,40:50") from None
+
+
+def everything(value: Any) -> str:
+    if not isinstance(value, str) or value != "all":
+        raise ValueError("true, false or 'all'")
+    return value
+
+
+def type_name(value: Any) -> str:
+    """From the name, or NumPy's type."""
+    return getattr(value, "__name__", None) or str(value)
 
 
 def origin(value: Any, folder: Path = Path()) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import BackendError, UnfoldWarning
+from ..core.errors import UnfoldWarning
 from ..io.writing.disk import whole_or_absent
 from ..pipeline.display import Display
 from ..recon.options import ReconOptions
@@ -24,10 +24,8 @@ _COMPRESSION = 4.6
 
 def demonstrate(folder: Path, display: Display) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        backend, device = "astra", choose_backend(ReconOptions("astra"), _ANGLES, (_GRID, _GRID))[0].device
-    except BackendError:
-        backend, device = "native", "cpu"
+    chosen, _ = choose_backend(ReconOptions(), _ANGLES, (_GRID, _GRID))
+    backend, device = chosen.backend, chosen.device
     theta = np.linspace(0, np.pi, _ANGLES, endpoint=False)
     truth = phantom_sinogram("shepp-logan", theta, _COLUMNS)
     folded, threshold = fold_at(truth, _COMPRESSION)
@@ -48,7 +46,7 @@ def demonstrate(folder: Path, display: Display) -> None:
             f"{_COMPRESSION:g} (threshold {threshold:.3g}, noise {NOISE:g} of it).",
             f"Wrong folds: {wrong_samples(unfolded, truth, threshold).sum()} of {truth.size} samples.",
             f"The check: {report.summary()}",
-            f"Slices by the {backend} back end on the {'GPU' if device == 'cuda' else 'CPU'}. Their error "
+            f"Slices by the {backend} back end on the {'CPU' if device == 'cpu' else 'GPU'}. Their error "
             "(relative RMS) against a detector of unlimited range:",
             f"  saturating detector {errors[0]:7.1%}",
             f"  modulo detector     {errors[1]:7.1%}",

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ...core.stack import Stack
+from ...unfolding.quality.report import row_ranges
 from ..source import Input
 from .stage import Setup, Stage
 
@@ -14,9 +15,12 @@ class FirstStage(Stage):
     """Turns stored values into line integrals. ``mask`` covers the rows from ``first_row`` on."""
 
     def __init__(self, source: Input) -> None:
-        self.mask, self.first_row = source.mask, 0
+        self.mask, self.first_row, self.skipped = source.mask, 0, source.skipped
 
     def prepare(self, setup: Setup) -> None:
+        if self.skipped:
+            setup.source.display.say(f"Leaving out the projections {row_ranges(self.skipped)}.")
+            setup.facts["skipped_projections"] = self.skipped
         if self.mask is not None:
             setup.facts["masked_pixels"] = int(self.mask.sum())
 

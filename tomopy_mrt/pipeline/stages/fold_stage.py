@@ -1,13 +1,16 @@
 """Folding line integrals as a modulo detector would."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.arguments import nonnegative_number, positive_number
 from ...core.threads import map_threads
+from ...io.record import FOLDED
 from ...sim.folding import fold_rows, threshold_for
 from ..blocks import Footprint
 from ..source import Input
-from .stage import Block, Setup, Stage
+from .stage import Block, Product, Setup, Stage
 
 
 class Fold(Stage):
@@ -19,6 +22,9 @@ class Fold(Stage):
         else:
             positive_number("compression", options.compression)
         self.footprint = Footprint(thread=6 * source.sinogram_bytes)
+
+    def makes(self, product: Product) -> Product:
+        return replace(product, content=FOLDED)
 
     def prepare(self, setup: Setup) -> None:
         if (compression := setup.source.options.compression) is not None:

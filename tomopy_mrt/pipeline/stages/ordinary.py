@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
+from ...prep.inspection import inspect_scan
+from ...prep.transmission import from_transmission
 from ..blocks import Footprint
 from ..source import Input
 from .first_stage import FirstStage
@@ -18,6 +21,7 @@ class AsStored(FirstStage):
         options = source.options
         is_checked = options.command == "recon" and "level_known" in source.record
         self.report = source.path if is_checked and not options.line_integrals else None
+        self.is_transmission = source.record.get("content") == TRANSMISSION
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
@@ -27,7 +31,11 @@ class AsStored(FirstStage):
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         verdicts = read_verdicts(self.report, rows, block.data.shape[2]) if self.report else None
-        return Block(rows, self.stack_of(block.data, rows).read(slice(None)), verdicts)
+        lines = self.stack_of(block.data, rows).read(slice(None))
+        if self.is_transmission:
+            for line in lines:
+                line[:] = from_transmission(line)
+        return Block(rows, lines, verdicts)
 
 
 class Normalize(FirstStage):
@@ -38,12 +46,19 @@ class Normalize(FirstStage):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        self.fields = Fields.of(setup.source.scan, setup.needed, setup.source.options.flat_level)
+        source, beam = setup.source, setup.source.beam
+        assert beam is not None
+        inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
+        for flaw in inspection.flaws:
+            source.display.warn(flaw)
+        setup.facts["flaws"] = inspection.flaws or None
+        self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = self.fields.select(rows).line_integrals(block.data, ncore)
         if (mask := self.mask_of(rows)) is not None:
             lines.swapaxes(0, 1)[:, mask] = np.nan
+        lines[:, self.skipped] = np.nan
         return Block(rows, lines)
 
     def only_for(self, rows: range) -> Stage:

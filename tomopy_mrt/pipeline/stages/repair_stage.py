@@ -1,5 +1,6 @@
 """Making line integrals fit to reconstruct: no invalid sample, and no isolated doubtful one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ from ...prep.repairs import repair_sinogram
 from ..blocks import Footprint
 from ..display import Display
 from ..source import Input
-from .stage import Block, Findings, Stage
+from .stage import Block, Findings, Product, Stage
 
 
 class Repair(Stage):
     def __init__(self, source: Input) -> None:
         self.repairs = source.options.repair
         self.footprint = Footprint(thread=6 * source.sinogram_bytes)
+
+    def makes(self, product: Product) -> Product:
+        return replace(product, is_filled=True)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         def mend(index: int) -> int:

@@ -1,103 +1,156 @@
 """From line integrals to slices."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import ScanError
+from ...core.errors import BackendError
 from ...core.geometry import Geometry
 from ...core.stack import Stack, sample_rows
-from ...recon.axis import locate_axis
+from ...core.threads import map_threads
+from ...io.record import SLICES
+from ...prep.voxels import outside_view, per_centimetre
 from ...recon.options import ReconOptions
-from ...recon.plan import ReconPlan, choose_backend
+from ...recon.plan import ReconPlan, choose_backend, independent_options
 from ...recon.slices import half_acquisition_width
 from ..blocks import Footprint
 from ..display import Display
 from ..run_options import SLICING
 from ..source import Input
-from .stage import Block, Findings, Setup, Stage
+from .axis_choice import choose_axis
+from .stage import Block, Findings, Product, Setup, Stage
+
+_CHECKED_ROWS = 3
 
 
 class Reconstruct(Stage):
-    """``plans`` has a second entry if another back end is to check the first."""
+    """``checked`` are the rows that an independent back end reconstructs too."""
 
     def __init__(self, source: Input) -> None:
-        (_, _, columns), theta = source.shape, source.geometry.theta
-        asked = ReconOptions(**source.options.some(SLICING))
-        self.shape = asked.slice_shape(columns)
-        self.asked = [asked]
-        if source.options.cross_check:
-            other = "astra" if asked.backend == "native" else "native"
-            self.asked.append(replace(asked, backend=other, device="cpu"))
-        self.footprint = Footprint(row_out=4 * math.prod(self.shape) * len(self.asked))
-        for options in self.asked:
-            fixed, thread = ReconPlan(theta, columns, self.shape, options).backend.memory()
-            self.footprint += Footprint(fixed, thread)
+        options, rows, columns = source.options, source.rows, source.shape[2]
+        self.asked = ReconOptions(**options.some(SLICING))
+        self.shape, self.circle = self.asked.slice_shape(columns), options.circle
+        self.pixel_size = source.pixel_size if options.pixel_size else None
+        self.kept = np.setdiff1d(np.arange(source.shape[1]), source.skipped)
+        self.theta, self.drops = source.geometry.theta[self.kept], bool(len(source.skipped))
+        count = len(rows) if options.cross_check == "all" else _CHECKED_ROWS * bool(options.cross_check)
+        self.checked = {rows[place] for place in sample_rows(len(rows), count)}
+        if not options.scheduler:
+            choose_backend(self.asked, len(self.theta), self.shape)  # A missing device fails before any work.
+        self.plan = ReconPlan(self.theta, columns, self.shape, self.asked)
+        image, copies = 4 * math.prod(self.shape), self.drops + bool(self.checked)
+        memory = [self.plan.backend.memory()]
+        if self.checked:
+            other = independent_options(self.plan.backend.options, len(self.theta), self.shape)
+            self.other = ReconPlan(self.theta, columns, self.shape, other)
+            memory.append(self.other.backend.memory())
+        fixed, thread = np.max(memory, axis=0)
+        row_out = image * (1 + bool(self.checked)) + copies * source.sinogram_bytes
+        self.footprint = Footprint(fixed, thread, row_out=row_out)
+
+    def makes(self, product: Product) -> Product:
+        spacing = (self.pixel_size, self.pixel_size * self.asked.voxel_size) if self.pixel_size else None
+        return replace(product, content=SLICES, shape=self.shape, spacing=spacing)
+
+    def effort(self, rows: int, threads: int) -> float:
+        group = self.plan.backend.rows_at_once
+        return super().effort(rows, threads) if group == 1 else group * math.ceil(rows / group) / threads
 
     def prepare(self, setup: Setup) -> None:
-        source, display = setup.source, setup.source.display
-        (_, angles, columns), theta = source.shape, source.geometry.theta
-        chosen = [setup.call(choose_backend, options, angles, self.shape)[0] for options in self.asked]
-        chosen[0] = replace(chosen[0], device=setup.remember("device", lambda: chosen[0].device))
-        self.plans = [ReconPlan(theta, columns, self.shape, options) for options in chosen]
-        if (center := source.center) is None:
-            center, finder = setup.remember("center", lambda: _find_center(setup))
-            display.say(f"Found the axis at {center:.2f} ({finder}); `center=` sets it.")
-        elif source.options.center is None:
-            display.say(f"Taking the axis at {center:g}, as the file records; `center=` sets another.")
-        self.geometry, options = Geometry.validated(theta, center, source.shape), chosen[0]
+        source, display, columns = setup.source, setup.source.display, setup.source.shape[2]
+        options, reason = self._choose_backend(setup)
+        self.plan, axis = ReconPlan(self.theta, columns, self.shape, options), choose_axis(setup)
+        self.geometry = Geometry(self.theta, columns, axis.at(range(source.shape[0])))
         side = math.ceil((half_acquisition_width(self.geometry) or 0) / options.voxel_size)
         if options.grid_size is None and side > columns:
             display.warn(f"this is a half-acquisition scan: `grid_size={side}` shows all that it sees")
-        place = "CPU" if options.device == "cpu" else "GPU"
-        display.say(f"Reconstructing with the {options.backend} back end on the {place}.")
-        setup.facts |= asdict(options) | {"center": center, "grid_size": self.shape[0]}
+        display.say(f"Reconstructing with {_runner(options.backend, options.device)}, because {reason}.")
+        setup.facts |= asdict(options) | source.axis_facts(axis)
+        setup.facts |= {"backend_reason": reason, "grid_size": self.shape[0], "circle": self.circle}
+        if self.pixel_size:
+            display.say(f"The slices are in 1/cm, for a detector pixel of {self.pixel_size:g} micrometres.")
+            setup.facts["unit"] = "1/cm"
+
+    def _choose_backend(self, setup: Setup) -> tuple[ReconOptions, str]:
+        """A resumed run keeps to the back end that it began with, unless that was chosen for its GPU."""
+        geometry = len(self.theta), self.shape
+        options, reason = setup.call(choose_backend, self.asked, *geometry)
+        first = setup.remember("backend", lambda: [options.backend, options.device, reason])
+        if (
+            first[1] == "cpu"
+            and [options.backend, options.device] != first[:2]
+            and self.asked.device == "auto"
+        ):
+            with suppress(BackendError):
+                earlier = replace(self.asked, backend=first[0], device=first[1])
+                options, reason = setup.call(choose_backend, earlier, *geometry)[0], first[2]
+        if (began := _runner(*first[:2])) != _runner(options.backend, options.device):
+            setup.source.display.warn(
+                f"the run began with {began}, and goes on with {_runner(options.backend, options.device)}: "
+                "the slices agree in scale and position, but differ a little in their noise"
+            )
+            setup.facts["first_backend"] = {"backend": first[0], "device": first[1]}
+        return options, reason
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        slices, *others = (np.empty((len(rows), *self.shape), np.float32) for _ in self.plans)
-        for plan, images in zip(self.plans, (slices, *others), strict=True):
-            plan.apply(
-                Stack(block.data, True), self.geometry.select(slice(rows.start, rows.stop)), images, ncore
-            )
-        if others:
-            inside = _circle(self.shape[0], self.geometry.columns / self.asked[0].voxel_size)
-            others[0] -= slices
-            for name, images in (("squared_difference", others[0]), ("squared_slice", slices)):
-                squares = [np.square(image[inside], dtype=np.float64).sum() for image in images]
-                block.findings[name] = np.array(squares)
+        lines = block.data[:, self.kept] if self.drops else block.data
+        slices = self._slices(self.plan, lines, list(rows), ncore)
+        if self.checked:
+            block.findings["cross_check"] = squares = np.zeros((len(rows), 2))
+            places = [place for place, row in enumerate(rows) if row in self.checked]
+            others = self._slices(self.other, lines[places], [rows[place] for place in places], ncore)
+            for place, other in zip(places, others, strict=True):
+                inside, image = ~self._outside(rows[place]) & _inscribed(self.shape[0]), slices[place]
+                squares[place] = [
+                    np.square(part[inside], dtype=float).sum() for part in (other - image, image)
+                ]
+
+        def finish(place: int) -> None:
+            if self.circle:
+                slices[place][self._outside(rows[place])] = 0
+            if self.pixel_size:
+                slices[place] *= per_centimetre(self.pixel_size)
+
+        map_threads(finish, range(len(rows)), ncore)
         return replace(block, data=slices)
 
+    def _slices(
+        self, plan: ReconPlan, lines: NDArray[Any], rows: list[int], ncore: int
+    ) -> NDArray[np.float32]:
+        slices = np.empty((len(rows), *self.shape), np.float32)
+        if rows:
+            centers = np.array([self.geometry.center(row) for row in rows])
+            plan.apply(Stack(lines, True), replace(self.geometry, centers=centers), slices, ncore)
+        return slices
+
+    def _outside(self, row: int) -> NDArray[np.bool_]:
+        columns, center = self.geometry.columns, self.geometry.center(row)
+        return outside_view(self.shape, self.asked.voxel_size, self.theta, columns, center)
+
     def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        if len(self.plans) == 1:
+        if not self.checked:
             return {}
-        difference = math.sqrt(findings["squared_difference"].sum() / (findings["squared_slice"].sum() or 1))
-        display.say(f"The two back ends differ by {difference:.2%} (relative RMS inside the circle).")
-        return {"cross_check": difference}
+        apart, whole = findings["cross_check"].sum(axis=0)
+        difference, other = math.sqrt(apart / (whole or 1)), self.other.backend.options.backend
+        display.say(
+            f"This and the {other} back end differ by {difference:.2%} (relative RMS inside the circle, "
+            f"in {len(self.checked)} of the {len(findings['cross_check'])} rows)."
+        )
+        return {
+            "cross_check": difference,
+            "cross_check_backend": other,
+            "cross_check_rows": len(self.checked),
+        }
 
 
-def _circle(side: int, diameter: float) -> NDArray[np.bool_]:
+def _runner(backend: str, device: str) -> str:
+    return f"the {backend} back end on the {'CPU' if device == 'cpu' else 'GPU'}"
+
+
+def _inscribed(side: int) -> NDArray[np.bool_]:
     squares = (np.arange(side) - (side - 1) / 2) ** 2
-    return squares[:, None] + squares <= (min(side, diameter) / 2) ** 2
-
-
-def _find_center(setup: Setup) -> tuple[float, str]:
-    """From the scan's sample rows whatever ``rows`` is, so that a trial equals the full run."""
-    source, blocks = setup.source, []
-    rows = sample_rows(source.shape[0])
-    with source.display.progress("Finding the axis", len(rows), "row") as advance:
-        for row in rows:
-            blocks.append(setup.earlier(range(row, row + 1)))
-            advance(1)
-    measured = [block for block in blocks if block.findings["invalid"][0] < block.data.size]
-    trusted = [block for block in measured if not block.verdicts or block.verdicts[0].trusted]
-    if not measured:
-        raise ScanError("the rows tried hold no valid sample, so the axis cannot be found: give `center=`")
-    if not trusted:
-        source.display.warn("the axis is found from doubtful rows only: check it, and give `center=`")
-    lines = np.concatenate([block.data for block in trusted or measured])
-    center, finder = locate_axis(lines, source.geometry.theta, sinogram_order=True)
-    # As printed, so that giving it as the centre makes the same slices again.
-    return round(center, 2), finder
+    return squares[:, None] + squares <= (side / 2) ** 2

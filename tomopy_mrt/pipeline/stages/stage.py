@@ -34,14 +34,27 @@ class Block:
         return Block(rows, self.data[kept], self.verdicts and self.verdicts[kept], findings)
 
 
+@dataclass(frozen=True)
+class Product:
+    """What a stage makes: ``content`` as the record names it, and the ``shape`` of one row of it.
+
+    ``spacing`` is the distance between rows and that between columns, in micrometres.
+    """
+
+    content: str
+    shape: tuple[int, int]
+    spacing: tuple[float, float] | None = None
+    dtype: str = "f4"
+    is_filled: bool = False
+
+
 @dataclass
 class Setup:
     """What a stage may draw on for the decisions that all blocks share."""
 
     source: Input
-    # The blocks that are still to do, and all the rows that will be read.
+    # The blocks that are still to do.
     blocks: Sequence[range]
-    needed: Sequence[int]
     ncore: int
     # Makes a decision once, and keeps its JSON value for a resumed run.
     remember: Callable[[str, Callable[[], Any]], Any] = lambda key, decide: decide()
@@ -49,6 +62,10 @@ class Setup:
     call: Callable[..., Any] = lambda function, *arguments: function(*arguments)
     # Reads some rows, and takes them through the stages before this one.
     earlier: Callable[[range], Block] = field(init=False)
+    # The same through the first stage alone.
+    line_integrals: Callable[[range], Block] = field(init=False)
+    # The flats and darks to write, if the output has any of its own.
+    frames: dict[str, Any] = field(default_factory=dict)
     # For the output's record.
     facts: dict[str, Any] = field(default_factory=dict)
 
@@ -59,6 +76,10 @@ class Stage(ABC):
     # The rows that it needs on each side of those that it makes.
     halo = 0
     footprint = Footprint()
+
+    def makes(self, product: Product) -> Product:
+        """From the ``product`` of the stage before it."""
+        return product
 
     def prepare(self, setup: Setup) -> None:  # noqa: B027
         """Make the decisions that hold for the whole scan."""

@@ -10,6 +10,8 @@ import numpy as np
 from ...core.arguments import positive_number
 from ...core.errors import InputError, ScanError
 from ...core.stack import Stack
+from ...io.frames import Selection
+from ...prep.beam import usable_darks
 from ...prep.fields import Fields
 from ...unfolding.calibration.air import NO_AIR, choose_air
 from ...unfolding.calibration.samples import read_samples, refuse_unfolded
@@ -44,7 +46,7 @@ class Unfold(FirstStage):
         self.method = Method.validated(
             options.method, neighbors, options.order, options.bandwidth, self.methods
         )
-        self.air = _air(options.air, source.shape[2])
+        self.air = source.air
         self.halo = self.method.halo
         self.footprint = Footprint(thread=self.temporaries * source.sinogram_bytes)
 
@@ -57,7 +59,7 @@ class Unfold(FirstStage):
         signal = self.calibrate(self.stack_of(source.reader, range(source.shape[0])), setup)
         self.unfolder = Unfolder(signal, self.method, source.geometry, judged=bool(signal.threshold))
         setup.facts |= source.options.some(("method", "order", "bandwidth"))
-        setup.facts |= {"neighbors": self.method.neighbors, "center": source.center}
+        setup.facts |= {"neighbors": self.method.neighbors} | source.axis_facts(source.axis)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         stack = self.stack_of(block.data, block.rows)
@@ -124,7 +126,12 @@ class UnfoldCounts(Unfold):
 
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
         scan = setup.source.scan
-        flat, dark = Stack(scan.flat, False), None if scan.dark is None else Stack(scan.dark, False)
+        flat, dark = Stack(scan.flat, False), None
+        if scan.dark is not None:
+            kept, flaws = usable_darks(scan.dark, 2**self.bits)
+            dark = Stack(Selection(scan.dark, kept), False)
+            for flaw in flaws:
+                setup.source.display.warn(flaw)
         setup.facts |= {"bits": self.bits, "flat_level": self.level}
         with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
             signal = Counts.calibrated(stack, flat, dark, 2**self.bits, self.level, self.air)
@@ -157,13 +164,3 @@ class UnfoldPhase(Unfold):
 def _estimated_threshold(stack: Stack) -> float:
     samples = read_samples(stack.sinogram, stack.rows) or [stack.sinogram(0)]
     return float(estimate_threshold(np.stack(samples), sinogram_order=True))
-
-
-def _air(air: Any, columns: int) -> Any:
-    """Several slices become a list of columns."""
-    if not (air and all(isinstance(run, slice) for run in air) if isinstance(air, tuple) else False):
-        return air
-    runs = [range(columns)[run] for run in air]
-    if not all(runs) or any(abs(end or 0) > columns for run in air for end in (run.start, run.stop)):
-        raise InputError(f"`air` must name some of the columns 0:{columns}, or a level")
-    return sorted({column for run in runs for column in run})

@@ -1,6 +1,7 @@
 """The user's own functions as stages."""
 
 import inspect
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -20,6 +21,8 @@ from .stage import Block, Findings, Setup, Stage
 
 # Copies of a block: the step's argument, its result, and an allowance for what it makes on the way.
 _COPIES = 4
+# TomoPy keeps a call's arrays in globals, and a cluster's worker may run several blocks at once.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,8 @@ class UserStep(Stage):
         if self.by_sinogram:
             data = np.stack(map_threads(partial(self._call, rows=rows), block.data, ncore))
         else:
-            data = self._call(np.ascontiguousarray(block.data.swapaxes(0, 1)), rows).swapaxes(0, 1)
+            with _ONE_AT_A_TIME:
+                data = self._call(np.ascontiguousarray(block.data.swapaxes(0, 1)), rows).swapaxes(0, 1)
         with np.errstate(over="ignore"):
             data = np.array(data, np.float32, order="C")
         block.findings[self.key] = np.array([line.size - np.isfinite(line).sum() for line in data])

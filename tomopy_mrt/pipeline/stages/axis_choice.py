@@ -1,0 +1,53 @@
+"""The rotation axis of a run: given, recorded, or found from a few rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...prep.repairs import repair_sinogram
+from ...recon.axis import locate_axis
+from ...recon.axis_line import Axis
+from .stage import Setup
+
+
+def choose_axis(setup: Setup) -> Axis:
+    source, display = setup.source, setup.source.display
+    if source.axis is not None:
+        if source.options.center is None:
+            display.say(
+                f"Taking the axis at {source.axis.center:g}, as the file records; `center=` sets another."
+            )
+        return source.axis
+    axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup)[0])))
+    display.say(f"Found the axis at {axis.center:.2f} ({axis.finder}); `center=` sets it.")
+    if axis.tilt:
+        display.warn(f"{axis.tilt}, so each row takes its own; `center=({axis.top}, {axis.bottom})` sets it")
+    for doubt in axis.doubts:
+        display.warn(doubt)
+    return axis
+
+
+def estimate_axis(setup: Setup) -> tuple[Axis, list[int]]:
+    """Also returns the rows read, which do not depend on ``rows``, so that a trial equals the full run."""
+    source, read = setup.source, []
+
+    def read_row(row: int) -> tuple[NDArray[np.float32], bool]:
+        read.append(row)
+        line, trusted = repaired_row(setup, row)
+        # A step may move the sample. Our own cleaning does not, and would only cost time.
+        if source.options.steps:
+            line = np.where(np.isnan(line), line, setup.earlier(range(row, row + 1)).data[0])
+        return line, trusted
+
+    with source.display.progress("Finding the axis", 1, "step") as advance:
+        axis = locate_axis(read_row, source.lit_rows, source.shape[0], source.geometry.theta)
+        advance(1)
+    return axis, read
+
+
+def repaired_row(setup: Setup, row: int) -> tuple[NDArray[np.float32], bool]:
+    """A row's line integrals with their invalid samples left in, and whether they are trusted."""
+    block = setup.line_integrals(range(row, row + 1))
+    if not block.verdicts:
+        return block.data[0], True
+    repair_sinogram(block.data[0], block.verdicts[0].doubtful)
+    return block.data[0], block.verdicts[0].trusted
