@@ -105,10 +105,14 @@ def test_unlit_rows_and_columns_disturb_no_other_count(scan, where):
     assert report.trusted.all()
 
 
-def test_dead_pixel_in_wrapped_flats_is_doubtful(scan):
+def test_dead_pixel_in_wrapped_flats_is_listed(scan):
     proj, flat, dark = darkened(scan(20_000), np.s_[3:4, 10:11])
-    with pytest.warns(mrt.UnfoldWarning, match="rows 3 "):
-        *_, report = mrt.unfold_counts(
+    with pytest.warns(mrt.InputWarning, match=r"= \(3, 10\)$"):
+        found, *_, report = mrt.unfold_counts(
             proj % 2**13, flat % 2**13, dark, 2**13, flat.mean(), return_report=True
         )
-    assert report.doubtful[:, 3, 10].all()
+    assert report.bad_pixels.tolist() == [[3, 10]]
+    assert report.trusted.all()
+    expected = proj.astype(float)
+    expected[:, 3, 10] = np.nan
+    np.testing.assert_array_equal(found, expected)

@@ -39,6 +39,8 @@ def map_rows(
         return da.zeros((stack.rows, *row_shape), dtype=dtype)
     if stack.mask is not None:
         array = da.where(stack.mask.in_sinogram_order(), np.nan, array)
+    if stack.skipped.size:
+        array = da.where(np.isin(np.arange(stack.shape[1]), stack.skipped)[:, None], np.nan, array)
     array = array if array.numblocks[1:] == (1, 1) else array.rechunk(("auto", -1, -1))
     results = []
     for rows in starmap(range, pairwise(np.cumsum((0, *array.chunks[0])))):

@@ -16,11 +16,18 @@ class Stack:
 
     The array may be (angles, rows, columns), in sinogram order, or one sinogram. Anything with a shape, a
     dtype and slicing stays where it is, so memory maps and HDF5 datasets are never loaded whole. Samples
-    under ``mask``, which has the array's shape or the detector's, read as NaN.
+    under ``mask``, which has the array's shape or the detector's, read as NaN, and so do the
+    projections ``skipped``.
     """
 
     def __init__(
-        self, array: Any, sinogram_order: bool, name: str = "tomo", kinds: str = "iuf", mask: Any = None
+        self,
+        array: Any,
+        sinogram_order: bool,
+        name: str = "tomo",
+        kinds: str = "iuf",
+        mask: Any = None,
+        skipped: Any = None,
     ) -> None:
         if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
             try:
@@ -44,6 +51,7 @@ class Stack:
             (first, second, columns) if rows_first else (second, first, columns)
         )
         self.mask = None if mask is None else Stack(_broadcast_mask(mask, self), sinogram_order, "mask", "b")
+        self.skipped = listed_projections(skipped, self.shape[1])
 
     @property
     def rows(self) -> int:
@@ -69,10 +77,15 @@ class Stack:
             block = np.asanyarray(self.array[rows])
         else:
             block = np.asanyarray(self.array[:, rows]).swapaxes(0, 1)
-        return _copy(block, dtype, self.mask.read(rows, bool) if self.mask else None)
+        copy = _copy(block, dtype, self.mask.read(rows, bool) if self.mask else None)
+        if self.skipped.size:
+            copy[:, self.skipped] = np.nan
+        return copy
 
     def projection(self, index: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
         """A (rows, columns) copy of one angle, with NaN for masked samples."""
+        if index in self.skipped:
+            return np.full(self.shape[::2], np.nan, dtype)
         frame = self.array[:, index] if self.sinogram_order and not self.is_single else self.array[index]
         bad = self.mask.projection(index, bool) if self.mask else None
         return _copy(np.asanyarray(frame).reshape(self.shape[::2]), dtype, bad)
@@ -102,6 +115,31 @@ class Stack:
         if _same_storage(out, self.array):
             raise InputError("out must not be the input: an error midway would leave it half overwritten")
         return Stack(out, self.sinogram_order, "out")
+
+
+def listed_projections(skipped: Any, count: int) -> NDArray[np.intp]:
+    """The ascending indices that a number, a slice, a boolean array or a list of numbers and slices names."""
+    named = np.zeros(count, bool)
+    parts = (
+        skipped if isinstance(skipped, (list, tuple, set, range)) else [] if skipped is None else [skipped]
+    )
+    if len(parts) and all(isinstance(part, (bool, np.bool_)) for part in parts):
+        parts = [np.array(parts)]
+    for part in parts:
+        try:
+            if isinstance(part, slice) and max(abs(part.start or 0), abs(part.stop or 0)) > count:
+                raise IndexError
+            if np.asarray(part).dtype == bool and np.shape(part) != (count,):
+                raise IndexError
+            if np.size(part):
+                named[part] = True
+        except (IndexError, TypeError, ValueError):
+            raise InputError(
+                f"`skip_projections=` must name some of the projections 0..{count - 1}, not {part!r}"
+            ) from None
+    if count and named.all():
+        raise InputError("`skip_projections=` leaves no projection")
+    return np.flatnonzero(named)
 
 
 def sample_rows(row_count: int, most: int = 5) -> list[int]:

@@ -75,6 +75,9 @@ class Unfolder:
             )
 
         def work(row: int) -> Verdict | None:
+            if settled := signal.settled(partial(read, row), row):
+                target.write(row - rows.start, settled[0][None])
+                return settled[1]
             problem = window.problem(row)
             air = signal.air_of(problem)
             if problem is None:

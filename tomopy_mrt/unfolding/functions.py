@@ -31,6 +31,7 @@ def unfold(
     air: Any = None,
     mask: Any = None,
     neighbors: bool = False,
+    skip_projections: Any = None,
     return_report: bool = False,
 ) -> Any:
     """Recover line integrals that a modulo detector folded into one period.
@@ -70,6 +71,8 @@ def unfold(
         True for bad samples; of the data's shape, or of the detector's.
     neighbors : bool
         Let ``"auto"`` and ``"robust"`` use the two detector rows on each side of a doubtful one.
+    skip_projections : list of int or slice, optional
+        Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
     return_report : bool
         Also return the `Report` that `check` would give.
 
@@ -102,7 +105,7 @@ def unfold(
     True
     """
     chosen = Method.validated(method, neighbors, order, bandwidth)
-    source = Stack(tomo, sinogram_order, mask=mask)
+    source = Stack(tomo, sinogram_order, mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     if threshold is not None or method != "omp":
         signal = LineIntegrals.calibrated(source, threshold, geometry, air)
@@ -124,6 +127,7 @@ def check(
     sinogram_order: bool = False,
     ncore: int | None = None,
     air: Any = None,
+    skip_projections: Any = None,
 ) -> Report:
     """Look for wrong folds in unfolded data, from any method, without the truth.
 
@@ -133,7 +137,7 @@ def check(
         (angles, rows, columns), or one (angles, columns) sinogram, before any filtering.
     threshold : float
         Half the period that the data was folded with.
-    theta, center, sinogram_order, ncore, air
+    theta, center, sinogram_order, ncore, air, skip_projections
         As in `unfold`.
 
     Returns
@@ -149,7 +153,7 @@ def check(
     >>> mrt.check(sinogram, 0.1).trusted
     array([False])
     """
-    source = Stack(unfolded, sinogram_order, "unfolded")
+    source = Stack(unfolded, sinogram_order, "unfolded", skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
     verdicts = map_threads(

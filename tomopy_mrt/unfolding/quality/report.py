@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError
+from ...core.forking import cached_property
 from ...core.stack import Stack, runs
+from .projections import doubtful_projections
 from .verdict import EVIDENCE, Verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LISTED_RANGES = 12
-_EXPLAINED_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,8 @@ class Report:
         The number of doubtful samples in each row.
     level_known : bool
         Whether air fixed the absolute level. If not, all rows may be off by the same whole folds.
+    bad_pixels : ndarray of int
+        The (row, column) of each bad pixel that `unfold_counts` found and left out.
 
     Examples
     --------
@@ -53,6 +56,7 @@ class Report:
     _verdicts: Sequence[Verdict]
     _shape: tuple[int, ...]
     _sinogram_order: bool = False
+    bad_pixels: NDArray[np.intp] = field(default_factory=lambda: np.empty((0, 2), np.intp))
 
     def __post_init__(self) -> None:
         verdicts = self._verdicts
@@ -71,12 +75,18 @@ class Report:
             stack.write(row, self.doubtful_in(row)[None])
         return stack.array
 
+    @cached_property
+    def doubtful_projections(self) -> NDArray[np.intp]:
+        """The projections that are in far more doubt than the others, as ``skip_projections`` takes them."""
+        return doubtful_projections(self._verdicts)
+
     def doubtful_in(self, row: int) -> NDArray[np.bool_]:
         """The (angles, columns) map of the doubtful samples in one row."""
-        rows = len(self._verdicts)
-        if not isinstance(row, (int, np.integer)) or not -rows <= row < rows:
-            raise InputError(f"row must be one of 0..{rows - 1}, not {row!r}")
-        return self._verdicts[row].doubtful
+        return self._verdict(row).doubtful
+
+    def reasons(self, row: int) -> list[str]:
+        """Why a row is not trusted and what to try, the most telling first. A trusted row has none."""
+        return self._verdict(row).reasons
 
     def summary(self, first_row: int = 0) -> str:
         """A few readable lines, with the rows numbered from ``first_row``."""
@@ -84,17 +94,35 @@ class Report:
         lines = [f"{good.sum()} of {good.size} rows trusted; {self.doubtful_count.sum()} doubtful samples."]
         if doubted.size:
             lines.append(f"Doubtful rows: {row_ranges(first_row + doubted)}.")
-        for row in doubted[:_EXPLAINED_ROWS]:
-            figures = self._verdicts[row].evidence
-            listed = ", ".join(f"{name} {value:.2g}" for name, value in figures.items() if value)
-            lines.append(
-                f"  row {first_row + row}: {'no valid samples' if figures['invalid'] == 1 else listed}"
-            )
-        if not self.level_known:
+        for name, rows in self._rows_by_reason().items():
+            worst = rows[self.evidence[name][rows].argmax()] if name else rows[0]
+            listed = f"row {first_row + worst}"
+            if rows.size > 1:
+                listed = f"rows {row_ranges(first_row + rows)}; in {listed}"
+            lines.append(f"  {listed}: {self._verdicts[worst].reasons[0]}.")
+        if self.doubtful_projections.size:
+            listed = row_ranges(self.doubtful_projections)
+            lines.append(f"Doubtful projections: {listed}. `skip_projections=` leaves projections out.")
+        if len(self.bad_pixels):
+            lines.append(f"Bad pixels, left out: {pixel_list(self.bad_pixels)}.")
+        if not self.level_known and not self.evidence["open_level"].any():
             lines.append(
                 "The absolute level is unknown: all rows share one offset of whole folds. `air=` sets it."
             )
         return "\n".join(lines)
+
+    def _verdict(self, row: int) -> Verdict:
+        rows = len(self._verdicts)
+        if not isinstance(row, (int, np.integer)) or not -rows <= row < rows:
+            raise InputError(f"row must be one of 0..{rows - 1}, not {row!r}")
+        return self._verdicts[row]
+
+    def _rows_by_reason(self) -> dict[str, NDArray[np.intp]]:
+        """Each doubtful row under the most telling limit that it broke; under "" if its file names none."""
+        rows: dict[str, list[int]] = {}
+        for row in np.flatnonzero(~self.trusted).tolist():
+            rows.setdefault(next(iter(self._verdicts[row].broken_limits), ""), []).append(row)
+        return {name: np.array(rows[name]) for name in (*EVIDENCE, "") if name in rows}
 
     def plot(self, unfolded: Any, row: int = 0) -> Figure:
         """A matplotlib figure of one row of ``unfolded``, its doubtful samples and its projections' sums."""
@@ -121,6 +149,12 @@ def matching_stack(unfolded: Any, report: Report) -> Stack:
     if tuple(stack.array.shape) != report._shape:
         raise InputError(f"the report describes data of shape {report._shape}, not {stack.array.shape}")
     return stack
+
+
+def pixel_list(pixels: NDArray[np.intp]) -> str:
+    listed = ", ".join(f"({row}, {column})" for row, column in pixels[:_LISTED_RANGES])
+    others = len(pixels) - _LISTED_RANGES
+    return f"(row, column) = {listed}" + f" and {others} more" * (others > 0)
 
 
 def row_ranges(rows: ArrayLike) -> str:

@@ -44,6 +44,10 @@ class Signal(ABC):
     def air_of(self, problem: Problem | None) -> Air:
         """What sets the level of a row's problem, which is None for a row without data."""
 
+    def settled(self, read: Callable[[], NDArray[Any]], row: int) -> tuple[NDArray[Any], Verdict] | None:
+        """A row that this kind of data has solved by other means, so that no method need run on it."""
+        return None
+
     def from_problem(
         self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
     ) -> tuple[NDArray[Any], Verdict | None]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,18 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...core.errors import InputWarning
 from ...core.geometry import Geometry
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
-from ..calibration.counter import Counter, Frame, calibrate
+from ..calibration.counter.calibrate import Counter, Flats, calibrate
+from ..calibration.counter.flat_frames import Frame
+from ..calibration.counter.level import fits_pattern, row_level
+from ..calibration.counter.seams import seams_in_row
 from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
-from ..quality.verdict import WRONG_LIMIT, Verdict
+from ..quality.report import pixel_list
+from ..quality.verdict import Verdict
 from .base import Signal
 
 _EXACT_IN_FLOAT32 = 2**24
+# Fringes and a drifting beam can make a projection this much brighter than its flat.
+_BRIGHTEST = 1.3
 
 
 def unfold_counts(
@@ -28,7 +36,7 @@ def unfold_counts(
     flat: Any,
     dark: Any,
     period: float,
-    flat_level: float,
+    flat_level: float | None = None,
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
@@ -38,13 +46,17 @@ def unfold_counts(
     air: Any = None,
     mask: Any = None,
     out: Any = None,
-    neighbors: bool | None = False,
+    neighbors: bool | None = None,
+    skip_projections: Any = None,
+    short_flat: Any = None,
+    short_exposure: float | None = None,
     return_report: bool = False,
 ) -> tuple[Any, ...]:
     """Recover counts from a counter that overflowed, ready for ``tomopy.normalize``.
 
-    The flats are unfolded as images. What the object takes from the flat is then a sinogram with air at
-    zero, and is unfolded as `unfold` does.
+    The flats are unfolded as images, and checked against the projections. What the object takes from the
+    flat is then a sinogram with air at zero, and is unfolded as `unfold` does. A row is trusted only if its
+    flat and its level are settled too.
 
     Parameters
     ----------
@@ -57,19 +69,25 @@ def unfold_counts(
         None.
     period : float
         Where the counter wraps: ``2**bits``.
-    flat_level : float
-        The true mean of the flats, good to half a period.
-    theta, center, sinogram_order, ncore, mask, out, neighbors, return_report
-        As in `unfold`.
+    flat_level : float, optional
+        The true mean of the flats, good to half a period. Needed unless the flats exceed the period, or
+        ``short_flat`` and ``short_exposure`` are given.
+    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report
+        As in `unfold`. A pixel that is masked at every angle is masked in the flats too.
     method : {"auto", "robust", "lmu+", "us"}
     air : float, slice or list of int, optional
-        The line integral, ``-log(proj / flat)``, at the detector's edges, where it is not near zero; or the
-        columns that see air.
+        The line integral, ``-log(proj / flat)``, at the detector's brighter edge, where it is not near zero;
+        or the columns that see air.
+    short_flat : array_like, optional
+        Flats of an exposure too short to wrap, laid out like ``flat``: the sure way to unfold the flats.
+    short_exposure : float, optional
+        The exposure of ``short_flat`` over that of the scan, such as 0.1.
 
     Returns
     -------
     proj, flat, dark : ndarray
         Each is its input plus whole periods. They are float32, or float64 where counts could pass 2**24.
+        Bad pixels are NaN; ``report.bad_pixels`` lists those that were found.
     report : Report
         Only with ``return_report``.
 
@@ -77,6 +95,8 @@ def unfold_counts(
     -----
     UnfoldWarning
         With ``"auto"``, naming the rows that remain doubtful; and if the edges leave the level open.
+    InputWarning
+        Naming the bad pixels that were found.
 
     Examples
     --------
@@ -88,11 +108,12 @@ def unfold_counts(
     (True, 1000.0)
     """
     chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
-    stack = Stack(proj, sinogram_order, "proj", mask=mask)
+    stack = Stack(proj, sinogram_order, "proj", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     flats = _frames(flat, stack, "flat")
     darks = None if dark is None else _frames(dark, stack, "dark")
-    signal = Counts.calibrated(stack, flats, darks, period, flat_level, air)
+    short = None if short_flat is None else _frames(short_flat, stack, "`short_flat=`")
+    signal = Counts.calibrated(stack, flats, darks, period, flat_level, air, short, short_exposure)
     counts, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
 
     dtype, counter = signal.result_dtype, signal.counter
@@ -104,7 +125,7 @@ def unfold_counts(
         _like(flat, flats, true_flats),
         None if darks is None else _like(dark, darks, darks.read(slice(None), dtype)),
     )
-    return (*results, report) if return_report else results
+    return (*results, replace(report, bad_pixels=signal.bad_pixels)) if report and return_report else results
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,21 +134,37 @@ class Counts(Signal):
 
     counter: Counter
     air_columns: tuple[int, ...] | None = None
+    is_air_stated: bool = False
     first_row: int = 0
     threshold: float = 0.5
-    level_warning = (
-        "the edges of the projections do not match the flat, so all counts may be off by whole periods; "
-        "give the line integral at the edges as `air=`"
-    )
+    level_warning = "the edges of some rows leave their level open, so counts may be off by whole periods"
 
     @classmethod
     def calibrated(
-        cls, proj: Stack, flat: Stack, dark: Stack | None, period: Any, flat_level: Any, air: Any
+        cls,
+        proj: Stack,
+        flat: Stack,
+        dark: Stack | None,
+        period: Any,
+        flat_level: Any,
+        air: Any,
+        short_flat: Stack | None = None,
+        short_exposure: Any = None,
     ) -> Counts:
-        if air is None or (np.ndim(air) == 0 and not isinstance(air, slice)):
-            return cls(calibrate(proj, flat, dark, period, flat_level, air))
-        columns = listed_columns(air, proj.shape[2], "a level, or ")
-        return cls(calibrate(proj, flat, dark, period, flat_level, 0.0), columns)
+        is_level = air is None or (np.ndim(air) == 0 and not isinstance(air, slice))
+        columns = None if is_level else listed_columns(air, proj.shape[2], "a level, or ")
+        flats = Flats(flat, flat_level, short_flat, short_exposure)
+        counter = calibrate(proj, flats, dark, period, air if is_level else None, columns)
+        signal = cls(counter, columns, air is not None)
+        if len(pixels := signal.bad_pixels):
+            message = f"bad pixels are left out, and come back as NaN: {pixel_list(pixels)}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        return signal
+
+    @property
+    def bad_pixels(self) -> NDArray[np.intp]:
+        """The (row, column) of each pixel that was found to be bad."""
+        return np.argwhere(self.counter.bad) + np.array([self.first_row, 0])
 
     @property
     def read_dtype(self) -> type:
@@ -135,8 +172,7 @@ class Counts(Signal):
 
     @property
     def result_dtype(self) -> type:
-        brightest = np.nanmax(self.counter.flat, initial=0) + self.counter.period
-        return np.float32 if 4 * brightest < _EXACT_IN_FLOAT32 else np.float64
+        return np.float32 if 4 * self.counter.brightest < _EXACT_IN_FLOAT32 else np.float64
 
     def only_for(self, rows: range) -> Counts:
         counter = self.counter.select(slice(rows.start - self.first_row, rows.stop - self.first_row))
@@ -144,9 +180,10 @@ class Counts(Signal):
 
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
         own = self.only_for(range(row, row + 1)).counter
-        folded = wrap((own.air[0] - stored) / own.period).astype(np.float32)
+        with np.errstate(invalid="ignore"):
+            folded = wrap((own.air[0] - stored) / own.period).astype(np.float32)
         # An unlit pixel casts no shadow, and would take its neighbours' folds.
-        if not own.unlit.all():
+        if (np.isfinite(own.air) & ~own.unlit).any():
             folded[:, own.unlit[0]] = np.nan
         return folded
 
@@ -161,19 +198,29 @@ class Counts(Signal):
     ) -> tuple[NDArray[Any], Verdict | None]:
         assert verdict is not None
         own, wrapped = self.only_for(range(row, row + 1)).counter, read()
-        shadow = (own.air[0] - wrapped) / own.period
-        counts = wrapped - own.period * np.rint(np.where(own.unlit[0], 0, unfolded) - shadow)
-        suspect = _impossible(counts, own.dark[0], own.period) | own.doubtful_pixels(wrapped)
-        trusted = verdict.trusted and bool(suspect.sum() <= WRONG_LIMIT * suspect.size)
-        known = own.level_known and (verdict.level_known or not np.isfinite(counts).any())
-        return counts, replace(verdict, trusted=trusted, level_known=known).marking(
-            verdict.doubtful | suspect
+        period, unlit, dark = own.period, own.unlit[0], own.dark[0]
+        beam = np.where(unlit, np.nan, own.beam[0]) / period
+        shadow = np.where(unlit, np.nan, unfolded)
+        folds, known = row_level(shadow, own.transmission * beam, self.air_columns, self.is_air_stated)
+        estimate = own.air[0] - period * np.where(unlit, 0, shadow - folds)
+        with np.errstate(invalid="ignore"):
+            counts = wrapped + period * np.rint((estimate - wrapped) / period)
+
+        valid, above_dark = np.isfinite(counts), (counts - dark) / period
+        known = (known and own.level_known and fits_pattern(above_dark, beam)) or not valid.any()
+        in_doubt = own.doubtful[0] if own.flat_is_sure else own.doubtful[0] | seams_in_row(above_dark, beam)
+        in_doubt, impossible = in_doubt & valid, _impossible(counts, own)
+        verdict = replace(verdict, level_known=known).with_evidence(
+            open_level=not known, doubtful_flat=in_doubt.mean(), impossible_counts=impossible.mean()
         )
+        return counts, verdict.marking(verdict.doubtful | in_doubt | impossible)
 
 
-def _impossible(counts: Frame, dark: Frame, period: float) -> NDArray[np.bool_]:
-    """Counts that are negative, and further below the dark than its noise could take them."""
-    return (counts < 0) & (counts < dark - period / 4)
+def _impossible(counts: Frame, row: Counter) -> NDArray[np.bool_]:
+    """Counts further below the dark, or above the flat, than noise could take them."""
+    lowest = row.dark - row.period * np.where(counts < 0, 0.25, 0.5)
+    highest = row.dark + _BRIGHTEST * max(row.transmission, 1) * row.beam + row.period / 2
+    return (counts < lowest) | (counts > highest)
 
 
 def _frames(frames: Any, proj: Stack, name: str) -> Stack:

@@ -52,6 +52,7 @@ def unfold_phase(
     out: Any = None,
     method: str = "auto",
     neighbors: bool | None = None,
+    skip_projections: Any = None,
     return_report: bool = False,
 ) -> Any:
     """Unwrap a phase scan whose projections each have an unknown offset and linear ramp.
@@ -64,7 +65,7 @@ def unfold_phase(
     tomo : array_like
         Wrapped radians or complex projections, (angles, rows, columns) or one (angles, columns) sinogram.
         Amplitudes weight the fit, and samples too faint to have a reliable phase do not guide the others.
-    theta, center, sinogram_order, ncore, mask, out, neighbors, return_report
+    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report
         As in `unfold`. A dask array gives a lazy result, once the ramps are fitted.
     method : {"auto", "robust", "lmu+", "us"}
     air : slice or list of int, optional
@@ -93,7 +94,7 @@ def unfold_phase(
     True
     """
     chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
-    stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask)
+    stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     signal = Phase.calibrated(stack, geometry, air, threads)
     phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)

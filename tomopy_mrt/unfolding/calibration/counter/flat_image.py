@@ -1,0 +1,52 @@
+"""Unfolding the mean flat as an image, from the flat alone. All values are in periods."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import label
+
+from ....core.invalid import fill_sinogram
+from ...methods.robust.flow import cheapest_folds
+from ...methods.robust.slopes import smallest_steps
+from ...problem import wrap
+from ..edges import phasors
+from .flat_frames import Frame
+
+_EFFORT = 40
+# A step this large might as well be one in the other direction.
+_UNSURE_STEP = 0.35
+# Fewer pixels with such steps, side by side, are noise. More are the outline of something.
+_LONGEST_CHANCE = 12
+
+
+def unfold_beam(folded: Frame) -> tuple[Frame, NDArray[np.bool_]]:
+    """The image with its NaNs filled in, and the pixels that unsure steps cut off from the rest.
+
+    Bands and module borders run along whole lines. Their steps are taken out first, and left for the
+    projections to judge.
+    """
+    filled = wrap(folded)
+    fill_sinogram(filled, 1.0)
+    lines = _line_profile(filled)[:, None] + _line_profile(filled.T)
+    rest = wrap(filled - lines)
+    folds, solved = cheapest_folds(smallest_steps(rest.astype(np.float32)), _EFFORT)
+    rest += folds
+    return lines + rest, _cut_off(rest) if solved else np.ones(rest.shape, bool)
+
+
+def _line_profile(image: Frame) -> Frame:
+    """The running sum of the usual step from each row to the next."""
+    steps = np.angle(phasors(np.diff(image, axis=0), 1.0).sum(axis=1)) / (2 * np.pi)
+    return np.r_[0, np.cumsum(steps)]
+
+
+def _cut_off(image: Frame) -> NDArray[np.bool_]:
+    walls = np.zeros(image.shape, bool)
+    for values, marks in ((image, walls), (image.T, walls.T)):
+        unsure = np.abs(np.diff(values, axis=0)) > _UNSURE_STEP
+        marks[1:] |= unsure
+        marks[:-1] |= unsure
+    outlines, _ = label(walls)
+    rooms, _ = label(~walls)
+    sizes = np.bincount(rooms[~walls], minlength=1)
+    is_outline = walls & (np.bincount(outlines.ravel()) > _LONGEST_CHANCE)[outlines]
+    return is_outline | (~walls & (rooms != sizes.argmax()))

@@ -1,0 +1,132 @@
+"""Finding the bad pixels of a wrapping counter. All values are in periods.
+
+A pixel whose counts lie far from its neighbours' cannot take its folds from them, and may shift the folds
+of all that lies behind it. One that is merely a little dim does no harm, and is left alone.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import binary_closing, binary_fill_holes, rank_filter
+
+from ....core.jit import kernel
+from ...problem import wrap
+from .flat_frames import Frame, is_unlit
+
+_REACH = 3
+# A pixel stands out if it lies this many times the usual scatter off its line, within these bounds.
+_SCATTERS, _LEAST, _MOST = 8.0, 0.12, 0.35
+_LEAST_IN_SHADOW, _OVER_NEIGHBORS = 0.2, 3.0
+# No step of a hill is more than this share of its height.
+_GRADUAL = 0.8
+# A pixel is stuck if it leaves its flat by less than this share of what its neighbours move.
+_STILL = 0.12
+_FEWEST_PROBES = 8
+
+
+def odd_in_flat(beam: Frame) -> NDArray[np.bool_]:
+    """Only along the rows, since the bands of a beam make whole rows stand out."""
+    off = off_line(beam.astype(np.float32))
+    bends = wrap(np.diff(beam, 2, axis=1))
+    bends = np.abs(bends[np.isfinite(bends)])
+    # The median size of a second difference is 1.65 times the scatter.
+    scatter = np.median(bends) / 1.65 if bends.size else 0.0
+    odd = off > np.clip(_SCATTERS * scatter, _LEAST, _MOST)
+    # The middle of a speck of dust may lie a whole period off, and look in line.
+    return (binary_closing(odd, np.ones((1, _REACH + 1))) | binary_fill_holes(odd)) & np.isfinite(beam)
+
+
+def odd_in_shadows(probes: NDArray[np.float32], air: Frame) -> NDArray[np.bool_]:
+    """The pixels that stand out in most projections, along both axes, unlike the wall of a tube."""
+    votes = np.zeros(air.shape, np.int32)
+    if len(probes) >= _FEWEST_PROBES:
+        for probe in probes:
+            shadow = (air - probe).astype(np.float32)
+            votes += np.minimum(off_line(shadow), off_line(shadow.T.copy()).T) > _LEAST_IN_SHADOW
+    return votes > 0.6 * len(probes)
+
+
+def stuck(probes: NDArray[np.float32], beam: Frame) -> NDArray[np.bool_]:
+    """The pixels that read the same in the flats and all projections, without the noise of any photons."""
+    if len(probes) < _FEWEST_PROBES:
+        return np.zeros(beam.shape, bool)
+    motion = np.nan_to_num(sum(np.abs(wrap(probe - probes[0])) for probe in probes[1:]))
+    offset = sum(np.abs(wrap(probe - beam)) for probe in probes)
+    is_still = offset < _STILL * rank_filter(motion, 2, (1, 2 * _REACH + 1), mode="mirror")
+    # In a scan without noise, a narrow margin of air is as still.
+    margins = np.s_[:, np.r_[:_REACH, -_REACH:0] % beam.shape[1]]
+    is_still[margins] &= is_unlit(wrap(beam[margins]))
+    return is_still
+
+
+@kernel
+def off_line(image: NDArray[np.float32]) -> NDArray[np.float32]:
+    """How far each pixel juts out of a slope that the pixels around it in its row agree on; or else 0."""
+    rows, columns = image.shape
+    off, steps, rest = np.zeros(image.shape, np.float32), np.empty(2 * _REACH), np.empty(2 * _REACH + 1)
+    for row in range(rows):
+        for column in range(columns):
+            first = max(column - _REACH, 0)
+            around = image[row, first : column + _REACH + 1]
+            count = _fill_steps(around, steps)
+            if np.isnan(image[row, column]) or count < _REACH or not _is_abrupt(steps[:count]):
+                continue
+            # A flaw of a few pixels spoils most of the steps, so no slope at all is tried too.
+            scatter = np.inf
+            for slope in (0.0, _median(steps[:count])[0]):
+                for index in range(around.size):
+                    rest[index] = around[index] - slope * (first + index - column)
+                middle, spread = _median(rest[: around.size])
+                if spread < scatter:
+                    scatter, off[row, column] = spread, abs(_wrapped(image[row, column] - middle))
+            off[row, column] *= off[row, column] > _OVER_NEIGHBORS * scatter
+    return off
+
+
+@kernel
+def _fill_steps(values: NDArray[np.float32], steps: Frame) -> int:
+    """Store the wrapped steps between the finite values, and return their number."""
+    count, last = 0, np.float32(np.nan)
+    for value in values:
+        if not np.isnan(value - last):
+            steps[count] = _wrapped(value - last)
+            count += 1
+        last = last if np.isnan(value) else value
+    return count
+
+
+@kernel
+def _is_abrupt(steps: Frame) -> bool:
+    """Whether the steps make neither a slope nor a hill, whose shoulders show which way it goes."""
+    lowest, highest, mean = steps.min(), steps.max(), steps.mean()
+    if highest - lowest < _LEAST:
+        return False
+    height = peak = 0.0
+    for step in steps:
+        height += step - mean
+        peak = max(peak, abs(height))
+    return abs(mean) * steps.size > 0.5 or max(highest - mean, mean - lowest) > _GRADUAL * peak
+
+
+@kernel
+def _median(values: Frame) -> tuple[float, float]:
+    """The finite value that is nearest to the others on the circle, and how far half of them reach."""
+    least, median = np.inf, np.nan
+    for one in values:
+        total = 0.0
+        for other in values:
+            total += 0.0 if np.isnan(other) else abs(_wrapped(one - other))
+        if total < least:
+            least, median = total, one
+    spread = 0.5
+    for one in values:
+        distance, nearer = abs(_wrapped(one - median)), 0
+        for other in values:
+            nearer += abs(_wrapped(other - median)) <= distance
+        if nearer > min(_REACH, values.size // 2):
+            spread = min(spread, distance)
+    return median, spread
+
+
+@kernel
+def _wrapped(difference: float) -> float:
+    return difference - np.rint(difference)

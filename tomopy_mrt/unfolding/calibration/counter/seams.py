@@ -1,0 +1,160 @@
+"""The projections as evidence on the flat. All values are in periods.
+
+A step in the beam shows in a projection too, times the transmission there. A step that is off by a whole
+period looks the same in the flat and in air, but behind the object it leaves a seam.
+"""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import (
+    binary_dilation,
+    binary_propagation,
+    maximum_filter1d,
+    median_filter,
+    minimum_filter1d,
+    uniform_filter1d,
+)
+
+from ....core.invalid import fill_sinogram
+from ...problem import wrap
+from ..edges import phasors
+from .flat_frames import Frame
+from .odd_pixels import off_line
+
+_OTHER_FOLDS = np.array([-2, -1, 1, 2])
+_MOST_SAMPLES, _ROUNDS = 1024, 4
+# The flat alone leaves a step unsure if it is large, or fairly large and unlike the steps beside it.
+_LARGE, _ABRUPT, _ROUGH = 0.4, 0.25, 0.2
+# Support runs from -1, where the projections bear the step out, to 1, where they ask for another.
+_REFUTED, _CONFIRMED = 0.4, -0.25
+# So that a handful of samples decides nothing.
+_PRIOR_SAMPLES = 8
+# In air all folds fit alike, to within this, and only noise would tell them apart.
+_TELLING = 0.2
+# Other folds at a seam leave at most this share of the variance, and a mean within these radians.
+_SEAM, _SLACK = 0.4, 1.0
+# A beam is calm where most of this many lines lie this near their median.
+_SURROUNDINGS, _CALM = 13, 0.2
+
+
+def settle_lines(
+    unfolded: Frame, beam: Frame, probes: NDArray[np.float32], transmission: float
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The folds that the projections add to whole rows and columns, and the pixels still in doubt.
+
+    ``unfolded`` is the finite image whose steps were guessed, and ``beam`` the estimate that it gave.
+    """
+    folds, shares = np.zeros(beam.shape, np.int64), np.empty_like(probes)
+    # A wrong flat gives a wrong transmission, so whatever is changed must be borne out afresh.
+    for _ in range(_ROUNDS):
+        for share, probe in zip(shares, probes, strict=True):
+            share[...] = _rough_transmission(probe, beam + folds, transmission)
+        row_folds, rows = _settle_rows(unfolded + folds, beam + folds, probes, shares)
+        column_folds, columns = _settle_rows(
+            (unfolded + folds).T, (beam + folds).T, probes.swapaxes(1, 2), shares.swapaxes(1, 2)
+        )
+        if not (row_folds.any() or column_folds.any()):
+            return folds, rows[:, None] | columns
+        folds += row_folds[:, None] + column_folds
+    return folds, np.ones(beam.shape, bool)
+
+
+def seams_in_row(counts: Frame, beam: Frame) -> NDArray[np.bool_]:
+    """The pixels that seams cut off from the widest part of one unfolded sinogram, less its dark."""
+    counts = counts[:: 1 + len(counts) // 128]
+    shares = (counts / beam).T
+    misses = np.diff(counts, axis=1).T - np.diff(beam)[:, None] * shares[:-1]
+    return _outside_widest(_seams(misses, shares))
+
+
+def _settle_rows(
+    unfolded: Frame, beam: Frame, probes: NDArray[np.float32], shares: NDArray[np.float32]
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    if len(beam) < 2 or not len(probes):
+        return np.zeros(len(beam), np.int64), np.zeros(len(beam), bool)
+    thinned = np.s_[..., :: 1 + len(probes) * beam.shape[1] // _MOST_SAMPLES]
+    counts, shares = (np.hstack(list(values[thinned])) for values in (probes, shares))
+    steps = np.tile(np.diff(beam[thinned], axis=0), len(probes))
+    misses = np.diff(counts, axis=0) - steps * shares[:-1]
+    support, is_seam = _support(misses, shares), _seams(misses, shares)
+
+    own = np.diff(unfolded, axis=0).mean(axis=1)
+    bends = np.abs(np.diff(np.pad(own, 1)))
+    unsure = (np.abs(own) > _LARGE) | (np.minimum(np.abs(own), np.maximum(bends[1:], bends[:-1])) > _ABRUPT)
+    # Among steps that are all large, one that wraps to little is no surer than the others.
+    unsure |= uniform_filter1d(np.minimum(np.abs(own), _LARGE), _SURROUNDINGS // 2) > _ROUGH
+    best = support.max(axis=0)
+    # Beside a step that was taken wrongly, a steeper one wraps to little, and looks sure.
+    refuted = best > _REFUTED
+    changed = binary_propagation(refuted & binary_dilation(unsure), mask=refuted)
+    folds = np.r_[0, np.cumsum(changed * _OTHER_FOLDS[support.argmax(axis=0)])]
+    return folds, _left_in_doubt(np.r_[0, np.cumsum(own)], unsure & (best > _CONFIRMED), is_seam)
+
+
+def _left_in_doubt(
+    profile: Frame, is_open: NDArray[np.bool_], is_seam: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """What open steps and seams cut off. Those of a narrow excursion from a calm beam cut off only that."""
+    background = median_filter(profile, _SURROUNDINGS, mode="mirror")
+    is_near = np.abs(profile - background) < _CALM
+    is_calm = uniform_filter1d(is_near.astype(float), _SURROUNDINGS) > 0.55
+    is_calm &= (
+        maximum_filter1d(background, _SURROUNDINGS) - minimum_filter1d(background, _SURROUNDINGS) < _CALM
+    )
+    is_local = is_open & is_calm[1:] & is_calm[:-1]
+    juts = off_line(profile[None].astype(np.float32))[0] > _CALM
+    excursions = binary_propagation(np.r_[is_local, False] | np.r_[False, is_local], mask=~is_near)
+    return _outside_widest(is_seam | is_open & ~is_local) | (
+        excursions & binary_propagation(juts, mask=~is_near)
+    )
+
+
+def _support(misses: Frame, shares: NDArray[np.floating]) -> Frame:
+    """The support for each of the other folds, at each line.
+
+    ``misses`` is what the counts step across each line, (lines, samples), beyond the flat's step times the
+    transmission. ``shares`` is that transmission, for the pixels before and after the lines.
+    """
+    angles, turns = (2 * np.pi * values for values in (misses, _OTHER_FOLDS[:, None, None] * shares[:-1]))
+    gains = np.cos(angles - turns) - np.cos(angles)
+    possible = 1 - np.cos(turns)
+    telling = np.isfinite(gains) & (possible > _TELLING)
+    return gains.sum(axis=2, where=telling) / (possible.sum(axis=2, where=telling) + _PRIOR_SAMPLES)
+
+
+def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
+    """The lines whose misses rise and fall with the transmission, as no step of the object's own does."""
+    valid = np.isfinite(misses) & np.isfinite(shares[:-1] + shares[1:])
+    valid &= valid.sum(axis=1, keepdims=True) >= 2 * _PRIOR_SAMPLES
+    spreads = 1 - np.abs(_mean_phasor(misses, valid))
+    beside = np.pad(spreads, 1, constant_values=1)
+    # One neighbour may be the other side of the same flaw.
+    lines = np.flatnonzero(np.minimum(beside[:-2], beside[2:]) < _SEAM * spreads)
+    found = np.zeros(len(misses), bool)
+    # The side whose flat is off has a wrong transmission too.
+    for side, folds in product((shares[lines], shares[lines + 1]), _OTHER_FOLDS):
+        rest = _mean_phasor(misses[lines] - folds * side, valid[lines])
+        found[lines] |= (1 - np.abs(rest) < _SEAM * spreads[lines]) & (np.abs(np.angle(rest)) < _SLACK)
+    return found
+
+
+def _mean_phasor(values: Frame, valid: NDArray[np.bool_]) -> NDArray[np.complex128]:
+    waves = phasors(np.where(valid, values, 0), 1.0)
+    return waves.sum(axis=1, where=valid) / np.maximum(valid.sum(axis=1), 1)
+
+
+def _rough_transmission(probe: NDArray[np.float32], beam: Frame, transmission: float) -> Frame:
+    """From each line of the shadow unfolded alone; NaN for the lines whose ends do not meet."""
+    shadow = wrap(transmission * beam - probe)
+    fill_sinogram(shadow, 1.0)
+    shadow = np.unwrap(shadow, period=1, axis=1)
+    shadow[np.abs(shadow[:, -1] - shadow[:, 0]) > 0.5] = np.nan
+    shadow -= (shadow[:, :1] + shadow[:, -1:]) / 2
+    return transmission - shadow / np.where(beam > 0, beam, np.nan)
+
+
+def _outside_widest(is_border: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    parts = np.r_[0, np.cumsum(is_border)]
+    return parts != np.bincount(parts).argmax()
