@@ -152,3 +152,13 @@ def test_an_end_just_before_publishing(folded_file, command, resume, monkeypatch
         patch.setattr(Target, "publish", publish)
         assert "--resume" in command(f"{line} {output} --rows 1:9", status=130).err
     assert "8 of 8 rows are finished" in resume(line, output)
+
+
+@pytest.mark.parametrize("victim", ["o/recon_00010.tiff", "o.zarr/exchange/data/4.0.0"])
+def test_an_output_that_has_lost_a_slice_is_not_called_complete(folded_file, command, victim):
+    line = f"{RECON} {Path(victim).parts[0]}"
+    command(line)
+    Path(victim).unlink()
+    assert "--overwrite" in command(f"{line} --resume", status=1).err
+    command(f"{line} --resume --overwrite")
+    assert Path(victim).exists()

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from ..core.errors import InputError, ScanError
 from ..io.reading.assembly import open_scan
+from ..io.reading.findings import Log
 from ..io.writing.disk import remove, whole_or_absent
 from ..io.writing.names import kept_blocks
 from ..io.writing.target import Target
@@ -168,11 +169,13 @@ def _entry(folder: Path, rows: range) -> Path:
 
 
 def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | None:
-    """The output's record if this very run has written it. What an early end left of its work is removed."""
+    """The output's record if this very run wrote it and nothing is missing. Its work folder is removed."""
     record, root = None, target.work_folder
     if not kept_blocks(target.path):
-        with suppress(InputError), open_scan(target.path) as scan:
-            record = scan.record
+        with suppress(InputError, KeyError), open_scan(target.path, log := Log()) as scan:
+            rows = scan.proj.shape[1 if scan.theta.size else 0]
+            if scan.record and rows == len(range(*scan.record["rows"])) and not log.doubts:
+                record = scan.record
     if not record or record.get("run") != _digest(identity):
         return None
     if _is_ours(root):
