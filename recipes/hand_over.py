@@ -1,14 +1,12 @@
-"""Unfold here, and reconstruct with tomocupy or tomopy-cli.
+"""Unfold here, and reconstruct with tomocupy, tomopy-cli or nabu. docs/hand-over.md has the details.
 
-Neither has a hook for a further step, so they get a Data Exchange file with flats of one, darks of zero and
-angles in degrees. The two commands below follow those programs' sources; we have not run them.
+tomocupy recon --file-name handed_over.h5 --reconstruction-type full --rotation-axis 127.5
 
-    tomocupy recon --file-name handed_over.h5 --minus-log False --rotation-axis 127.5
-    tomopy recon --file-name transmission.h5 --rotation-axis-auto manual --rotation-axis 127.5
+tomopy recon --file-name handed_over.h5 --reconstruction-type full --end-proj 180
+    --rotation-axis-auto manual --rotation-axis 127.5
+
+nabu-config --dataset handed_over.nx --output nabu.conf && nabu nabu.conf
 """
-
-import subprocess
-import sys
 
 import dxchange
 import h5py
@@ -19,28 +17,25 @@ import tomopy_mrt as mrt
 
 THRESHOLD = 0.25
 CENTER = 127.5
+PIXEL_SIZE = 0.65  # micrometres
 
-# Stand-in for your scan.
+# Stand-in for your scan, with a dead pixel.
 theta = np.linspace(0, np.pi, 180, endpoint=False)
 truth = np.stack([mrt.phantom_sinogram("shepp-logan", theta, 256)] * 4, axis=1)
+folded = mrt.fold(truth, THRESHOLD)
+folded[:, 2, 100] = np.nan
 with h5py.File("modulo_scan.h5", "w") as file:
-    file["exchange/data"] = mrt.fold(truth, THRESHOLD)
+    file["exchange/data"] = folded
     file["exchange/theta"] = np.rad2deg(theta)
 
-command = ["unfold", "modulo_scan.h5", "handed_over.h5", "--threshold", str(THRESHOLD), "--overwrite"]
-subprocess.run([sys.executable, "-m", "tomopy_mrt", *command], check=True)
-
-# By default tomopy-cli clips normalised values at 1 and takes their logarithm, so it gets transmission.
-with h5py.File("handed_over.h5") as source, h5py.File("transmission.h5", "w") as target:
-    lines = source["exchange/data"]
-    transmission = target.create_dataset("exchange/data", lines.shape, "f4")
-    for index, projection in enumerate(lines):
-        transmission[index] = np.exp(-projection)
-    for name in ("data_white", "data_dark", "theta"):
-        source.copy(f"exchange/{name}", target["exchange"])
+for name in ("handed_over.h5", "handed_over.nx"):
+    output = mrt.unfold_file(
+        "modulo_scan.h5", name, threshold=THRESHOLD, transmission=True, pixel_size=PIXEL_SIZE, overwrite=True
+    )
+    print(f"{name}: {output.report.trusted.sum()} of 4 rows are trusted")
 
 # The steps that tomopy-cli then takes.
-proj, flat, dark, angles = dxchange.read_aps_32id("transmission.h5")
+proj, flat, dark, angles = dxchange.read_aps_32id("handed_over.h5")
 line_integrals = tomopy.minus_log(tomopy.normalize(proj, flat, dark, cutoff=1))
 slices = tomopy.recon(line_integrals, angles, center=CENTER, algorithm="gridrec")
 print(f"Slices {slices.shape}; largest error in a line integral: {np.abs(line_integrals - truth).max():.1e}")
