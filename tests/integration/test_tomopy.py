@@ -7,7 +7,6 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli import main
-from tomopy_mrt.recon.axis import locate_axis
 
 tomopy = pytest.importorskip("tomopy")
 dxchange = pytest.importorskip("dxchange")
@@ -65,10 +64,12 @@ def test_the_folded_tooth_through_dxchange_and_tomopy(tooth, algorithm, tmp_path
 
 
 def test_tomopy_refines_the_axis(tooth):
-    axis = locate_axis(lambda row: (tooth[0][:, row], True), range(2), 2, tooth[1])
-    assert axis.finder == "TomoPy"
-    assert axis.center == pytest.approx(tomopy.find_center_vo(tooth[0]), abs=0.25)
-    assert axis.center == pytest.approx(295.85, abs=1)  # where the slice has the least negative mass
+    assert mrt.find_center(*tooth, method="tomopy") == pytest.approx(
+        tomopy.find_center_vo(tooth[0]), abs=0.25
+    )
+    assert mrt.find_center(*tooth) == pytest.approx(
+        295.85, abs=0.25
+    )  # where the slice has least negative mass
 
 
 def test_tomopy_refines_the_axis_of_the_pin(measured_scan):

@@ -26,8 +26,8 @@ from .axis_line import CHECK_BY_EYE, Axis, fit_line
 from .axis_screen import Part, usable_part
 
 _LIBRARIES = {"tomopy": "TomoPy", "algotom": "algotom"}
-# Pixels on each side of the built-in estimate that a library searches, and that it may move it unasked.
-_SEARCH_RADIUS, _REFINEMENT = 12, 0.5
+# Pixels on each side of the built-in estimate that a library searches.
+_SEARCH_RADIUS = 12
 # How many rows are tried in each round, and how many of them must show the axis to end the search.
 _ROUNDS = ((5, 3), (15, 1), (45, 1))
 _LARGEST_ERROR = 1.0
@@ -48,9 +48,8 @@ def find_center(
 
     The axis may lie anywhere on the detector, the sample may be wider than the field, and the angles may come
     in any order. A scan that goes well beyond a half turn, half acquisition included, is matched against its
-    own opposite projections. A half turn is joined to its mirror image, and the estimate is refined by
-    ``find_center_vo`` of TomoPy or algotom where one is installed and agrees. Rows and columns without beam,
-    and projections without beam or without the sample, are passed over.
+    own opposite projections. A half turn is joined to its mirror image. Rows and columns without beam, and
+    projections without beam or without the sample, are passed over.
 
     Parameters
     ----------
@@ -62,7 +61,8 @@ def find_center(
     sinogram_order : bool
         True if the stack is (rows, angles, columns).
     method : {"auto", "built-in", "tomopy", "algotom"}
-        What refines the axis of a half turn. "built-in" gives the same value in every environment.
+        "auto" is "built-in". The others leave the last word on a half turn to that library's
+        ``find_center_vo``, which searches around our estimate.
 
     Returns
     -------
@@ -130,8 +130,9 @@ def locate_axis(
         raise InputError("these angles are too few, or cover too little, to find the axis: give `center=`")
     if not any(each.trusted for each in used.values()):
         axis = axis._replace(doubts=[*axis.doubts, f"the axis comes from doubtful rows only: {CHECK_BY_EYE}"])
-    best = max(used, key=lambda row: used[row].part.contrast)
-    axis = _with_library(axis, best, used[best].part, method)
+    if method in _LIBRARIES:
+        best = max(used, key=lambda row: used[row].part.contrast)
+        axis = _with_library(axis, best, used[best].part, method)
     # Rounded as printed, so that giving the same numbers makes the same slices again.
     top, bottom = np.clip([axis.top, axis.bottom], -0.5, columns - 0.5).round(2).tolist()
     return axis._replace(top=top, bottom=bottom)
@@ -179,28 +180,17 @@ def _combine(used: dict[int, _Row], are_telling: bool, row_count: int) -> Axis:
     return Axis(center, center, row_count, doubts=[f"{doubt}: {CHECK_BY_EYE}"] if doubt else [])
 
 
-def _with_library(axis: Axis, row: int, part: Part, method: str) -> Axis:
-    """Move the axis to where a library finds it in one row of a whole half turn."""
-    libraries = [name for name in _LIBRARIES if method == name or (method == "auto" and find_spec(name))]
-    half_turn = (
-        even_half_turn(part.sinogram, part.theta) if libraries and not _has_pairs(part.theta) else None
-    )
+def _with_library(axis: Axis, row: int, part: Part, library: str) -> Axis:
+    """Move the axis to where a library finds it in one row, if that is a whole half turn."""
+    half_turn = None if _has_pairs(part.theta) else even_half_turn(part.sinogram, part.theta)
     if half_turn is None or half_turn[1]:
         return axis
-    ours = float(axis.at(row)) - part.first_column
-    for library in libraries:
-        try:
-            shift = _refine(library, half_turn[0], ours) - ours
-        except (ImportError, OSError) as error:
-            if method == library:
-                raise BackendError(
-                    f"{_LIBRARIES[library]} cannot run ({error}): choose `method='built-in'`"
-                ) from error
-            continue
-        if method == library or abs(shift) <= _REFINEMENT:
-            return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift, finder=_LIBRARIES[library])
-        break
-    return axis
+    ours, name = float(axis.at(row)) - part.first_column, _LIBRARIES[library]
+    try:
+        shift = _refine(library, half_turn[0], ours) - ours
+    except (ImportError, OSError) as error:
+        raise BackendError(f"{name} cannot run ({error}): choose `method='built-in'`") from error
+    return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift, finder=name)
 
 
 def _refine(library: str, half_turn: NDArray[np.float32], center: float) -> float:
