@@ -135,7 +135,7 @@ def locate_axis(
         axis = _with_library(axis, best, used[best].part, method)
     # Rounded as printed, so that giving the same numbers makes the same slices again.
     top, bottom = np.clip([axis.top, axis.bottom], -0.5, columns - 0.5).round(2).tolist()
-    return axis._replace(top=top, bottom=bottom)
+    return axis._replace(top=top, bottom=bottom, rows=sorted(used))
 
 
 def _has_pairs(theta: NDArray[np.float64]) -> bool:

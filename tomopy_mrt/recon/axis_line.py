@@ -20,7 +20,8 @@ CHECK_BY_EYE = "compare slices with `tomopy-mrt center`, and give `center=`"
 class Axis(NamedTuple):
     """The axis in the detector's first and last row, which are equal unless it is tilted.
 
-    ``finder`` is "built-in" or a library's name. Each of the ``doubts`` is a sentence.
+    ``finder`` is "built-in" or a library's name. Each of the ``doubts`` is a sentence, and ends in
+    `CHECK_BY_EYE`. ``rows`` are those that the axis comes from.
     """
 
     top: float
@@ -28,6 +29,7 @@ class Axis(NamedTuple):
     row_count: int
     finder: str = "built-in"
     doubts: Sequence[str] = ()
+    rows: Sequence[int] = ()
 
     @property
     def center(self) -> float:
