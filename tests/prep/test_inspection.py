@@ -139,6 +139,11 @@ def flawless_scans():
     halves = np.arange(10)[:, None, None] >= 5
     yield "plain", make_scan()
     yield "few photons", make_scan(BEAM / 1000)
+    yield (
+        "few photons, one flat",
+        SimpleNamespace(**vars(dim := make_scan(BEAM / 700)) | {"flat": dim.flat[:1]}),
+    )
+    yield "few photons, dense sample", make_scan(BEAM / 700, 8 * LINES)
     yield "no sample", make_scan(lines=0 * LINES)
     yield "dense sample", make_scan(lines=8 * LINES)
     yield "wide sample", make_scan(lines=LINES + 2)

@@ -21,6 +21,10 @@ _BRIGHT = 0.25
 _FAINT_SHADOW, _DEEP_SHADOW = 0.02, 0.25
 # The share of the pixels that may be saturated without harm, as by zingers.
 SATURATED = 0.002
+NO_BEAM = (
+    "the flats are nowhere brighter than the darks, beyond noise, so the shutter was closed for the flats "
+    "or open for the darks: check `flats=` and `darks=`"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +63,8 @@ def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None
     kept_darks, flaws, noise = _screen_darks(dark, darks, (flats.tiles - darks.tiles[darkest]).max())
     tiles = flats.tiles - darks.tiles[kept_darks].mean(axis=0)
     levels = tiles.mean(axis=(1, 2))
-    # With the shutter the same in both, the two differ by the drift of the offset or of the beam.
-    if not levels.max() > 0 or tiles.max() < min(noise, _CLOSED * darks.levels[darkest]):
-        raise ScanError(
-            "the flats are nowhere brighter than the darks, so the shutter was closed for the flats or open "
-            "for the darks: check `flats=` and `darks=`"
-        )
+    if not levels.max() > 0:
+        raise ScanError(NO_BEAM)
     kept = np.ones(len(flat), bool)
     flaws += leave_out("flat", kept, levels < _CLOSED * levels.max(), "no beam, as with the shutter closed")
     ceiling = None if flat_level is not None else _ceiling(flat, flats, kept)
@@ -86,12 +86,9 @@ def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None
     columns = np.median(flats.columns[kept], axis=0) - np.median(darks.columns[kept_darks], axis=0)
     full = _peak(rows) * _peak(columns) / levels[kept].mean()
     share = float(np.clip(2 * noise / full, _UNLIT, _UNLIT_IN_NOISE))
-    lit_rows, lit_columns = rows > share * _peak(rows), columns > share * _peak(columns)
+    lit_rows, lit_columns = rows > share * _peak(rows), _lit_columns(columns, share)
     for noun, lit, effect in (("row", lit_rows, "left blank"), ("column", lit_columns, "not used")):
-        # A single dead line is filled in like any dead pixel.
-        if not ndimage.binary_closing(lit, np.ones(2), border_value=1).all() or (
-            noun == "row" and not lit.all()
-        ):
+        if not lit.all():
             flaws.append(f"no beam reaches {numbered(noun, ~lit)}, as behind slits: {effect}")
     bright = np.flatnonzero(rows >= _BRIGHT * _peak(rows)).tolist()
     samples = [bright[place] for place in sample_rows(len(bright))]
@@ -156,6 +153,14 @@ def _has_shadow(tiles: Values, reference: Values) -> bool:
     if depth < max(_FAINT_SHADOW, 8 * pixel_noise(ratios)) or top - 1 > depth / 4:
         return False
     return bool(depth > _DEEP_SHADOW or (1 - top < depth / 4 and top - high < depth / 8))
+
+
+def _lit_columns(profile: Values, share: float) -> NDArray[np.bool_]:
+    """Single dead columns are left to the limit for pixels, and so is a beam that noise can hide."""
+    limit = share * _peak(profile)
+    if 3 * pixel_noise(profile[None]) > np.quantile(profile, 0.75) - limit > 0:
+        return np.ones(len(profile), bool)
+    return ndimage.minimum_filter1d(ndimage.maximum_filter1d(profile > limit, 3), 3)
 
 
 def _peak(profile: Values) -> float:

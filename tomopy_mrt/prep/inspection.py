@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
+from ..core.forking import cached_property
 from ..core.stack import runs
-from .beam import SATURATED, Beam, is_full_scale
-from .profiles import Values, bin_columns, leave_out, numbered, zero_invalid
+from .beam import NO_BEAM, SATURATED, Beam, is_full_scale
+from .profiles import Values, bin_columns, leave_out, numbered, pixel_noise, zero_invalid
 
-_FEWEST_ANGLES = 16
+Mask = NDArray[np.bool_]
+
+_FEWEST_ANGLES, _FEWEST_SATURATED = 16, 8
 # Ratios between levels of the beam.
-_SAME_EXPOSURE = 1.1
-_OTHER_LEVEL = 1.4
-_LOST = 0.02
+_SAME_EXPOSURE, _OTHER_LEVEL, _NO_FLAT = 1.1, 1.4, 10
+_LOST, _SURELY_LOST = 0.02, 0.001
 # A frame without the sample has less than this share of the usual contrast.
 _EMPTY = 0.25
 # A step this many times those around it is not the sample turning.
@@ -33,9 +35,26 @@ class Inspection:
     """``flats`` and ``projections`` mark the frames to use. Each of the ``flaws`` is a sentence."""
 
     beam: Beam
-    flats: NDArray[np.bool_]
-    projections: NDArray[np.bool_]
+    flats: Mask
+    projections: Mask
     flaws: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class _Tiles:
+    """The transmission of each projection in a few stretches of the sample rows, and its noise."""
+
+    values: Values
+    noise: float
+
+    @cached_property
+    def air(self) -> Values:
+        """In the brightest part of each projection."""
+        return np.quantile(self.values, 0.95, axis=1)
+
+    @property
+    def lines(self) -> Values:
+        return -np.log(np.maximum(self.values, max(_LOST * np.quantile(self.air, 0.95), self.noise, 1e-9)))
 
 
 def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
@@ -43,77 +62,89 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     flats, flaws = beam.flats.copy(), list(beam.flaws)
     kept = np.ones(len(sinograms[0]), bool)
     open_beam = beam.flat_samples[flats].mean(axis=0) - beam.dark_sample
-    lit = beam.lit(beam.sample_rows, open_beam) & np.isfinite(open_beam)
+    lit = beam.lit(beam.sample_rows, open_beam)
     if not lit.any():
         return Inspection(beam, flats, kept, flaws)
-    counts = [zero_invalid(sinogram[:, used]) for sinogram, used in zip(sinograms, lit, strict=True)]
 
-    def tiles(rows: Sequence[NDArray[Any]]) -> Values:
-        return np.concatenate([bin_columns(row) for row in rows if row.size], axis=-1)
+    def lit_parts(rows: Iterable[NDArray[Any]]) -> list[NDArray[Any]]:
+        pairs = zip(rows, lit, strict=True)
+        return [
+            zero_invalid(row if used.all() else row.compress(used, -1)) for row, used in pairs if used.any()
+        ]
 
-    def lit_tiles(images: Values) -> Values:
-        return tiles([images[..., row, used] for row, used in enumerate(lit)])
+    raw, darks = lit_parts(sinograms), lit_parts(beam.dark_sample)
+    counts, flat_counts = (
+        np.hstack([bin_columns(part) - bin_columns(dark) for part, dark in zip(parts, darks, strict=True)])
+        for parts in (raw, lit_parts(beam.flat_samples.swapaxes(0, 1)))
+    )
+    full = flat_counts[flats].mean(axis=0)
+    if not -0.5 < counts.mean() / full.mean() < _NO_FLAT:
+        raise ScanError(NO_BEAM)
+    parts = zip(raw, darks, lit_parts(open_beam), strict=True)
+    pixels = [(part[:: 1 + len(kept) // 32] - dark) / flat for part, dark, flat in parts]
+    # The faintest pixels are the noisiest, and lie at the ends of a row as often as not.
+    noise = 1.5 * max(map(pixel_noise, pixels)) * np.sqrt(len(full) / lit.sum())
+    tiles = _Tiles(counts / full, float(noise))
 
-    dark = lit_tiles(beam.dark_sample)
-    signal, flat_signal = tiles(counts) - dark, lit_tiles(zero_invalid(beam.flat_samples)) - dark
-    transmission = signal / flat_signal[flats].mean(axis=0)
-    saturated, ceiling = _saturated_shares(counts, beam)
-    blinded = _abrupt(saturated > 2 * np.median(saturated) + _MANY, saturated, kept)
-    flaws += leave_out("projection", kept, blinded, f"saturated at {ceiling:g}")
-    flaws += _screen_projections(transmission, kept)
-    if (share := saturated[kept].mean()) > SATURATED:
+    flaws += _screen_saturation(np.hstack(raw), beam, kept)
+    air = tiles.air
+    lost = air < _LOST * np.quantile(air, 0.95)
+    flaws += leave_out("projection", kept, lost & (air < _SURELY_LOST) | _abrupt(lost, air, kept), "no beam")
+    if not kept.any():
+        raise ScanError("the projections are nowhere brighter than the darks: check the scan and `darks=`")
+    if _flats_hold_sample(_Tiles(tiles.values[kept], tiles.noise)):
         flaws.append(
-            f"{share:.1%} of the samples of the projections are saturated at {ceiling:g}, so the attenuation "
-            "there comes out too high"
+            "the flats match one of the projections, so the sample seems to be in them: check `flats=`"
         )
+        return Inspection(beam, flats, kept, flaws)
+    if np.count_nonzero(kept) >= _FEWEST_ANGLES:
+        flaws += _screen_changes(tiles, kept)
     if np.mean(~kept) > _MANY:
         flaws.append(f"with {np.mean(~kept):.0%} of the projections left out, expect streaks in the slices")
 
-    levels = flat_signal.mean(axis=1) / flat_signal[flats].mean()
-    other = _other_exposures(levels, flats, _air(transmission[kept]))
-    if other.any():
-        ratio = levels[other].mean() / levels[flats & ~other].mean()
-        reason = (
-            f"{ratio:.2g} times as bright as those that fit the projections, as with another exposure time"
-        )
-        flaws += leave_out("flat", flats, other, reason)
-    flaws += _misfits(signal[kept] / flat_signal[flats].mean(axis=0))
+    levels = flat_counts.mean(axis=1) / full.mean()
+    other = _other_exposures(levels, flats, air[kept], noise / np.sqrt(len(full)))
+    ratio = levels[other].sum() / max(other.sum(), 1) / (level := levels[flats & ~other].mean())
+    reason = f"{ratio:.2g} times as bright as those that fit the projections, as with another exposure time"
+    flaws += leave_out("flat", flats, other, reason)
+    flaws += _misfits(_Tiles(tiles.values[kept] / level, noise / level))
     return Inspection(beam, flats, kept, flaws)
 
 
-def _air(transmission: Values) -> Values:
-    """The transmission of the brightest part of each projection."""
-    return np.quantile(transmission, 0.95, axis=1)
-
-
-def _saturated_shares(counts: list[NDArray[Any]], beam: Beam) -> tuple[Values, float]:
-    """The share of each projection that lies at the detector's ceiling, and that value."""
-    top = max(float(row.max()) for row in counts if row.size)
-    at_top = np.concatenate([row == top for row in counts], axis=1).mean(axis=1)
+def _screen_saturation(counts: NDArray[Any], beam: Beam, kept: Mask) -> list[str]:
+    """Like the other screens, this takes the bad projections out of ``kept``, and says what it found."""
+    top = counts.max()
+    shares = np.array([np.count_nonzero(frame == top) for frame in counts]) / counts.shape[1]
     # The air of a simulation piles up at the highest value too, but not above flats that have noise.
     is_piled = (
-        at_top.max() > _MANY and top > beam.flat_samples.max() and np.ptp(beam.flat_samples, axis=0).any()
+        shares.max() > _MANY and top > beam.flat_samples.max() and np.ptp(beam.flat_samples, axis=0).any()
     )
-    is_ceiling = top == beam.ceiling or is_full_scale(top) or is_piled
-    return np.asarray(at_top * is_ceiling), top
+    if shares.max() * counts.shape[1] < _FEWEST_SATURATED or not (
+        is_piled or top == beam.ceiling or is_full_scale(float(top))
+    ):
+        return []
+    blinded = _abrupt(shares > 2 * np.median(shares) + _MANY, shares, kept)
+    flaws = leave_out("projection", kept, blinded, f"saturated at {top:g}")
+    if (share := shares[kept].mean()) > SATURATED:
+        flaws.append(
+            f"{share:.1%} of the samples of the projections are saturated at {top:g}, so the attenuation "
+            "there comes out too high"
+        )
+    return flaws
 
 
-def _screen_projections(transmission: Values, kept: NDArray[np.bool_]) -> list[str]:
-    """Take the bad projections out of ``kept``."""
-    air = _air(transmission)
-    if not np.any(air[kept] > 0):
-        raise ScanError("the projections are nowhere brighter than the darks: check the scan and `darks=`")
-    lost = air < _LOST * min(np.quantile(air[kept], 0.95), 1)
-    flaws = leave_out("projection", kept, lost, "no beam")
-    if np.count_nonzero(kept) < _FEWEST_ANGLES:
-        return flaws
-    lines = -np.log(np.maximum(transmission, _LOST * np.median(air[kept])))
+def _screen_changes(tiles: _Tiles, kept: Mask) -> list[str]:
+    """Projections in which the sample is suddenly gone, or the beam suddenly another."""
+    lines, flaws = tiles.lines, []
     contrast, mass = lines.std(axis=1), lines.mean(axis=1)
-    empty = (contrast < _EMPTY * np.quantile(contrast[kept], 0.9)) & (mass < np.quantile(mass[kept], 0.9))
-    flaws += leave_out("projection", kept, _abrupt(empty, contrast, kept), "the sample is not in view")
-    level = air / np.median(air[kept])
-    for odd, word in ((level < 1 / _OTHER_LEVEL, "dimmer"), (level > _OTHER_LEVEL, "brighter")):
-        odd = _abrupt(odd, mass, kept)
+    usual, air = np.quantile(contrast[kept], 0.9), np.median(tiles.air[kept])
+    if usual > 2 * tiles.noise / np.exp(-np.median(mass[kept])):
+        empty = (contrast < _EMPTY * usual) & (np.exp(-mass) > air / _SAME_EXPOSURE - 2 * tiles.noise)
+        gone = _abrupt(empty, contrast, kept, _EMPTY * usual)
+        flaws += leave_out("projection", kept, gone, "the sample is not in view")
+    margin = _OTHER_LEVEL + 4 * tiles.noise / max(air, _SURELY_LOST)
+    for odd, word in ((tiles.air < air / margin, "dimmer"), (tiles.air > air * margin, "brighter")):
+        odd = _abrupt(odd, mass, kept, np.log(_OTHER_LEVEL) / 2)
         if odd.mean() > _MANY:
             flaws.append(f"the beam is much {word} in {numbered('projection', odd)}, which shifts the values")
         else:
@@ -121,8 +152,8 @@ def _screen_projections(transmission: Values, kept: NDArray[np.bool_]) -> list[s
     return flaws
 
 
-def _abrupt(suspects: NDArray[np.bool_], values: Values, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The runs of suspects that ``values`` enter or leave with a jump.
+def _abrupt(suspects: Mask, values: Values, kept: Mask, least: float = 0) -> Mask:
+    """The runs of suspects that ``values`` enter or leave with a jump, of ``least`` or more.
 
     A plate that turns edge on, or a sample that leaves the field of view, gets there by degrees.
     """
@@ -134,44 +165,47 @@ def _abrupt(suspects: NDArray[np.bool_], values: Values, kept: NDArray[np.bool_]
     for run in (places[part] for part in runs(places)) if places.size and good.size else ():
         for edge in {run[0] - 1, run[-1]} - {-1, len(steps)}:
             nearest = good[np.argsort(np.abs(good - edge))[:_STEPS_COMPARED]]
-            found[frames[run]] |= steps[edge] > _ABRUPT * np.median(steps[nearest])
+            found[frames[run]] |= steps[edge] > max(_ABRUPT * np.median(steps[nearest]), least)
     return found
 
 
-def _other_exposures(levels: Values, flats: NDArray[np.bool_], air: Values) -> NDArray[np.bool_]:
+def _flats_hold_sample(tiles: _Tiles) -> bool:
+    """The sample divided by itself vanishes at one angle, and at the others has parts brighter than air."""
+    lines = tiles.lines
+    contrast = lines.std(axis=1)
+    usual, best = np.median(contrast), np.argmin(contrast)
+    vanishes = (
+        contrast[best] < max(_EMPTY * usual, tiles.noise) < usual / 2 and abs(lines[best].mean()) < _MANY
+    )
+    return bool(vanishes and np.quantile(lines, 0.05) < -max(usual / 2, _LOST + 2 * tiles.noise))
+
+
+def _other_exposures(levels: Values, flats: Mask, air: Values, noise: float) -> Mask:
     """Where the flats fall into groups by their level: those that the projections' air does not fit."""
     order = np.flatnonzero(flats)[np.argsort(levels[flats])]
-    groups = np.split(order, np.flatnonzero(levels[order][1:] > _SAME_EXPOSURE * levels[order][:-1]) + 1)
+    is_apart = levels[order][1:] > _SAME_EXPOSURE * levels[order][:-1] + 4 * noise
+    groups = np.split(order, np.flatnonzero(is_apart) + 1)
     means = np.array([levels[group].mean() for group in groups])
     # A beam that decays passes through the levels of the flats before and after it, and both are good.
     low, high = np.quantile(air, [0.02, 0.98]) * _SAME_EXPOSURE ** np.array([-0.5, 0.5])
     fits = (means > low) & (means < high)
     if not fits.any():
         # A wide sample leaves no air, and is dimmer than its own flats.
-        fits[min(np.searchsorted(means, high), len(means) - 1)] = True
+        fits[min(np.searchsorted(means, low / _SAME_EXPOSURE), len(means) - 1)] = True
     other = np.zeros(len(flats), bool)
     for group, fit in zip(groups, fits, strict=True):
         other[group] = not fit
     return other
 
 
-def _misfits(transmission: Values) -> list[str]:
-    """What shows that all of the flats, or all of the darks, are wrong."""
-    if (share := np.mean(transmission < -_LOST)) > 0.01:
+def _misfits(tiles: _Tiles) -> list[str]:
+    """What shows that all of the darks, or all of the flats, are wrong."""
+    if (share := np.mean(tiles.values < -_LOST - 3 * tiles.noise)) > 0.01:
         return [
             f"the darks are brighter than {share:.0%} of the projections' samples, so they may have been "
             "taken with the shutter open: check `darks=`"
         ]
-    lines = -np.log(np.maximum(transmission, _LOST))
-    contrast, air = lines.std(axis=1), float(np.median(_air(transmission)))
-    usual = np.median(contrast)
-    # The sample divided by itself vanishes at one angle, and at the others is bright as much as dark.
-    if usual > _LOST and contrast.min() < _EMPTY * usual and abs(lines.mean()) < _EMPTY * usual:
-        return [
-            "the flats match one of the projections, and cancel the sample's attenuation, so the sample "
-            "seems to be in them: check `flats=`"
-        ]
-    if air > _SAME_EXPOSURE**2:
+    if (air := np.median(tiles.air)) > _SAME_EXPOSURE**2 + 2 * tiles.noise:
         return [
             f"the projections are up to {air:.2g} times as bright as the flats, which may have another "
             "exposure time or the sample in them: check `flats=`"
