@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..core.errors import InputWarning
-from . import batch, check_gpu, demo, info, plan, streaming
+from . import batch, center, check_gpu, demo, info, plan, streaming
 from .console import FAILED, MISUSED, PROGRAM, Console
 from .flags import UsageError, add_config, apply_config, mark_bare_flags
 from .interrupts import interruptible
@@ -36,6 +36,7 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     demo.add_parser(commands)
     info.add_parser(commands)
+    center.add_parser(commands)
     plan.add_parser(commands)
     streaming.add_parsers(commands)
     batch.add_parser(commands)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..core.arguments import positive_number
 from ..core.errors import InputError, InputWarning
 from ..core.geometry import Geometry
 from ..core.stack import sample_rows
-from ..pipeline.chain import find_axis, line_integrals_of
+from ..pipeline.chain import Chain, find_axis, line_integrals_of, stages_for
 from ..pipeline.display import Display
 from ..pipeline.run_options import RunOptions
+from ..pipeline.scratch import make_copy, needs_copy
 from ..pipeline.source import Input, open_input
+from ..recon.axis import axis_rows
 from ..recon.axis_line import CHECK_BY_EYE, Axis
 from ..recon.slices import half_acquisition_width, reconstruct
 from .plot_file import check_plot, save_plot
@@ -45,9 +48,11 @@ def compare_axes(options: RunOptions, step: float, count: int, display: Display)
     if count > _MOST_AXES:
         raise InputError(f"`count` must be at most {_MOST_AXES}, not {count}")
     offsets = positive_number("step", step) * (np.arange(count) - (count - 1) // 2)
-    with open_input(options, display) as source:
+    with open_input(options, display) as source, TemporaryDirectory() as scratch:
         check_plot(plot := Path(options.output), source.scan, options.overwrite)
-        axis, sinograms = _sinograms(source)
+        asked = [source.rows[place] for place in sample_rows(len(source.rows), _ROWS_SHOWN)]
+        _decode_once(source, [*axis_rows(source.lit_rows), *asked], Path(scratch))
+        axis, sinograms = _sinograms(source, asked)
     strips = []
     with display.progress("Reconstructing", len(sinograms) * count, "slice") as advance:
         for row, sinogram in sinograms.items():
@@ -61,11 +66,20 @@ def compare_axes(options: RunOptions, step: float, count: int, display: Display)
     display.say(f"Wrote {plot}. Choose the sharpest slice, and give its axis to recon as `center=`.")
 
 
-def _sinograms(source: Input) -> tuple[Axis | None, dict[int, NDArray[np.float32]]]:
+def _decode_once(source: Input, rows: list[int], scratch: Path) -> None:
+    """Frames that are compressed whole would otherwise be decoded again for each row."""
+    frames, chain = source.scan.proj, Chain(stages_for(source, False)[:1], source.shape[0])
+    reads = [chain.span(range(row, row + 1)) for row in rows]
+    if needs_copy(frames, reads):
+        with source.display.progress("Decompressing", len(frames), "frame") as advance:
+            source.reader.copy = make_copy(frames, sorted(set().union(*reads)), scratch / "rows.npy", advance)
+
+
+def _sinograms(source: Input, asked: list[int]) -> tuple[Axis | None, dict[int, NDArray[np.float32]]]:
     """Our estimate, and the rows to show: those asked for, or else those that the estimate comes from."""
-    display, asked = source.display, [source.rows[i] for i in sample_rows(len(source.rows), _ROWS_SHOWN)]
+    display = source.display
     try:
-        axis, read_row, _ = find_axis(source)
+        axis, read_row = find_axis(source)[:2]
     except InputError:
         if source.center is None:
             raise
@@ -107,7 +121,7 @@ def _strip(
 def _most_detailed(image: NDArray[np.float32], radius: float) -> tuple[slice, slice]:
     """The square with the most edges, of those within ``radius`` of the axis."""
     size = len(image)
-    side = min(_PANEL, max(size // 2, 64), size)
+    side = min(_PANEL, size)
     offsets = np.arange(size) - (size - 1) / 2
     edges = ndimage.gaussian_gradient_magnitude(image, 2) * (
         np.hypot(offsets[:, None], offsets) < 0.95 * radius
