@@ -35,6 +35,8 @@ _PRIOR_SAMPLES = 8
 _TELLING = 0.2
 # Other folds at a seam leave at most this share of the variance, and a mean within these radians.
 _SEAM, _SLACK = 0.4, 1.0
+# The spread of misses that vary by 2% of a period.
+_FAINTEST = 0.008
 # A beam is calm where most of this many lines lie this near their median.
 _SURROUNDINGS, _CALM = 13, 0.2
 
@@ -126,12 +128,15 @@ def _support(misses: Frame, shares: NDArray[np.floating]) -> Frame:
 
 def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
     """The lines whose misses rise and fall with the transmission, as no step of the object's own does."""
+    if len(misses) < 2:
+        return np.zeros(len(misses), bool)
     valid = np.isfinite(misses) & np.isfinite(shares[:-1] + shares[1:])
     valid &= valid.sum(axis=1, keepdims=True) >= 2 * _PRIOR_SAMPLES
-    spreads = 1 - np.abs(_mean_phasor(misses, valid))
-    beside = np.pad(spreads, 1, constant_values=1)
-    # One neighbour may be the other side of the same flaw.
-    lines = np.flatnonzero(np.minimum(beside[:-2], beside[2:]) < _SEAM * spreads)
+    spreads = np.where(valid.any(axis=1), 1 - np.abs(_mean_phasor(misses, valid)), np.nan)
+    beside = np.pad(spreads, 1, mode="reflect")
+    quieter, louder = np.fmin(beside[:-2], beside[2:]), np.fmax(beside[:-2], beside[2:])
+    # One neighbour may be the other side of the same flaw. The foot of an object has a still louder one.
+    lines = np.flatnonzero((quieter < _SEAM * spreads) & (louder < 1.5 * spreads) & (spreads > _FAINTEST))
     found = np.zeros(len(misses), bool)
     # The side whose flat is off has a wrong transmission too.
     for side, folds in product((shares[lines], shares[lines + 1]), _OTHER_FOLDS):
