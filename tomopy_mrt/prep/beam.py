@@ -47,6 +47,16 @@ class Beam:
     ceiling: float | None
     flaws: list[str]
 
+    @property
+    def open_beam(self) -> Values:
+        """The mean flat less the mean dark, in the sample rows."""
+        return np.asarray(self.flat_samples[self.flats].mean(axis=0) - self.dark_sample)
+
+    @property
+    def lit_samples(self) -> NDArray[np.bool_]:
+        """The lit pixels of the sample rows."""
+        return self.lit(self.sample_rows, self.open_beam)
+
     def lit(self, rows: Any, beam: Values) -> NDArray[np.bool_]:
         """The lit pixels of some rows, given their flat less their dark."""
         return (beam > self.floor) & self.lit_rows[rows, None] & self.lit_columns

@@ -61,8 +61,7 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     """``sinograms`` are the raw counts of the beam's sample rows, each (angles, columns)."""
     flats, flaws = beam.flats.copy(), list(beam.flaws)
     kept = np.ones(len(sinograms[0]), bool)
-    open_beam = beam.flat_samples[flats].mean(axis=0) - beam.dark_sample
-    lit = beam.lit(beam.sample_rows, open_beam)
+    lit = beam.lit_samples
     if not lit.any():
         return Inspection(beam, flats, kept, flaws)
 
@@ -80,7 +79,7 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     full = flat_counts[flats].mean(axis=0)
     if not -0.5 < counts.mean() / full.mean() < _NO_FLAT:
         raise ScanError(NO_BEAM)
-    parts = zip(raw, darks, lit_parts(open_beam), strict=True)
+    parts = zip(raw, darks, lit_parts(beam.open_beam), strict=True)
     pixels = [(part[:: 1 + len(kept) // 32] - dark) / flat for part, dark, flat in parts]
     # The faintest pixels are the noisiest, and lie at the ends of a row as often as not.
     noise = 1.5 * max(map(pixel_noise, pixels)) * np.sqrt(len(full) / lit.sum())

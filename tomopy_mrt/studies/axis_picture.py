@@ -47,7 +47,7 @@ class _Strip(NamedTuple):
 def compare_axes(options: RunOptions, step: float, count: int, display: Display) -> None:
     if count > _MOST_AXES:
         raise InputError(f"`count` must be at most {_MOST_AXES}, not {count}")
-    offsets = positive_number("step", step) * (np.arange(count) - (count - 1) // 2)
+    offsets = positive_number("step", step) * (np.arange(count, dtype=np.float64) - (count - 1) // 2)
     with open_input(options, display) as source, TemporaryDirectory() as scratch:
         check_plot(plot := Path(options.output), source.scan, options.overwrite)
         asked = [source.rows[place] for place in sample_rows(len(source.rows), _ROWS_SHOWN)]
@@ -81,7 +81,7 @@ def _sinograms(source: Input, asked: list[int]) -> tuple[Axis | None, dict[int, 
     try:
         axis, read_row = find_axis(source)[:2]
     except InputError:
-        if source.center is None:
+        if source.axis is None:
             raise
         blocks = line_integrals_of(source, asked)
         display.warn("we find no axis in this scan, so no estimate is marked")
@@ -104,7 +104,7 @@ def _strip(
 ) -> _Strip:
     theta, columns = source.geometry.theta, source.shape[2]
     centers = np.array([center for center in middle + offsets if -0.5 <= center <= columns - 0.5])
-    wide = half_acquisition_width(Geometry.validated(theta, middle, (1, *sinogram.shape)))
+    wide = half_acquisition_width(Geometry.validated(theta, middle, (1, len(theta), columns)))
 
     def slice_at(center: float) -> NDArray[np.float32]:
         with warnings.catch_warnings():
