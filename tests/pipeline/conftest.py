@@ -1,6 +1,7 @@
 """Small simulated scans, and the command as a function."""
 
 import json
+import re
 import shlex
 from types import SimpleNamespace
 
@@ -10,9 +11,25 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli import main
+from tomopy_mrt.cli.entry import build_parser
 
 THRESHOLD = 0.2
 CENTER = 61.5
+
+
+def assert_advice_fits(words, printed):
+    """Every flag that a message names exists for the command, and none is advised that was just given."""
+    commands = build_parser()._subparsers._group_actions[0].choices
+    if not words or words[0] not in commands or "--help" in printed:
+        return
+    # A file's record tells of other commands.
+    messages = re.sub(r"(?m)^(command|history) .*", "", printed)
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", messages)) <= commands[words[0]].get_default("flags")
+    assert "`" not in messages.replace("`tomopy-mrt center`", "")
+    advised = re.findall(
+        r"(?:\b(?:give|pass|add|as|with) (--[a-z-]+)(?![a-z-]| \d)|(--[a-z-]+) sets it)", messages
+    )
+    assert not {flag for pair in advised for flag in pair}.intersection(filter(None, words)), printed
 
 
 @pytest.fixture
@@ -22,11 +39,12 @@ def command(tmp_path, monkeypatch, capsys):
 
     def run(line, *more, status=0):
         capsys.readouterr()
-        result = main([*shlex.split(line), *map(str, more)])
+        result = main(words := [*shlex.split(line), *map(str, more)])
         printed = capsys.readouterr()
         if "ASTRA cannot be imported" in printed.err:
             pytest.importorskip("astra")
-        assert result == status, printed.out + printed.err
+        assert result == status or (status is None and result in (0, 3)), printed.out + printed.err
+        assert_advice_fits(words, printed.out + printed.err)
         return printed
 
     return run

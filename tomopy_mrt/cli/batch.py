@@ -56,10 +56,12 @@ def _run_one(options: RunOptions, namespace: argparse.Namespace) -> tuple[int, s
     """The exit status, the result in a word, and the rows that are trusted."""
     from ..pipeline.run import run
 
+    options = replace(options, resume=True)
+    namespace.display.given = options.chosen
     try:
-        output = run(replace(options, resume=True), namespace.display, namespace.command_line)
+        output = run(options, namespace.display, namespace.command_line)
     except Exception as error:
-        namespace.display.fail(error, options.output, resumes=True)
+        namespace.display.fail(error, options.output)
         return FAILED, "failed", "-"
     result = "done" if output.trusted else "doubtful"
     rows = "-" if output.report is None else f"{output.report.trusted.sum()} of {output.report.trusted.size}"

@@ -2,10 +2,12 @@
 
 import os
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from ..core.errors import InputError, ScanError
 from ..io.writing.names import kept_blocks
+from ..pipeline.advice import without_stale_advice
 from ..pipeline.display import Progress, print_line
 from .flags import as_flags
 
@@ -19,11 +21,13 @@ class Console:
 
     def __init__(self, flags: Collection[str] = ()) -> None:
         self._flags = flags
+        # The options that the user has given.
+        self.given: Mapping[str, Any] = {}
         self._warned: set[str] = set()
         self.progress = Progress()
 
     def say(self, text: str) -> None:
-        print_line(as_flags(text, self._flags), sys.stdout)
+        print_line(self._fitted(text), sys.stdout)
 
     def begin(self, heading: str) -> None:
         """Go on to another scan, which may deserve the same warnings."""
@@ -36,18 +40,21 @@ class Console:
             self.complain("warning", text)
 
     def complain(self, kind: str, text: str) -> None:
-        print_line(f"{PROGRAM}: {kind}: {as_flags(' '.join(text.splitlines()), self._flags)}", sys.stderr)
+        print_line(f"{PROGRAM}: {kind}: {self._fitted(' '.join(text.splitlines()))}", sys.stderr)
 
-    def fail(self, error: BaseException, output: str | None = None, resumes: bool = False) -> None:
-        """Explain ``error`` in one line. ``resumes`` says that the user has asked for that already."""
+    def fail(self, error: BaseException, output: str | None = None) -> None:
+        """Explain ``error`` in one line."""
         if os.environ.get(_DEBUG) and isinstance(error, Exception):
             raise error
         text = self._explain(error)
         # A refusal of files stands alone: going on would meet it again.
         if output and kept_blocks(output) and type(error) is not ScanError:
-            way = "the same command" if resumes else "`resume=True`"
+            way = "the same command" if "resume" in self.given else "`resume=True`"
             text += f"; the finished blocks are kept, and {way} goes on from them"
         self.complain("error", text)
+
+    def _fitted(self, text: str) -> str:
+        return as_flags(without_stale_advice(text, self.given), self._flags)
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, KeyboardInterrupt):

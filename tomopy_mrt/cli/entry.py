@@ -67,5 +67,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         console.complain("error", f"{error}; see {PROGRAM} {namespace.command} --help")
         return MISUSED
     except (Exception, KeyboardInterrupt) as error:
-        console.fail(error, *((namespace.output, namespace.resume) if "resume" in namespace else ()))
+        console.fail(error, namespace.output if "resume" in namespace else None)
         return getattr(error, "status", 130) if isinstance(error, KeyboardInterrupt) else FAILED

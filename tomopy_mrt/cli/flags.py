@@ -204,12 +204,14 @@ def typed(convert: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def options_from(namespace: argparse.Namespace) -> RunOptions:
+    keywords = {key: value for key, value in vars(namespace).items() if key in DEFAULTS}
     try:
-        return RunOptions(
-            namespace.command, **{key: vars(namespace)[key] for key in DEFAULTS if key in namespace}
-        )
+        options = RunOptions(namespace.command, **keywords)
     except InputError as error:
         raise UsageError(str(error)) from None
+    if "display" in namespace:
+        namespace.display.given = options.chosen
+    return options
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:

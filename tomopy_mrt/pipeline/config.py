@@ -22,6 +22,12 @@ _PATHS = ("source", "output", "mask", "scratch")
 _ORIGINS = ("flats", "darks", "image_key", "angles", "short_flat")
 _LARGEST_FILE = 16 * 2**20
 _QUOTES = "text needs straight quotes, and a path with backslashes single ones, as in 'D:\\scans'"
+_HINTS = {
+    r"[\xa0\u200b]": "retype the line, which has an invisible character",
+    r"= *-?\d+,\d": "a number takes a decimal point",
+    r"= *(True|False)\b": "true and false are written in lower case",
+    r"=": _QUOTES,
+}
 
 
 def read_config(name: Any, known: Collection[str]) -> dict[str, Any]:
@@ -86,8 +92,8 @@ def _load(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         number = re.search(r"line (\d+)", str(error))
         shown = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
-        hint = "a number takes a decimal point" if re.search(r"= *-?\d+,\d", shown) else _QUOTES
-        raise InputError(f"{path} is not valid TOML: {error}: {shown!r}; {hint}") from None
+        hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, shown)), "")
+        raise InputError(f"{path} is not valid TOML: {error}: {shown!r}{hint}") from None
 
 
 def _options_in(table: dict[str, Any], known: Collection[str], path: Path, place: str) -> dict[str, Any]:
@@ -102,6 +108,8 @@ def _options_in(table: dict[str, Any], known: Collection[str], path: Path, place
             continue
         if re.search(r"[\x00-\x1f]", value):
             raise InputError(f"{place}: {key} holds a control character, {value!r}; {_QUOTES}")
+        # Batch systems may run with an ASCII locale, under which a file's name is still UTF-8.
+        value = os.fsdecode(value.encode()) if sys.getfilesystemencoding() == "ascii" else value
         options[key] = values.origin(value, folder)
         # What is missing beside the file must not be found in the working folder instead.
         if key in _PATHS or options[key] == value != values.origin(value):

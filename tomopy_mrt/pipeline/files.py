@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core.errors import InputWarning, UnfoldWarning
 from ..unfolding.quality.report import row_ranges
+from .advice import without_stale_advice
 from .config import read_config
 from .description import describe
 from .display import Advance, Progress, print_line
@@ -135,7 +136,7 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
     options = RunOptions(command, source, output, **keywords)
     arguments = [repr(options.source), repr(options.output)]
     arguments += [f"{key}={describe(value)}" for key, value in given.items()]
-    caller = _Caller(progress)
+    caller = _Caller(progress, options.chosen)
     with caller.progress("Working", 0, ""):
         result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
@@ -149,17 +150,18 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
 class _Caller:
     """The display of a run from Python."""
 
-    def __init__(self, shown: bool) -> None:
+    def __init__(self, shown: bool, given: dict[str, Any]) -> None:
+        self._given = given
         self.notes: list[str] = []
         self._progress = Progress() if shown else None
 
     def say(self, text: str) -> None:
-        self.notes.append(text)
+        self.notes.append(text := without_stale_advice(text, self._given))
         if self._progress:
             print_line(text, sys.stderr)
 
     def warn(self, text: str) -> None:
-        if text not in self.notes:
+        if (text := without_stale_advice(text, self._given)) not in self.notes:
             self.notes.append(text)
             warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
 

@@ -189,6 +189,8 @@ class _Run:
         self.target.publish(product, (writer.unfinished, parts) if parts else None)
         if report is not None:
             display.say(report.summary)
+            if "`" in report.summary and not source.content.is_folded:
+                display.say("To follow that advice, begin again from the folded scan.")
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
         return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts))

@@ -137,6 +137,11 @@ class RunOptions:
             and not (type(value) is type(DEFAULTS[keyword]) and value == DEFAULTS[keyword])
         ]
 
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The options that do not have their defaults."""
+        return self.some(self.given(DEFAULTS.keys() - {"source", "output"}))
+
     def some(self, keywords: Iterable[str]) -> dict[str, Any]:
         return {keyword: getattr(self, keyword) for keyword in keywords}
 

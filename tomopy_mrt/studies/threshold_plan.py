@@ -58,7 +58,7 @@ def _check_plot(plot: Path, scan: Scan, overwrite: bool) -> None:
     if plot.suffix.lower() not in _FORMATS or plot.is_dir() or not plot.parent.is_dir():
         raise ScanError(f"the plot {plot} must be a {' or '.join(_FORMATS)} file in a folder that exists")
     if plot.exists() and not overwrite:
-        raise ScanError(f"{plot} exists: pass --overwrite to replace it, or name another plot with -o")
+        raise ScanError(f"{plot} exists: pass `overwrite=True` to replace it, or name another with `output=`")
 
 
 def _curve(truth: NDArray[np.float32], noise: float, **keywords: Any) -> Curve:
