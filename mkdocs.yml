@@ -12,6 +12,7 @@ nav:
   - threshold.md
   - report.md
   - files.md
+  - flawed-scans.md
   - geometry.md
   - commands.md
   - large-scans.md

@@ -86,6 +86,29 @@ def test_a_tilted_axis_can_be_given_and_is_carried_through_a_part(command, save,
     np.testing.assert_allclose(load("b.h5").data, expected[4:9], atol=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["folded", "raw", "plain"])
+def test_projections_are_left_out_with_their_angles(command, save, load, sample, kind):
+    data, option = {
+        "folded": (sample.folded.copy(), "--threshold 0.2"),
+        "raw": (np.exp(-sample.truth), "--flat-level 1"),
+        "plain": (sample.truth.copy(), "--line-integrals"),
+    }[kind]
+    skipped = [3, 40, 41, 42, 89]
+    data[skipped] = np.random.default_rng(0).uniform(0.1, 0.2, (5, 11, 128))
+    save("in.h5", data)
+    printed = command(f"recon in.h5 r.h5 {option} --skip-projections 3,40:43,-1 --center 61.5").out
+    kept = np.delete(np.arange(90), skipped)
+    expected = mrt.reconstruct(sample.truth[kept], sample.theta[kept], 61.5)
+    np.testing.assert_allclose(load("r.h5").data, expected, atol=1e-6)
+    assert load("r.h5").record["skipped_projections"] == skipped
+    assert "invalid" not in printed
+    if kind == "folded":
+        mrt.unfold_file("in.h5", "u.h5", threshold=0.2, skip_projections=np.array(skipped))
+        assert np.isnan(load("u.h5").data[skipped]).all()
+        command("recon u.h5 r2.h5 --center 61.5")
+        np.testing.assert_array_equal(load("r2.h5").data, load("r.h5").data)
+
+
 def test_circle_pad_and_pixel_size(recon, sample):
     output = recon("--circle --pad --pixel-size 0.002mm --voxel-size 2 --grid-size 70")
     plain = mrt.reconstruct(sample.truth, sample.theta, 61.5, pad=True, voxel_size=2, grid_size=70)

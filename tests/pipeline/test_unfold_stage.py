@@ -42,6 +42,55 @@ def test_wrapped_counts_need_their_options(command, refusal, save, counts):
     assert "give --bits" in command("recon in.h5 o.h5 --center 61.5").err
 
 
+def test_a_short_flat_stands_in_for_the_level(command, refusal, save, load, counts):
+    proj, flat, dark = counts
+    save("in.h5", proj % 2**12, flat % 2**12, dark)
+    np.save("short.npy", np.rint(100 + 0.25 * (flat - 100)))
+    line = "unfold in.h5 u.h5 --bits 12 --short-exposure 0.25 --short-flat"
+    assert "--short-flat names" in refusal(f"{line} absent.npy")
+    command(f"{line} short.npy")
+    np.testing.assert_allclose(load("u.h5").data, -np.log((proj - 100) / (flat[0] - 100)), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["w.h5", "w.zarr"])
+def test_counts_that_fold_wraps_are_unfolded_with_no_options(command, refusal, save, load, counts, name):
+    proj, flat, dark = counts
+    save("in.h5", proj, flat, dark)
+    command(f"fold in.h5 {name} --counter-bits 12 --exposure 2 --rows 2: --block-rows 4")
+    with mrt.read_scan(name) as scan:
+        for written, true in zip((scan.proj, scan.flat, scan.dark), counts, strict=True):
+            np.testing.assert_array_equal(written[:], (2 * true[:, 2:] - 100) % 2**12)
+        assert scan.record["flat_level"] == pytest.approx(2 * flat[:, 2:].mean() - 100)
+    command(f"unfold {name} u.h5")
+    np.testing.assert_allclose(load("u.h5").data, -np.log((proj - 100) / (flat[0] - 100))[:, 2:], atol=1e-5)
+    assert "raw counts" in refusal("fold u.h5 o.h5 --counter-bits 12")
+    assert "does not apply" in refusal("fold in.h5 o.h5 --counter-bits 12 --noise 0.1")
+
+
+def test_bad_pixels_are_listed_in_every_later_report(command, save, counts):
+    proj, flat, dark = (frames.astype(int) for frames in counts)
+    proj[:, 6, 40] = flat[:, 6, 40] = 1500
+    save("in.h5", proj % 2**12, flat % 2**12, dark)
+    assert "(6, 40)" in command("unfold in.h5 u.h5 --bits 12 --flat-level 10000 --rows 4:").out
+    command("recon u.h5 r.h5 --rows 1: --center 61.5")
+    assert [mrt.read_report(name).bad_pixels.tolist() for name in ("u.h5", "r.h5")] == [[[2, 40]], [[1, 40]]]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_slices_of_phase_are_positive_unless_the_sign_is_kept(command, save, load, sample, sign):
+    save("in.h5", np.exp(sign * 9j * sample.truth[:, :3]))
+    expected = mrt.reconstruct(9 * sample.truth[:, :3], sample.theta, 61.5)
+    assert ("minus the phase" in command("recon in.h5 a.h5 --phase --center 61.5").out) == (sign < 0)
+    command("recon in.h5 kept.h5 --phase --center 61.5 --keep-sign")
+    command("unfold in.h5 u.h5 --phase --center 61.5")
+    command("recon u.h5 b.h5")
+    with h5py.File("u.h5", "r+") as file:  # as the first release wrote it
+        file.attrs["tomopy_mrt"] = file.attrs["tomopy_mrt"].replace('"sign"', '"unknown"')
+    command("recon u.h5 c.h5 --phase")
+    for name, factor in (("a.h5", 1), ("b.h5", 1), ("c.h5", 1), ("kept.h5", sign)):
+        np.testing.assert_allclose(load(name).data, factor * expected, atol=2e-3)
+
+
 def test_counts_whose_level_is_open_are_doubtful(command, save, counts):
     proj, flat, dark = counts
     save("in.h5", (proj + 1800) % 2**12, np.full_like(flat, 10_000), dark)

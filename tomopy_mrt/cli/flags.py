@@ -45,11 +45,15 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "line_integrals": (None, "line integrals that are not folded"),
         "threshold": ("T", "line integrals folded into [-T, T]; auto estimates T"),
         "bits": ("N", "counts that wrapped at 2^N"),
+        "short_flat": ("SOURCE", "with --bits: a short exposure of the flat, which did not wrap"),
+        "short_exposure": ("F", "its exposure over the scan's, such as 0.1"),
         "phase": (None, "wrapped phase in radians, or complex projections"),
     },
     ("folding", None): {
         "compression": ("C", "(max - min) / (2 x threshold) over the scan"),
         "fold.threshold": ("T", "half the period"),
+        "counter_bits": ("N", "write raw counts, flats and darks as a counter of N bits would"),
+        "exposure": ("F", "with --counter-bits: multiplies the counts above the dark"),
         "noise": ("F", "uniform noise, as a fraction of the threshold"),
         "seed": ("N", "of the noise"),
     },
@@ -74,6 +78,7 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
     },
     ("cleaning", None): {
         "repair": (None, "do not interpolate over isolated doubtful samples"),
+        "keep_sign": (None, "with --phase: do not make a negative object positive"),
         "remove_zingers": ("SIZE", "replace outliers in the line integrals (bare: a size from the noise)"),
         "subtract_air": (None, "take out each projection's level at the margins, or in the columns of --air"),
         "remove_stripes": (

@@ -28,10 +28,12 @@ class StoredReport:
 
     verdicts: Sequence[Verdict]
     first_row: int
+    bad_pixels: Any = None
 
     @property
     def summary(self) -> str:
-        return Report(self.verdicts, ()).summary(self.first_row)
+        pixels = _pixels(self.bad_pixels) + np.array([self.first_row, 0])
+        return Report(self.verdicts, (), bad_pixels=pixels).summary(self.first_row)
 
     def write(self, root: Any, create: Callable[..., Any]) -> None:
         root.require_group("report").attrs.update(summary=self.summary, columns=self.verdicts[0].shape[1])
@@ -69,9 +71,16 @@ def verdicts_from(arrays: Any, columns: int, rows: range) -> list[Verdict]:
     return verdicts
 
 
-def report_of(verdicts: Sequence[Verdict]) -> Report | None:
+def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report | None:
     """The report on data in the order of our files, (angles, rows, columns)."""
-    return Report(verdicts, (verdicts[0].shape[0], len(verdicts), verdicts[0].shape[1])) if verdicts else None
+    if not verdicts:
+        return None
+    angles, columns = verdicts[0].shape
+    return Report(verdicts, (angles, len(verdicts), columns), bad_pixels=_pixels(record.get("bad_pixels")))
+
+
+def _pixels(listed: Any) -> NDArray[np.intp]:
+    return np.array(listed or (), np.intp).reshape(-1, 2)
 
 
 def read_report(path: str | os.PathLike[str]) -> Report:
@@ -105,9 +114,8 @@ def read_report(path: str | os.PathLike[str]) -> Report:
     array([ True,  True])
     """
     with _group(path) as (group, record):
-        report = report_of(
-            _verdicts(group, record, range(group["trusted"].shape[0]), _columns(group, record))
-        )
+        rows = range(group["trusted"].shape[0])
+        report = report_of(_verdicts(group, record, rows, _columns(group, record)), record)
         assert report is not None
         return report
 

@@ -22,9 +22,11 @@ from .contents import Content
 from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, SubtractAir
+from .stages.counter_stage import WrapCounts
 from .stages.fold_stage import Fold
 from .stages.ordinary import AsStored, Normalize
 from .stages.repair_stage import Repair
+from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
 from .stages.stage import Block, Product, Setup, Stage
 from .stages.transmission_stage import Transmit
@@ -48,15 +50,19 @@ _CLEANING: dict[str, Callable[[Input], Stage]] = {
 
 def stages_for(source: Input, needs_transmission: bool) -> list[Stage]:
     """The first stage turns what is stored into line integrals; the last makes what is written."""
-    options, first = source.options, _FIRST_STAGES[source.content](source)
+    options = source.options
+    if options.counter_bits:
+        return [WrapCounts(source)]
+    first = _FIRST_STAGES[source.content](source)
     if options.command == "fold":
         return [first, Fold(source)]
     steps = [UserStep(source, step, place) for place, step in enumerate(options.steps or ())]
     if options.command == "unfold":
         return [first, *steps, *([Transmit(source)] if options.transmission or needs_transmission else [])]
+    sign = [MakePositive(source)] if source.is_phase else []
     cleaning = [_CLEANING[keyword](source) for keyword in options.given(_CLEANING)]
     scale = [Quantize(source)] if options.given(("dtype", "value_range")) else []
-    return [first, Repair(source), *cleaning, *steps, Reconstruct(source), *scale]
+    return [first, Repair(source), *sign, *cleaning, *steps, Reconstruct(source), *scale]
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,9 @@ class Content(Enum):
         return self not in (Content.COUNTS, Content.LINE_INTEGRALS)
 
 
+_RECORDED = {record.FOLDED: Content.FOLDED, record.WRAPPED_COUNTS: Content.WRAPPED_COUNTS}
+
+
 def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> tuple[Content, Beam | None]:
     """Settle what the scan holds, and refuse it if the command cannot take that. Raw counts have a beam."""
     declared = _declared(options)
@@ -58,17 +61,36 @@ def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) ->
     if options.command == "unfold" and not content.is_folded:
         raise ScanError(f"{options.source} holds {content.value}, which need no unfolding")
     names_margins = options.subtract_air and not isinstance(options.air, (int, float))
-    if not content.is_folded and (idle := options.given(METHOD if names_margins else ("air", *METHOD))):
-        raise InputError(f"`{idle[0]}` does not apply to {content.value}, which {options.source} holds")
+    is_phase = options.phase or (scan.record or {}).get("content") == record.PHASE
+    for keywords, apply in (
+        (METHOD, content.is_folded),
+        (("air",), content.is_folded or names_margins),
+        (("short_flat", "short_exposure"), content is Content.WRAPPED_COUNTS),
+        (("keep_sign",), is_phase),
+    ):
+        if not apply and (idle := options.given(keywords)):
+            raise InputError(f"`{idle[0]}` does not apply to {content.value}, which {options.source} holds")
     return content, _beam_of(options, scan, mask, display) if content is Content.COUNTS else None
 
 
 def _beam_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Beam:
     beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level)
-    if threshold := _apparent_threshold(glance(scan.proj, mask, beam.sample_rows)[..., beam.lit_columns]):
+    if period := apparent_period(scan, mask, beam):
         remedy = _if_folded(options, "if so, give `bits=`")
-        display.warn(f"the counts look wrapped at about {2 * threshold:.0f}: {remedy}")
+        display.warn(f"the counts look wrapped at about {period:.0f}: {remedy}")
     return beam
+
+
+def has_flats(scan: Scan) -> bool:
+    """A flat of ones only stands in for those of data that is normalised already."""
+    return scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
+
+
+def apparent_period(scan: Scan, mask: Mask, beam: Beam) -> float | None:
+    """Where counts seem to have wrapped, if they do."""
+    values = glance(scan.proj, mask, beam.sample_rows)
+    threshold = _apparent_threshold(np.where(beam.lit_samples[:, None], values, np.float32(np.nan)))
+    return threshold and 2 * threshold
 
 
 def _if_folded(options: RunOptions, remedy: str) -> str:
@@ -103,8 +125,9 @@ def _recorded(options: RunOptions, scan: Scan, declared: Content | None) -> Cont
     held = scan.record["content"]
     if held == record.SLICES:
         raise ScanError(f"{options.source} holds slices: name the scan that they came from")
-    content = Content.FOLDED if held == record.FOLDED else Content.LINE_INTEGRALS
-    if declared not in (None, content):
+    content = _RECORDED.get(held, Content.LINE_INTEGRALS)
+    # Unwrapped phase may be declared as phase all the same.
+    if declared not in (None, content) and not (options.phase and held == record.PHASE):
         raise ScanError(
             f"{options.source} was written by tomopy-mrt and holds {held}: leave out the option that "
             f"declares it to hold {declared.value}"
@@ -118,11 +141,10 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
             f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
             "line integrals, `bits=` for wrapped counts, or `phase=True`"
         )
-    has_flats = scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
-    if has_flats and options.flat_level is not None:
+    if has_flats(scan) and options.flat_level is not None:
         wrapped = ", or add `bits=` if its counts wrapped" * (options.command not in _ORDINARY_ONLY)
         raise InputError(f"{options.source} has flats: leave out `flat_level`{wrapped}")
-    if has_flats or options.flat_level is not None or scan.proj.dtype.kind == "c":
+    if has_flats(scan) or options.flat_level is not None or scan.proj.dtype.kind == "c":
         return Content.COUNTS
     values = glance(scan.proj, mask)
     if threshold := _apparent_threshold(values):

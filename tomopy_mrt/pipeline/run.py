@@ -67,7 +67,7 @@ class _Run:
             options.output, slices=options.command == "recon", in_parts=bool(options.scheduler)
         )
         self.inputs = [
-            *source.scan.files,
+            *source.files,
             source.path,
             *([Path(options.mask)] if isinstance(options.mask, str) else []),
         ]
@@ -83,7 +83,7 @@ class _Run:
         deciding["mask"] = source.mask
         deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
         self.identity = {
-            "input": fingerprint(source.scan),
+            "input": fingerprint(source),
             "version": __version__,
             "command": options.command,
             **{key: value if isinstance(value, str) else describe(value) for key, value in deciding.items()},
@@ -158,7 +158,7 @@ class _Run:
         source, display = self.source, self.display
         facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
         findings, verdicts = gather(writer, blocks, source.shape[2])
-        report = StoredReport(verdicts, source.rows.start) if verdicts else None
+        report = StoredReport(verdicts, source.rows.start, facts.get("bad_pixels")) if verdicts else None
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
         skipped = len(source.skipped) * len(source.rows) * source.shape[2]
@@ -193,4 +193,4 @@ class _Run:
                 display.say("To follow that advice, begin again from the folded scan.")
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
-        return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts))
+        return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts, written))

@@ -17,20 +17,32 @@ READING = (
 )
 INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
-UNFOLDING = ("threshold", "bits", "phase", "center", "air", *METHOD)
+UNFOLDING = (
+    "threshold",
+    "bits",
+    "phase",
+    "short_flat",
+    "short_exposure",
+    "center",
+    "air",
+    "skip_projections",
+    *METHOD,
+)
+_DEPTHS = ("compression", "threshold", "counter_bits")
+FOLDING = (*_DEPTHS, "exposure", "noise", "seed")
 SLICING = tuple(option.name for option in fields(ReconOptions))
-CLEANING = ("repair", "remove_zingers", "subtract_air", "remove_stripes", "steps")
+CLEANING = ("repair", "keep_sign", "remove_zingers", "subtract_air", "remove_stripes", "steps")
 FINISHING = ("cross_check", "circle", "pixel_size", "dtype", "value_range")
 DTYPES = ("float32", "uint16")
 # None of these changes the numbers, so a run may be resumed with others.
 EXECUTION = ("overwrite", "memory", "block_rows", "scratch", "resume", "scheduler")
 KEYWORDS = {
-    "fold": (*INPUT, "line_integrals", "compression", "threshold", "noise", "seed", "pixel_size", *EXECUTION),
+    "fold": (*INPUT, "line_integrals", *FOLDING, "pixel_size", *EXECUTION),
     "unfold": (*INPUT, *UNFOLDING, "transmission", "pixel_size", "steps", *EXECUTION),
     "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
 }
 # At most one of each group may be given.
-_RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), ("compression", "threshold"))
+_RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
 # One of a group replaces those of its others that a file or the shared defaults give.
 _ALTERNATIVES = (*_RIVALS, *(("angle_range", other) for other in ("angles", "angle_entries", "angle_column")))
 # Flags that are not named as their keywords.
@@ -69,15 +81,19 @@ class RunOptions:
     line_integrals: bool = _option(values.switch, False)
     threshold: float | str | None = _option(values.number_or_auto)
     bits: int | None = _option(values.count)
+    short_flat: str | None = _option(values.origin)
+    short_exposure: float | None = _option(values.number)
     phase: bool = _option(values.switch, False)
 
     compression: float | None = _option(values.number)
+    counter_bits: int | None = _option(values.count)
+    exposure: float = _option(values.number, 1.0)
     noise: float = _option(values.number, 0.0)
     seed: int = _option(values.whole_number, 0)
 
     center: float | tuple[float, float] | None = _option(values.number_or_ends)
     air: Any = _option(values.air)
-    skip_projections: tuple[int | slice, ...] | None = _option(values.indices)
+    skip_projections: Any = _option(values.indices)
     method: str = _option(values.text, "auto")
     order: int = _option(values.count, 1)
     bandwidth: float | None = _option(values.number)
@@ -94,6 +110,7 @@ class RunOptions:
     cross_check: bool | str = _option(values.switch_or(values.everything), False)
 
     repair: bool = _option(values.switch, True)
+    keep_sign: bool = _option(values.switch, False)
     remove_zingers: float | bool = _option(values.switch_or(values.number), False)
     subtract_air: bool = _option(values.switch, False)
     remove_stripes: int | bool = _option(values.switch_or(values.count), False)
@@ -125,8 +142,10 @@ class RunOptions:
         for rivals in (*_RIVALS, ("threshold", "line_integrals") * (self.command != "fold")):
             if len(given := self.given(rivals)) > 1:
                 raise InputError(f"`{given[0]}` and `{given[1]}` exclude each other")
-        if self.command == "fold" and self.compression is None and self.threshold in (None, "auto"):
-            raise InputError("folding needs a number as `compression=` or `threshold=`")
+        if self.command == "fold" and (self.threshold == "auto" or not self.given(_DEPTHS)):
+            raise InputError("folding needs a number as `compression=`, `threshold=` or `counter_bits=`")
+        if self.given(["exposure"]) and self.counter_bits is None:
+            raise InputError("`exposure` needs `counter_bits=`")
 
     def given(self, keywords: Iterable[str]) -> list[str]:
         """Those of ``keywords`` whose values are not the default."""

@@ -4,7 +4,7 @@ import hashlib
 import stat
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..core.arguments import positive_number
 from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
-from ..core.stack import sample_rows
+from ..core.stack import listed_projections, sample_rows
 from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
@@ -56,14 +56,17 @@ class Reader:
 class Input:
     """``shape`` is (rows, angles, columns), ``rows`` are those asked for; ``axis`` may be None."""
 
-    def __init__(self, scan: Scan, options: RunOptions, display: Display) -> None:
+    def __init__(self, scan: Scan, options: RunOptions, display: Display, short: Scan | None) -> None:
+        """``short`` is the same scan with the short exposure for its flats."""
+        self.short_flat = short and short.flat
+        self.files = [*scan.files, *(short.files if short else ())]
         self.scan, self.options, self.display = scan, options, display
         self.path = Path(options.source).absolute()
         self.record = scan.record or {}
         self.reader = Reader(scan)
         self.shape = self.reader.shape
         self.sinogram_bytes = 4 * self.shape[1] * self.shape[2]
-        self.watch = Watch(scan.files)
+        self.watch = Watch(self.files)
         self.mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
         if self.mask is not None and self.mask.mean() > 0.5:
             display.warn(f"the mask marks {self.mask.mean():.0%} of the pixels as bad: non-zero means bad")
@@ -89,14 +92,9 @@ class Input:
 
     def _skipped_projections(self) -> list[int]:
         """Those that the user names, and those that were left out in making a file of ours."""
-        count, skipped = self.shape[1], set(self.record.get("skipped_projections", ()))
-        for item in self.options.skip_projections or ():
-            if not (chosen := _selected(item, count)):
-                raise InputError(f"`skip_projections` must name some of the projections 0:{count}")
-            skipped.update(chosen)
-        if skipped and count - len(skipped) < 2:
-            raise InputError(f"`skip_projections` leaves {count - len(skipped)} of the {count} projections")
-        return sorted(skipped)
+        stated = (self.options.skip_projections, self.record.get("skipped_projections"))
+        skipped = np.union1d(*(listed_projections(some, self.shape[1]) for some in stated))
+        return listed_projections(skipped, self.shape[1]).tolist()
 
     def _stated_axis(self) -> Axis | None:
         center = self.options.center
@@ -133,26 +131,26 @@ def _air(air: Any, columns: int) -> Any:
     """Several slices become a list of columns."""
     if not (isinstance(air, (tuple, list)) and air and all(isinstance(run, slice) for run in air)):
         return air
-    runs = [_selected(run, columns) for run in air]
-    if not all(runs):
+    runs: list[Any] = [range(columns)[run] for run in air]
+    if not all(runs) or any(abs(end or 0) > columns for run in air for end in (run.start, run.stop)):
         raise InputError(f"`air` must name some of the columns 0:{columns}, or a level")
     return sorted({column for run in runs for column in run})
 
 
-def _selected(key: int | slice, count: int) -> Sequence[int]:
-    """Nothing, if ``key`` reaches beyond ``count`` things."""
-    if isinstance(key, slice):
-        return () if max(abs(key.start or 0), abs(key.stop or 0)) > count else range(count)[key]
-    return [key % count] if -count <= key < count else ()
-
-
 @contextmanager
 def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
-    log = Log()
-    with open_scan(Path(options.source).absolute(), log, **options.some(READING)) as scan:
+    log, path, reading = Log(), Path(options.source).absolute(), options.some(READING)
+    with ExitStack() as resources:
+        scan = resources.enter_context(open_scan(path, log, **reading))
         for doubt in log.doubts:
             display.warn(doubt)
-        yield Input(scan, options, display)
+        short = None
+        if options.short_flat is not None:
+            try:
+                short = resources.enter_context(open_scan(path, Log(), **reading | {"flats": options.short_flat}))
+            except InputError as error:
+                raise type(error)(str(error).replace("`flats", "`short_flat")) from None
+        yield Input(scan, options, display, short)
 
 
 class Watch:
@@ -174,10 +172,11 @@ class ChangedInputError(ScanError):
     pass
 
 
-def fingerprint(scan: Scan) -> str:
+def fingerprint(source: Input) -> str:
     """Changes when any file of the scan is written to, but not when it is copied with its date."""
+    scan = source.scan
     samples = scan.theta.tobytes() + scan.proj[0, scan.proj.shape[1] // 2].tobytes()
-    return hashlib.sha256(samples + _stamp(scan.files).encode()).hexdigest()
+    return hashlib.sha256(samples + _stamp(source.files).encode()).hexdigest()
 
 
 def _stamp(paths: Sequence[Path], *more: str) -> str:

@@ -146,26 +146,12 @@ def air(value: Any) -> Any:
         raise ValueError("a level, or columns such as 0:30 or :30,-30:") from None
 
 
-def indices(value: Any) -> tuple[int | slice, ...] | None:
-    """Numbers and START:STOP runs: one, several, or text with commas between them."""
-    value = value.split(",") if isinstance(value, str) else getattr(value, "tolist", lambda: value)()
-    items = (
-        sorted(value)
-        if isinstance(value, set)
-        else value
-        if isinstance(value, (list, tuple, range))
-        else [value]
-    )
-    if items and all(isinstance(item, bool) for item in items):
-        items = [index for index, chosen in enumerate(items) if chosen]
+def indices(value: Any) -> Any:
+    """Text becomes numbers and slices. The driver knows the other forms."""
+    if not isinstance(value, str):
+        return value
     try:
-        return (
-            tuple(
-                int(item) if re.fullmatch(r" *-?[0-9]+ *", str(item)) else slice(*span(item))
-                for item in items
-            )
-            or None
-        )
+        return [slice(*span(item)) if ":" in item else int(item) for item in value.split(",")]
     except ValueError:
         raise ValueError("numbers and runs, as in 3,17,40:50") from None
 

@@ -18,7 +18,7 @@ def choose_axis(setup: Setup) -> Axis:
             )
         return source.axis
     axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup)[0])))
-    display.say(f"Found the axis at {axis.center:.2f} ({axis.finder}); `center=` sets it.")
+    display.say(f"Found the axis at {axis.center:.2f}; `center=` sets it.")
     if axis.tilt:
         display.warn(f"{axis.tilt}, so each row takes its own; `center=({axis.top}, {axis.bottom})` sets it")
     for doubt in axis.doubts:

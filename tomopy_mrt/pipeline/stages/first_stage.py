@@ -28,9 +28,17 @@ class FirstStage(Stage):
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
 
     def stack_of(self, stored: Any, rows: range) -> Stack:
-        return Stack(stored, True, kinds="iufc", mask=self.mask_of(rows))
+        return Stack(stored, True, kinds="iufc", mask=self.mask_of(rows), skipped=self.skipped)
 
     def only_for(self, rows: range) -> Any:
         part = copy.copy(self)
         part.mask, part.first_row = self.mask_of(rows), rows.start
         return part
+
+
+def bad_pixels_among(pixels: Any, rows: range) -> dict[str, Any]:
+    """For the record, which counts their rows from the output's first."""
+    return {
+        "bad_pixels": [[int(row) - rows.start, int(column)] for row, column in pixels if int(row) in rows]
+        or None
+    }

@@ -9,7 +9,7 @@ from ...prep.inspection import inspect_scan
 from ...prep.transmission import from_transmission
 from ..blocks import Footprint
 from ..source import Input
-from .first_stage import FirstStage
+from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
 
 
@@ -26,8 +26,9 @@ class AsStored(FirstStage):
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
         if self.report:
-            keys = ("threshold", "method", "air", "bits", "flat_level", "sign")
+            keys = ("threshold", "method", "air", "bits", "flat_level")
             setup.facts |= {key: setup.source.record.get(key) for key in keys}
+            setup.facts |= bad_pixels_among(setup.source.record.get("bad_pixels", ()), setup.source.rows)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         verdicts = read_verdicts(self.report, rows, block.data.shape[2]) if self.report else None
@@ -51,6 +52,7 @@ class Normalize(FirstStage):
         inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
         for flaw in inspection.flaws:
             source.display.warn(flaw)
+        self.flats = inspection.flats
         setup.facts["flaws"] = inspection.flaws or None
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
 

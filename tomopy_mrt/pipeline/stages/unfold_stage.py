@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arguments import positive_number
+from ...core.arguments import positive_integer, positive_number
 from ...core.errors import InputError, ScanError
 from ...core.stack import Stack
 from ...io.frames import Selection
@@ -25,7 +25,7 @@ from ...unfolding.signals.phase import Phase
 from ..blocks import Footprint
 from ..contents import glance
 from ..source import Input
-from .first_stage import FirstStage
+from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
 
 _MOST_BITS = 48
@@ -108,34 +108,39 @@ class UnfoldCounts(Unfold):
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
-        (rows, _, columns), flat, bits = source.shape, source.scan.flat, source.options.bits or 0
+        (rows, _, columns), options, record = source.shape, source.options, source.record
         self.footprint += Footprint(fixed=16 * rows * columns, row_in=2 * source.sinogram_bytes)
-        if bits > _MOST_BITS:
-            raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
-        if flat is None:
+        self.bits = positive_integer("bits", options.bits or record.get("bits"))
+        if self.bits > _MOST_BITS:
+            raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {self.bits}")
+        if self.bits != record.get("bits", self.bits):
+            source.display.warn(f"the file records {record['bits']} bits, but {self.bits} are used")
+        if source.scan.flat is None:
             raise ScanError("wrapped counts cannot be unfolded without flats: name them with `flats=`")
-        self.bits, self.level = bits, source.options.flat_level
-        if self.level is None:
-            # Flats that exceed the counter's range were never wrapped, and show their own level.
-            if np.nanmax(frame := flat[0]) < 2**bits:
-                raise InputError(
-                    "the flats may have wrapped too: give their true mean as `flat_level=`, "
-                    f"good to {2 ** (bits - 1)} counts"
-                )
-            self.level = float(np.nanmean(frame))
+        self.level = options.flat_level or record.get("flat_level")
+        if self.air is None and isinstance(record.get("air"), dict):
+            self.air = record["air"].get("level")
 
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
-        scan = setup.source.scan
+        source, scan = setup.source, setup.source.scan
+        short = None if source.short_flat is None else Stack(source.short_flat, False)
         flat, dark = Stack(scan.flat, False), None
         if scan.dark is not None:
             kept, flaws = usable_darks(scan.dark, 2**self.bits)
             dark = Stack(Selection(scan.dark, kept), False)
             for flaw in flaws:
                 setup.source.display.warn(flaw)
-        setup.facts |= {"bits": self.bits, "flat_level": self.level}
+        setup.facts |= {
+            "bits": self.bits,
+            "flat_level": self.level,
+            "short_exposure": source.options.short_exposure,
+        }
         with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
-            signal = Counts.calibrated(stack, flat, dark, 2**self.bits, self.level, self.air)
+            signal = Counts.calibrated(
+                stack, flat, dark, 2**self.bits, self.level, self.air, short, source.options.short_exposure
+            )
             advance(1)
+        setup.facts |= bad_pixels_among(signal.bad_pixels, source.rows)
         return signal
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
