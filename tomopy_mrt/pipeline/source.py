@@ -147,7 +147,9 @@ def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
         short = None
         if options.short_flat is not None:
             try:
-                short = resources.enter_context(open_scan(path, Log(), **reading | {"flats": options.short_flat}))
+                short = resources.enter_context(
+                    open_scan(path, Log(), **reading | {"flats": options.short_flat})
+                )
             except InputError as error:
                 raise type(error)(str(error).replace("`flats", "`short_flat")) from None
         yield Input(scan, options, display, short)
