@@ -21,10 +21,21 @@ import numpy as np
 import tomopy_mrt as mrt
 
 THRESHOLD = 0.03
+CLEANING = [
+    "--remove-zingers",
+    "--subtract-air",
+    "--remove-stripes",
+    "--pad",
+    "--circle",
+    "--dtype",
+    "uint16",
+]
 # A case's command, its further options, and whether the scan is compressed one projection a chunk.
 CASES = {
     "unfold": ("unfold", [], False),
     "unfold-compressed": ("unfold", [], True),
+    "recon": ("recon", [], False),
+    "recon-clean": ("recon", CLEANING, False),
     "recon-native": ("recon", ["--backend", "native"], False),
     "recon-astra": ("recon", ["--backend", "astra"], False),
 }

@@ -26,7 +26,7 @@ from tomopy_mrt.core.threads import thread_count
 from tomopy_mrt.sim.astra_geometry import import_astra, owned
 
 THRESHOLD = 0.03
-BACKENDS = ("native", "astra")
+BACKENDS = ("native", "fourier", "astra")
 
 
 class Timer:
@@ -121,7 +121,7 @@ def fbp_section(timer):
     table("720x1024, one core", "s", "beside", "s", "speed-up", "goal")
     for rows, goal in ((1, 4), (16, 12)):
         stack = scan(rows, 720, 1024)
-        quick = {"native": reconstruction(stack, "native")}
+        quick = {backend: reconstruction(stack, backend) for backend in ("native", "fourier")}
         slow = {"astra": reconstruction(stack, "astra"), "ASTRA's CPU FBP": partial(astra_fbp, stack)}
         if find_spec("tomopy"):
             from tomopy import recon
@@ -165,6 +165,7 @@ def sizes_section(timer):
         ("lmu+", unfold_sizes, lambda *size: unfolding(scan(1, *size, folded=True), "lmu+")),
         ("auto", unfold_sizes, lambda *size: unfolding(scan(1, *size, folded=True), "auto")),
         ("native back end", fbp_sizes, lambda *size: reconstruction(scan(1, *size), "native")),
+        ("fourier back end", fbp_sizes, lambda *size: reconstruction(scan(1, *size), "fourier")),
         ("astra back end", fbp_sizes, lambda *size: reconstruction(scan(1, *size), "astra")),
     ):
         plain, *awkward = timer(*(job(count, width) for width in columns for count in angles))
