@@ -8,18 +8,21 @@ exclude_docs: |
 nav:
   - index.md
   - install.md
+  - tutorial.md
   - folded-data.md
   - threshold.md
   - report.md
   - files.md
   - flawed-scans.md
   - geometry.md
+  - cleaning.md
   - commands.md
   - large-scans.md
   - simulation.md
   - methods.md
   - benchmarks.md
   - mistakes.md
+  - glossary.md
   - api.md
   - architecture.md
 
