@@ -1,4 +1,4 @@
-"""``tomopy-mrt info``: what a scan holds, and what had to be assumed to read it."""
+"""``tomopy-mrt info``: what a scan holds, what had to be assumed to read it, and its flaws."""
 
 from __future__ import annotations
 
@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from ..io.scan import Scan
 
 _SAMPLED_FRAMES = 5
+_MOST_DECODED_BYTES = 4 * 2**30
 
 
 def add_parser(commands: Any) -> None:
-    parser = add_command(commands, "info", "say what a scan holds, and what is assumed in reading it")
+    parser = add_command(
+        commands, "info", "say what a scan holds, what is assumed in reading it, and its flaws"
+    )
     add_flags(parser, READING)
     parser.set_defaults(run=run)
 
@@ -26,11 +29,16 @@ def add_parser(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..io.reading.assembly import open_scan
     from ..io.reading.findings import Log
+    from ..io.stored_report import read_trusted
 
     log, options = Log(), options_from(arguments)
     with open_scan(options.source, log, **options.some(READING)) as scan:
         lines = list(_facts(scan))
-    lines += [("warning" if note in log.doubts else "note", note) for note in scan.notes]
+        if "level_known" in (scan.record or {}):
+            trusted = read_trusted(options.source)
+            lines.append(("trusted", f"{trusted.sum()} of {trusted.size} rows"))
+        lines += [("warning" if note in log.doubts else "note", note) for note in scan.notes]
+        lines += _flaws(scan)
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
         arguments.display.say(f"{label:<{width}}  {text}")
@@ -49,12 +57,40 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
         yield "flats", _frames(scan.flat)
         yield "darks", _frames(scan.dark)
         yield "angles", _angles(scan)
+    if scan.pixel_size:
+        yield "pixel size", f"{scan.pixel_size * 1e6:.6g} um"
     yield "values", _values(scan.proj)
     chunks = f", in chunks of {'x'.join(map(str, scan.proj.chunks))}" if scan.proj.chunks else ""
     packing = "compressed" if scan.proj.compressed else "not compressed"
     yield "storage", f"{scan.proj.nbytes / 1e6:,.1f} MB when read, {packing}{chunks}"
     for key, value in record.items():
         yield key.replace("_", " "), value if isinstance(value, str) else json.dumps(value)
+
+
+def _flaws(scan: Scan) -> Iterator[tuple[str, str]]:
+    """What a run would say of raw counts."""
+    from ..core.errors import ScanError
+    from ..pipeline.contents import apparent_period, has_flats
+    from ..prep.beam import survey_beam
+    from ..prep.inspection import inspect_scan
+
+    proj = scan.proj
+    if scan.record or not has_flats(scan) or proj.dtype.kind == "c":
+        return
+    try:
+        beam = survey_beam(proj, scan.flat, scan.dark)
+        rows, flaws = beam.sample_rows, beam.flaws
+        height = proj.chunks[1] if proj.compressed and proj.chunks else 0
+        decoded = proj.nbytes / proj.shape[1] * height * len({row // max(height, 1) for row in rows})
+        if period := apparent_period(scan, None, beam):
+            flaws = [f"the counts look wrapped at about {period:.0f}, so the frames cannot be judged"]
+        elif decoded > _MOST_DECODED_BYTES:
+            yield "note", f"only a run inspects the projections, as that decodes {decoded / 1e9:.0f} GB"
+        else:
+            flaws = inspect_scan(beam, proj[:, rows].swapaxes(0, 1)).flaws
+    except ScanError as error:
+        flaws = [str(error)]
+    yield from (("warning", flaw) for flaw in flaws)
 
 
 def _frames(frames: Frames | None) -> str:

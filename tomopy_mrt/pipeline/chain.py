@@ -143,11 +143,10 @@ def line_integrals_of(source: Input, rows: Sequence[int]) -> list[Block]:
     return [setup.line_integrals(range(row, row + 1)) for row in rows]
 
 
-def find_axis(source: Input) -> tuple[Axis, Callable[[int], NDArray[np.float32]], list[int]]:
-    """The axis as ``recon`` estimates it, a function that gives a row's sinogram, and the rows it read."""
+def find_axis(source: Input) -> tuple[Axis, Callable[[int], NDArray[np.float32]]]:
+    """The axis as ``recon`` estimates it, and a function that gives a row's sinogram."""
     setup = _first_setup(source)
-    axis, rows = estimate_axis(setup)
-    return axis, lambda row: repaired_row(setup, row)[0], rows
+    return estimate_axis(setup), lambda row: repaired_row(setup, row)[0]
 
 
 def _first_setup(source: Input) -> Setup:

@@ -120,7 +120,9 @@ def locate_axis(
                 tried[row] = _Row(part, trusted, _estimate(part, columns)) if part else None
         found = {row: each for row, each in tried.items() if each}
         telling = _telling(found)
-        if len(telling) >= enough:
+        # Noise from behind a slit unfolds into hills and dales, which are doubtful and never agree.
+        is_trusted = any(each.trusted for each in telling.values())
+        if len(telling) >= enough and (is_trusted or not _combine(telling, True, row_count).doubts):
             break
     if not found:
         raise InputError("the rows tried show no sample, so the axis cannot be found: give `center=`")
@@ -190,7 +192,7 @@ def _with_library(axis: Axis, row: int, part: Part, library: str) -> Axis:
         shift = _refine(library, half_turn[0], ours) - ours
     except (ImportError, OSError) as error:
         raise BackendError(f"{name} cannot run ({error}): choose `method='built-in'`") from error
-    return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift, finder=name)
+    return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift)
 
 
 def _refine(library: str, half_turn: NDArray[np.float32], center: float) -> float:

@@ -20,14 +20,13 @@ CHECK_BY_EYE = "compare slices with `tomopy-mrt center`, and give `center=`"
 class Axis(NamedTuple):
     """The axis in the detector's first and last row, which are equal unless it is tilted.
 
-    ``finder`` is "built-in" or a library's name. Each of the ``doubts`` is a sentence, and ends in
+    Each of the ``doubts`` is a sentence, and ends in
     `CHECK_BY_EYE`. ``rows`` are those that the axis comes from.
     """
 
     top: float
     bottom: float
     row_count: int
-    finder: str = "built-in"
     doubts: Sequence[str] = ()
     rows: Sequence[int] = ()
 

@@ -79,7 +79,7 @@ def _sinograms(source: Input, asked: list[int]) -> tuple[Axis | None, dict[int, 
     """Our estimate, and the rows to show: those asked for, or else those that the estimate comes from."""
     display = source.display
     try:
-        axis, read_row = find_axis(source)[:2]
+        axis, read_row = find_axis(source)
     except InputError:
         if source.axis is None:
             raise

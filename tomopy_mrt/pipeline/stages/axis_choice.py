@@ -17,7 +17,7 @@ def choose_axis(setup: Setup) -> Axis:
                 f"Taking the axis at {source.axis.center:g}, as the file records; `center=` sets another."
             )
         return source.axis
-    axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup)[0])))
+    axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup))))
     display.say(f"Found the axis at {axis.center:.2f}; `center=` sets it.")
     if axis.tilt:
         display.warn(f"{axis.tilt}, so each row takes its own; `center=({axis.top}, {axis.bottom})` sets it")
@@ -26,12 +26,11 @@ def choose_axis(setup: Setup) -> Axis:
     return axis
 
 
-def estimate_axis(setup: Setup) -> tuple[Axis, list[int]]:
-    """Also returns the rows read, which do not depend on ``rows``, so that a trial equals the full run."""
-    source, read = setup.source, []
+def estimate_axis(setup: Setup) -> Axis:
+    """The rows that are read do not depend on ``rows``, so that a trial equals the full run."""
+    source = setup.source
 
     def read_row(row: int) -> tuple[NDArray[np.float32], bool]:
-        read.append(row)
         line, trusted = repaired_row(setup, row)
         # A step may move the sample. Our own cleaning does not, and would only cost time.
         if source.options.steps:
@@ -41,7 +40,7 @@ def estimate_axis(setup: Setup) -> tuple[Axis, list[int]]:
     with source.display.progress("Finding the axis", 1, "step") as advance:
         axis = locate_axis(read_row, source.lit_rows, source.shape[0], source.geometry.theta)
         advance(1)
-    return axis, read
+    return axis
 
 
 def repaired_row(setup: Setup, row: int) -> tuple[NDArray[np.float32], bool]:
