@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..core.errors import InputError
 
@@ -36,6 +37,13 @@ class Footprint:
     def peak(self, rows: int, threads: int, halo: int) -> float:
         blocks = (rows + 2 * halo) * self.row_in + rows * self.row_out
         return _PROGRAM_BYTES + self.fixed + threads * self.thread + blocks
+
+
+class Blocks(NamedTuple):
+    """The ``rows`` of each block, and the ``threads`` that work on one."""
+
+    rows: list[range]
+    threads: int
 
 
 def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int) -> tuple[int, int]:

@@ -1,11 +1,11 @@
 """What the first blocks say of the whole run: how long it will take, and whether it is worth the wait."""
 
 import math
-from collections.abc import Sequence
 from time import monotonic
 
 import numpy as np
 
+from .blocks import Blocks
 from .chain import Chain
 from .display import duration_text
 from .source import Input
@@ -19,23 +19,17 @@ _FEWEST_JUDGED_ROWS = 4
 
 
 class Forecast:
-    """``start`` is when the run began, and ``parallel`` blocks are computed at a time.
+    """``start`` is when the run began, and ``parallel`` of its ``blocks`` are computed at a time.
 
-    ``shapes`` are the (rows, threads) of a block in this run, and in one over the whole scan.
+    ``whole`` are the blocks that a run over the whole scan would have.
     """
 
     def __init__(
-        self,
-        source: Input,
-        chain: Chain,
-        blocks: Sequence[range],
-        shapes: tuple[tuple[int, int], tuple[int, int]],
-        start: float,
-        parallel: int,
+        self, source: Input, chain: Chain, blocks: Blocks, whole: Blocks, start: float, parallel: int
     ) -> None:
-        self._source, self._chain, self._shapes = source, chain, shapes
+        self._source, self._chain, self._threads, self._whole = source, chain, blocks.threads, whole
         self._start, self._blocks_start = start, monotonic()
-        self._pending, self._parallel = list(blocks), max(min(parallel, len(blocks)), 1)
+        self._pending, self._parallel = list(blocks.rows), max(min(parallel, len(blocks.rows)), 1)
         self._done: list[range] = []
         self._seconds, self._compiling = np.zeros(len(chain.stages)), 0.0
         self._announced = self._judged = self._hopeless = 0.0
@@ -57,15 +51,14 @@ class Forecast:
     def _tell_time(self) -> None:
         now, say = monotonic(), self._source.display.say
         spent = max(now - self._blocks_start - self._compiling / self._parallel, 0)
-        per_row = spent / sum(map(len, self._done))
-        left = per_row * sum(map(len, self._pending))
+        left = spent * self._over_done(Blocks(self._pending, self._threads))
         total, earlier = now - self._start + left, self._announced
         if not earlier:
             # The compiler's time is left out of what counts as brief, so that it reads alike every time.
             is_brief = spent + left < _BRIEF_SECONDS and total < 6 * _BRIEF_SECONDS
             say(f"Expected time in all: {'under a minute' if is_brief else f'about {duration_text(total)}'}.")
             if len(self._source.rows) < (count := self._source.shape[0]):
-                whole = now - self._start - spent + count * per_row * self._gain_of_whole_blocks()
+                whole = now - self._start - spent + spent * self._over_done(self._whole)
                 say(f"The whole scan of {count} rows would take about {duration_text(max(whole, 1))}.")
         elif (
             self._pending
@@ -77,15 +70,14 @@ class Forecast:
             return
         self._announced = max(total, 1e-9)
 
-    def _gain_of_whole_blocks(self) -> float:
-        """A row's time in the whole scan over its time here, where threads or a back end's lanes lie idle."""
-        (_, threads), (whole_rows, whole_threads) = self._shapes
-        rows = len(self._done[0])
-        gains = [
-            stage.effort(whole_rows, whole_threads) / whole_rows / (stage.effort(rows, threads) / rows)
+    def _over_done(self, blocks: Blocks) -> float:
+        """Their time over that of the finished blocks. In a small block, threads and lanes lie idle."""
+        ratios = [
+            sum(stage.effort(len(rows), blocks.threads) for rows in blocks.rows)
+            / sum(stage.effort(len(rows), self._threads) for rows in self._done)
             for stage in self._chain.stages
         ]
-        return float(np.average(gains, weights=self._seconds + 1e-9))
+        return float(np.average(ratios, weights=self._seconds + 1e-9))
 
     def _warn_if_hopeless(self) -> None:
         is_telling = self._judged >= _FEWEST_JUDGED_ROWS and self._pending and not self._has_warned

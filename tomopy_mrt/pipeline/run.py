@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from ..io.writing.writer import Description, Writer
 from ..recon.axis import axis_rows
 from ..unfolding.signals.counts import Counts
 from ..unfolding.signals.phase import Phase
-from .blocks import CLUSTER_ROWS, MOST_ROWS, Footprint, fit, size_text, split
+from .blocks import CLUSTER_ROWS, MOST_ROWS, Blocks, Footprint, fit, size_text, split
 from .chain import Chain, stages_for
 from .description import describe
 from .display import Display
@@ -76,7 +77,7 @@ class _Run:
         self.product = self.chain.makes(source)
         self.row_bytes = np.dtype(self.product.dtype).itemsize * math.prod(self.product.shape)
         self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
-        self.block_rows, self.threads = self._fit_memory(len(source.rows))
+        self.threads = self._blocks(source.rows).threads
         # Where a run goes on may have another device.
         free = (*EXECUTION, "ncore", "device")
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
@@ -104,16 +105,17 @@ class _Run:
         if writer.needs_transmission and not product.spacing:
             display.say("The size of a pixel is unknown, so the file says 1 cm; `pixel_size=` sets it.")
         done = journal.recover(writer, display)
-        pending = split(source.rows, self.block_rows, done)
+        pending = (blocks := self._blocks(source.rows, done)).rows
         self._copy_if_slow(journal, pending)
         setup = Setup(source, pending, self.threads, journal.remember)
         if client:
             setup.call = partial(first_worker_says, client)
         self.chain.prepare(setup)
         work = Work(self.chain, writer, self.threads, source.watch)
-        shapes = (self.block_rows, self.threads), self._fit_memory(source.shape[0])
         parallel = sum(client.nthreads().values()) if client else 1
-        forecast = Forecast(source, self.chain, pending, shapes, self.start, parallel)
+        forecast = Forecast(
+            source, self.chain, blocks, self._blocks(range(source.shape[0])), self.start, parallel
+        )
         with display.progress(_LABELS[self.options.command], sum(map(len, pending)), "row") as advance:
 
             def listener(rows: range, findings: Findings) -> None:
@@ -126,15 +128,26 @@ class _Run:
                 run_here(work, source.reader, pending, listener, overlap=self.ncore > 1)
         return self._publish(writer, sorted([*done, *pending], key=min), setup, journal.digest)
 
-    def _fit_memory(self, row_count: int) -> tuple[int, int]:
-        """The rows of a block, and the threads."""
+    def _blocks(self, rows: range, done: Sequence[range] = ()) -> Blocks:
+        """What ``done`` leaves of ``rows``, in blocks that fit the memory."""
         options, source = self.options, self.source
         most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
-        # Two blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
-        sinograms = 2 * source.reader.dtype.itemsize / 4 + 1.3
-        blocks = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=self.row_bytes)
-        footprint = blocks + self.chain.footprint
-        return fit(footprint, options.memory, self.ncore, self.chain.halo, min(most, row_count))
+        # Blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
+        overlaps = self.ncore > 1 and not options.scheduler
+        sinograms = (1 + overlaps) * source.reader.dtype.itemsize / 4 + 1.3
+        held = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=overlaps * self.row_bytes)
+        size, threads = fit(
+            held + self.chain.footprint, options.memory, self.ncore, self.chain.halo, min(most, len(rows))
+        )
+        group = max(threads, *(stage.rows_at_once for stage in self.chain.stages))
+        if options.block_rows or size < group:
+            return Blocks(split(rows, size, done), threads)
+        # The first block is small, so that the forecast comes early.
+        first = split(rows, group, done)[:1]
+        others = split(
+            rows, size if size == len(rows) else size - size % group, sorted([*done, *first], key=min)
+        )
+        return Blocks([*first, *others], threads)
 
     def _copy_if_slow(self, journal: Journal, pending: list[range]) -> None:
         """Copy the rows that will be read to scratch, if they would otherwise be decoded too often."""

@@ -42,6 +42,7 @@ class Reconstruct(Stage):
         if not options.scheduler:
             choose_backend(self.asked, len(self.theta), self.shape)  # A missing device fails before any work.
         self.plan = ReconPlan(self.theta, columns, self.shape, self.asked)
+        self.rows_at_once = self.plan.backend.rows_at_once
         image, copies = 4 * math.prod(self.shape), self.drops + bool(self.checked)
         memory = [self.plan.backend.memory()]
         if self.checked:
@@ -55,10 +56,6 @@ class Reconstruct(Stage):
     def makes(self, product: Product) -> Product:
         spacing = (self.pixel_size, self.pixel_size * self.asked.voxel_size) if self.pixel_size else None
         return replace(product, content=SLICES, shape=self.shape, spacing=spacing)
-
-    def effort(self, rows: int, threads: int) -> float:
-        group = self.plan.backend.rows_at_once
-        return super().effort(rows, threads) if group == 1 else group * math.ceil(rows / group) / threads
 
     def prepare(self, setup: Setup) -> None:
         source, display, columns = setup.source, setup.source.display, setup.source.shape[2]

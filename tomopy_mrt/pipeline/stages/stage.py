@@ -76,6 +76,8 @@ class Stage(ABC):
     # The rows that it needs on each side of those that it makes.
     halo = 0
     footprint = Footprint()
+    # It takes as long for fewer rows.
+    rows_at_once = 1
 
     def makes(self, product: Product) -> Product:
         """From the ``product`` of the stage before it."""
@@ -90,7 +92,8 @@ class Stage(ABC):
 
     def effort(self, rows: int, threads: int) -> float:
         """A block's time, in units of one row's on one thread."""
-        return math.ceil(rows / threads)
+        group = self.rows_at_once
+        return math.ceil(rows / threads) if group == 1 else group * math.ceil(rows / group) / threads
 
     def only_for(self, rows: range) -> Stage:
         """The same without what other rows need, to keep a worker's task small."""
