@@ -22,6 +22,7 @@ def folder(tmp_path, truth):
                 path = home / pattern.format(
                     s=7.5 * index - 45,
                     i=index,
+                    down=5 - index,
                     a=truth.degrees[index] / 4,
                     n=100 + 5 * index,
                     t=index * 7 % 12,
@@ -54,6 +55,7 @@ def folder(tmp_path, truth):
         ("p_{a}deg_{i}.tif",),
         ("p_{i:03}_{s:.1f}.tif",),
         ("p_{s:g}.tif",),
+        ("p_{i}_{down}.tif",),
         ("p{s:+07.2f}deg.tif",),
         ("p-{s}.tif",),
         ("p-{i}.tif",),
@@ -165,6 +167,7 @@ def test_every_pattern_that_is_offered_gives_its_series(folder, assert_reads, na
         "flat_corrected/p_{i}.tif",
         "DarkSubtracted/img{i}.tif",
         "ff_done/p_{i}.tif",
+        "bak/p_{i}.tif",
         "after flat and ring filter/x{i}.tif",
         "p_flatcorrected/p_{i}.tif",
         "p_flat_corr_{i}.tif",
@@ -172,7 +175,7 @@ def test_every_pattern_that_is_offered_gives_its_series(folder, assert_reads, na
 )
 def test_corrected_copies_are_neither_flats_nor_darks(folder, assert_reads, copies):
     folder(copies)
-    with pytest.warns(mrt.InputWarning, match=copies[:7]):
+    with pytest.warns(mrt.InputWarning, match=copies[:6]):
         assert_reads(folder())
 
 

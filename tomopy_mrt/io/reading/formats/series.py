@@ -67,8 +67,8 @@ class Series:
         fields = [field for form in (_INTEGER, _DECIMAL) for field in _fields(self.files, form)]
         orders = [sorted(zip(field, self.files, strict=True)) for field in fields]
         if distinct := [order for order in orders if min(_steps(order)) > 0]:
-            # A counter's mean step is the nearest to 1.
-            misfits = [abs((order[-1][0] - order[0][0]) / (len(order) - 1) - 1) for order in distinct]
+            # A counter's mean step is the nearest to 1, and it has no sign.
+            misfits = [(abs((o[-1][0] - o[0][0]) / (len(o) - 1) - 1), o[0][0] < 0) for o in distinct]
             best = [order for order, misfit in zip(distinct, misfits, strict=True) if misfit == min(misfits)]
             if len({tuple(file for _, file in order) for order in best}) > 1:
                 raise ScanError(f"the numbers in {self.pattern} give different orders; keep one in the names")

@@ -53,8 +53,10 @@ def read_folder(
             if other.folder in (home, series.folder) or role_words(keyword).search(words(other.folder.name))
         ]
         own = [other for other in marked if not is_copy(other, keyword, series, home)]
+        # Beside real flats, a file for each projection is a copy of it whatever its name, as in bak/.
+        own = [other for other in own if len(other.files) != len(ordered) or len(ordered) == 1] or own
         if copies := " and ".join(f"'{other.pattern}'" for other in marked if other not in own):
-            unclear = f"{copies} may be corrected projections rather than {keyword}"
+            unclear = f"{copies} may be copies of the projections rather than {keyword}"
             if not own:
                 raise ScanError(
                     f"{unclear}; name the {keyword} with `{keyword}=`, or only the projections, "
