@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.stack import Stack
 from ..recon.options import ReconOptions
-from ..recon.plan import choose_backend
+from ..recon.recon_plan import choose_backend
 from ..recon.slices import reconstruct_into
 from ..unfolding.calibration.air import Air, listed_columns
 from ..unfolding.functions import unfold

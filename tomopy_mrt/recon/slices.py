@@ -16,7 +16,7 @@ from ..core.stack import Stack
 from ..core.threads import thread_count
 from .coverage import TURN, Coverage
 from .options import ReconOptions
-from .plan import ReconPlan, choose_backend
+from .recon_plan import ReconPlan, choose_backend
 from .stitching import missing_columns
 
 

@@ -11,7 +11,7 @@ from ..core.errors import UnfoldWarning
 from ..io.writing.disk import whole_or_absent
 from ..pipeline.display import Display
 from ..recon.options import ReconOptions
-from ..recon.plan import choose_backend
+from ..recon.recon_plan import choose_backend
 from ..recon.slices import reconstruct
 from ..sim.phantoms import phantom_sinogram
 from ..unfolding.functions import unfold

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..pipeline.display import Display
 from ..recon.options import ReconOptions
-from ..recon.plan import choose_backend
+from ..recon.recon_plan import choose_backend
 from ..recon.slices import reconstruct
 from ..sim.astra_geometry import import_astra
 from ..sim.phantoms import phantom_sinogram

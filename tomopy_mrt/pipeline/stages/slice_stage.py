@@ -15,7 +15,7 @@ from ...core.threads import map_threads
 from ...io.record import SLICES
 from ...prep.voxels import outside_view, per_centimetre
 from ...recon.options import ReconOptions
-from ...recon.plan import ReconPlan, choose_backend, independent_options
+from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
 from ...recon.slices import half_acquisition_width
 from ..blocks import Footprint
 from ..display import Display

@@ -11,7 +11,7 @@ import tomopy_mrt as mrt
 from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.core.stack import Stack
 from tomopy_mrt.recon.options import BACKENDS, ReconOptions
-from tomopy_mrt.recon.plan import ReconPlan, choose_backend, independent_options
+from tomopy_mrt.recon.recon_plan import ReconPlan, choose_backend, independent_options
 
 
 @pytest.mark.parametrize(
