@@ -21,11 +21,9 @@ from .blocks import Footprint
 from .contents import Content
 from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
-from .stages.cleaning import RemoveStripes, RemoveZingers, SubtractAir
-from .stages.counter_stage import WrapCounts
-from .stages.fold_stage import Fold
-from .stages.ordinary import AsStored, Normalize
-from .stages.repair_stage import Repair
+from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
+from .stages.first_stage import AsStored, Normalize
+from .stages.fold_stage import Fold, WrapCounts
 from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
 from .stages.stage import Block, Product, Setup, Stage

@@ -1,5 +1,6 @@
-"""Cleaning finite line integrals before they are reconstructed, one sinogram at a time."""
+"""Making line integrals fit to reconstruct, one sinogram at a time."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,14 +8,16 @@ import numpy as np
 
 from ...core.arguments import positive_number
 from ...core.errors import InputError
+from ...core.invalid import fill_sinogram
 from ...core.stack import runs
 from ...core.threads import map_threads
 from ...prep import air_level, stripes, zingers
+from ...prep.repairs import repair_sinogram
 from ...unfolding.calibration.air import listed_columns
 from ..blocks import Footprint
 from ..display import Display
 from ..source import Input
-from .stage import Block, Findings, Setup, Stage
+from .stage import Block, Findings, Product, Setup, Stage
 
 _NARROWEST_WINDOW = 3
 
@@ -91,3 +94,28 @@ class RemoveStripes(Stage):
         remove = partial(stripes.remove_stripes, library=stripes.stripe_library(), width=self.width)
         map_threads(remove, block.data, ncore)
         return block
+
+
+class Repair(Stage):
+    def __init__(self, source: Input) -> None:
+        self.repairs = source.options.repair
+        self.footprint = Footprint(thread=6 * source.sinogram_bytes)
+
+    def makes(self, product: Product) -> Product:
+        return replace(product, is_filled=True)
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        def mend(index: int) -> int:
+            line, verdicts = block.data[index], block.verdicts
+            changed = repair_sinogram(line, verdicts[index].doubtful) if verdicts and self.repairs else 0
+            if block.findings["invalid"][index]:
+                fill_sinogram(line)
+            return changed
+
+        block.findings["repaired"] = np.array(map_threads(mend, range(len(rows)), ncore))
+        return block
+
+    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
+        if total := int(findings["repaired"].sum()):
+            display.say(f"Interpolated over {total} isolated doubtful samples; `repair=False` keeps them.")
+        return {"repaired_samples": total}

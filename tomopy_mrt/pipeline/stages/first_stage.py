@@ -1,14 +1,21 @@
-"""What the first stages have in common: they read past the samples that the user has ruled out."""
+"""From stored values to line integrals: what all kinds of scan share, and those that are not folded."""
 
 import copy
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ...core.stack import Stack
+from ...io.record import TRANSMISSION
+from ...io.stored_report import read_verdicts
+from ...prep.fields import Fields
+from ...prep.inspection import inspect_scan
+from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
+from ..blocks import Footprint
 from ..source import Input
-from .stage import Setup, Stage
+from .stage import Block, Setup, Stage
 
 
 class FirstStage(Stage):
@@ -42,3 +49,59 @@ def bad_pixels_among(pixels: Any, rows: range) -> dict[str, Any]:
         "bad_pixels": [[int(row) - rows.start, int(column)] for row, column in pixels if int(row) in rows]
         or None
     }
+
+
+class AsStored(FirstStage):
+    """Line integrals. A file of ours brings the verdicts on them, unless `line_integrals` waives those."""
+
+    def __init__(self, source: Input) -> None:
+        super().__init__(source)
+        options = source.options
+        is_checked = options.command == "recon" and "level_known" in source.record
+        self.report = source.path if is_checked and not options.line_integrals else None
+        self.is_transmission = source.record.get("content") == TRANSMISSION
+
+    def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
+        if self.report:
+            keys = ("threshold", "method", "air", "bits", "flat_level")
+            setup.facts |= {key: setup.source.record.get(key) for key in keys}
+            setup.facts |= bad_pixels_among(setup.source.record.get("bad_pixels", ()), setup.source.rows)
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        verdicts = read_verdicts(self.report, rows, block.data.shape[2]) if self.report else None
+        lines = self.stack_of(block.data, rows).read(slice(None))
+        if self.is_transmission:
+            for line in lines:
+                line[:] = from_transmission(line)
+        return Block(rows, lines, verdicts)
+
+
+class Normalize(FirstStage):
+    def __init__(self, source: Input) -> None:
+        super().__init__(source)
+        rows, _, columns = source.shape
+        self.footprint = Footprint(fixed=16 * rows * columns, thread=6 * source.sinogram_bytes)
+
+    def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
+        source, beam = setup.source, setup.source.beam
+        assert beam is not None
+        inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
+        for flaw in inspection.flaws:
+            source.display.warn(flaw)
+        self.flats = inspection.flats
+        setup.facts["flaws"] = inspection.flaws or None
+        self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        lines = self.fields.select(rows).line_integrals(block.data, ncore)
+        if (mask := self.mask_of(rows)) is not None:
+            lines.swapaxes(0, 1)[:, mask] = np.nan
+        lines[:, self.skipped] = np.nan
+        return Block(rows, lines)
+
+    def only_for(self, rows: range) -> Stage:
+        part = super().only_for(rows)
+        part.fields = self.fields.select(rows)
+        return part

@@ -1,15 +1,23 @@
-"""Folding line integrals as a modulo detector would."""
+"""Folding an ordinary scan, as a modulo detector or a shorter counter would."""
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.arguments import nonnegative_number, positive_number
+from ...core.errors import InputError
 from ...core.threads import map_threads
-from ...io.record import FOLDED
+from ...io.record import FOLDED, WRAPPED_COUNTS
+from ...sim.counter import ShortCounter
 from ...sim.folding import fold_rows, threshold_for
+from ...unfolding.calibration.counter.level import edge_level
 from ..blocks import Footprint
+from ..contents import Content
 from ..source import Input
+from .first_stage import Normalize
 from .stage import Block, Product, Setup, Stage
 
 
@@ -51,3 +59,75 @@ def _extremes(setup: Setup) -> list[float]:
                     extremes += [float(valid.min()), float(valid.max())]
             advance(len(rows))
     return [min(extremes), max(extremes)] if extremes else []
+
+
+class WrapCounts(Normalize):
+    """In place of the first stage. It normalises only to note the air's level for the unfolding."""
+
+    def __init__(self, source: Input) -> None:
+        options = source.options
+        if source.content is not Content.COUNTS or options.flat_level is not None:
+            raise InputError(f"`counter_bits` takes raw counts with flats, which {options.source} lacks")
+        if idle := options.given(("noise", "seed", "mask")):
+            raise InputError(
+                f"`{idle[0]}` does not apply to `counter_bits`, which keeps the counts as they are"
+            )
+        super().__init__(source)
+        self.counter = ShortCounter(options.counter_bits or 0, options.exposure)
+        self.footprint = replace(self.footprint, thread=10 * source.sinogram_bytes)
+
+    def makes(self, product: Product) -> Product:
+        return replace(product, content=WRAPPED_COUNTS, dtype=np.dtype(self.counter.dtype).str[1:])
+
+    def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
+        source, counter, scan = setup.source, self.counter, setup.source.scan
+        assert source.beam is not None
+        rows = slice(source.rows.start, source.rows.stop)
+        dark = self.fields.dark[rows]
+        counter.check_dark(dark)
+        flats = _Frames(
+            scan.flat, np.flatnonzero(self.flats), rows, lambda frame: counter.record(frame, dark)
+        )
+        setup.frames = {"flat": flats}
+        if scan.dark is not None:
+            setup.frames["dark"] = _Frames(scan.dark, np.flatnonzero(source.beam.darks), rows, np.asarray)
+        # An unlit pixel is as dark in the flat, and counts towards its mean.
+        level = float(
+            counter.exposed(
+                np.where(np.isnan(self.fields.flat[rows]), dark, self.fields.flat[rows]), dark
+            ).mean()
+        )
+        spans = [range(row, row + 1) for row in source.sample_rows]
+        lines = [
+            Normalize.apply(self, Block(span, source.reader.read(span)), span, 1).data[0] for span in spans
+        ]
+        setup.facts |= {"bits": counter.bits, "exposure": counter.exposure, "flat_level": level}
+        setup.facts["air"] = {"level": edge_level(np.stack(lines))}
+        source.display.say(
+            f"The mean flat is {level:.0f} counts, {level / counter.period:.3g} times the range of "
+            f"{counter.bits} bits. {counter.noise_note}"
+        )
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        dark = self.fields.select(rows).dark
+        wrapped = map_threads(
+            lambda place: self.counter.record(block.data[place], dark[place]), range(len(rows)), ncore
+        )
+        return Block(rows, np.stack(wrapped))
+
+
+@dataclass(frozen=True)
+class _Frames:
+    """Some ``rows`` of the ``kept`` frames, converted one at a time as the writer asks for them."""
+
+    frames: Any
+    kept: Sequence[int] | NDArray[np.intp]
+    rows: slice
+    convert: Callable[[NDArray[Any]], NDArray[Any]]
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    def __getitem__(self, index: int) -> NDArray[Any]:
+        return self.convert(self.frames[self.kept[index], self.rows])
