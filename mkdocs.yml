@@ -18,6 +18,7 @@ nav:
   - cleaning.md
   - commands.md
   - large-scans.md
+  - hand-over.md
   - simulation.md
   - methods.md
   - benchmarks.md

@@ -1,11 +1,8 @@
 """Unfolding and reconstructing on a Dask cluster.
 
-As it stands, this starts two workers on this machine. Every worker needs tomopy-mrt, and must see the scan
-and the output under the same paths as this script does.
+As it stands, this starts two workers on this machine. The scheduler and every worker need tomopy-mrt, and
+workers must see the scan and the output under the same paths as this script does.
 """
-
-import subprocess
-import sys
 
 import dask.array as da
 import h5py
@@ -22,10 +19,10 @@ def local_cluster():
 
 
 def slurm_cluster():
-    """NOT RUN BY US: we have no SLURM cluster. Needs dask-jobqueue; fill in your own queue."""
+    """Needs dask-jobqueue; fill in your own queue. docs/install.md says what has been verified."""
     from dask_jobqueue import SLURMCluster
 
-    # A process a core, each with more memory than the command's --memory, which is 2GB by default.
+    # A process a core, each with more memory than the run's `memory`, which is 2GB by default.
     cluster = SLURMCluster(queue="compute", cores=16, processes=16, memory="48GB", walltime="00:30:00")
     cluster.scale(jobs=4)
     return cluster
@@ -40,16 +37,16 @@ def main():
         file["exchange/data"] = folded
         file["exchange/theta"] = np.rad2deg(theta)
 
-    with local_cluster() as cluster:  # or slurm_cluster()
+    with local_cluster() as cluster, Client(cluster) as client:  # or slurm_cluster()
         # From file to file. Workers read and write their own blocks.
-        command = ["recon", "cluster_scan.h5", "cluster_slices.h5", "--threshold", str(THRESHOLD)]
-        command += ["--scheduler", cluster.scheduler_address, "--overwrite"]
-        subprocess.run([sys.executable, "-m", "tomopy_mrt", *command], check=True)
+        result = mrt.reconstruct_file(
+            "cluster_scan.h5", "cluster_slices.h5", threshold=THRESHOLD, scheduler=client, overwrite=True
+        )
+        print(result.report)
 
-        # From Python: a dask array in, a lazy one out.
-        with Client(cluster):
-            unfolded = mrt.unfold(da.from_array(folded, chunks=(-1, 4, -1)), THRESHOLD, theta)
-            print("Largest error of the lazy result:", np.abs(unfolded.compute() - truth).max())
+        # A dask array in, a lazy one out.
+        unfolded = mrt.unfold(da.from_array(folded, chunks=(-1, 4, -1)), THRESHOLD, theta)
+        print("Largest error of the lazy result:", np.abs(unfolded.compute() - truth).max())
 
 
 if __name__ == "__main__":  # The workers import this file.
