@@ -21,6 +21,8 @@ from ...core.jit import kernel
 _SEARCHES = ((False, 0.15), (True, 0.02), (False, 0.02))
 # A projection is explained if what is left above the bandwidth stays below this share of one fold's trace.
 _EXPLAINED = 0.25
+# Beyond twice the evident jumps. This bounds the work on a projection that is not band-limited.
+_SPARE_SPIKES = 384
 
 
 def unfold_omp(
@@ -44,21 +46,22 @@ def unfold_omp(
     period = 2 * threshold if threshold else float(np.ptp(values))
     steps = values - np.roll(values, 1, axis=1)
     correlations, overlaps = high_pass(steps), high_pass(np.eye(1, columns)[0])
-    most = min(columns, 2 * int(above.sum()))  # each bin gives two equations
+    jumps = np.abs(steps) > 0.6 * period
+    most = np.minimum(2 * jumps.sum(axis=1) + _SPARE_SPIKES, 2 * above.sum())  # each bin gives two equations
 
     spikes, misfits = np.zeros_like(steps), np.full(len(steps), np.inf)
     lines = np.arange(len(steps))
     for textbook, smallest in _SEARCHES:
-        evident = (np.abs(steps[lines]) > 0.6 * period) & (not textbook)
-        found = _pursue(correlations[lines], overlaps, evident, textbook, most, smallest * period)
+        evident, least = jumps & (not textbook), smallest * period
+        found = np.array(
+            [_pursue(correlations[n], overlaps, evident[n], textbook, most[n], least) for n in lines]
+        )
         folds = _whole_folds(found, period if threshold else _usual_height(found, period))
         left = high_pass(steps[lines] - folds)
         misfit = np.square(left).sum(axis=1)
         better = misfit < misfits[lines]
-        spikes[lines[better]], misfits[lines[better]] = (
-            (folds if threshold else found)[better],
-            misfit[better],
-        )
+        misfits[lines[better]] = misfit[better]
+        spikes[lines[better]] = (folds if threshold else found)[better]
         lines = lines[np.abs(left).max(axis=1) > _EXPLAINED * period * overlaps[0]]
         if not lines.size:
             break
@@ -94,7 +97,7 @@ def _pursue(
     most: int,
     smallest: float,
 ) -> NDArray[np.float64]:
-    """The few spikes in each line whose high-passed sum is that line of ``correlations``.
+    """The few spikes whose high-passed sum is ``correlations``.
 
     ``overlaps[d]`` is the inner product of two high-passed spikes d columns apart. Each chosen spike is made
     orthogonal to those before it, so the least-squares fit is only updated, never solved again. The
@@ -104,32 +107,29 @@ def _pursue(
     columns = len(overlaps)
     spikes = np.zeros_like(correlations)
     basis, chosen, weights = np.empty((most, columns)), np.empty(most, np.intp), np.empty(most)
-    for line in range(len(correlations)):
-        residual = correlations[line].copy()
-        unexplained = np.full(columns, overlaps[0])
-        count, waiting = 0, evident[line].copy()
-        while count < most:
-            gains = residual**2 / (
-                np.full(columns, overlaps[0]) if textbook else np.maximum(unexplained, 1e-8)
-            )
-            waiting &= unexplained > 1e-6
-            best = np.argmax(waiting) if waiting.any() else np.argmax(gains)
-            if not waiting[best] and (gains[best] <= smallest**2 * overlaps[0] or unexplained[best] < 1e-8):
-                break
-            vector = basis[count]
-            vector[:] = np.roll(overlaps, best)
-            for earlier in range(count):
-                factor = basis[earlier, best]
-                for column in range(columns):
-                    vector[column] -= factor * basis[earlier, column]
-            vector /= np.sqrt(unexplained[best])
-            chosen[count], weights[count] = best, residual[best] / vector[best]
-            residual -= weights[count] * vector
-            unexplained -= vector**2
-            count += 1
-        for index in range(count - 1, -1, -1):
-            height = weights[index]
-            for later in range(index + 1, count):
-                height -= basis[index, chosen[later]] * spikes[line, chosen[later]]
-            spikes[line, chosen[index]] = height / basis[index, chosen[index]]
+    residual = correlations.copy()
+    unexplained = np.full(columns, overlaps[0])
+    count, waiting = 0, evident.copy()
+    while count < most:
+        gains = residual**2 / np.maximum(unexplained, overlaps[0] if textbook else 1e-8)
+        waiting &= unexplained > 1e-6
+        best = np.argmax(waiting) if waiting.any() else np.argmax(gains)
+        if not waiting[best] and (gains[best] <= smallest**2 * overlaps[0] or unexplained[best] < 1e-8):
+            break
+        vector = basis[count]
+        vector[:] = np.roll(overlaps, best)
+        for earlier in range(count):
+            factor = basis[earlier, best]
+            for column in range(columns):
+                vector[column] -= factor * basis[earlier, column]
+        vector /= np.sqrt(unexplained[best])
+        chosen[count], weights[count] = best, residual[best] / vector[best]
+        residual -= weights[count] * vector
+        unexplained -= vector**2
+        count += 1
+    for index in range(count - 1, -1, -1):
+        height = weights[index]
+        for later in range(index + 1, count):
+            height -= basis[index, chosen[later]] * spikes[chosen[later]]
+        spikes[chosen[index]] = height / basis[index, chosen[index]]
     return spikes
