@@ -104,6 +104,16 @@ def test_options_name_the_parts_of_an_unusual_layout(tmp_path, truth, assert_rea
             mrt.read_scan(path, **{**options, keyword: "absent"})
 
 
+def test_the_pixel_size_needs_its_units(exchange, assert_reads):
+    name = "measurement/instrument/detection_system/objective/resolution"
+    with h5py.File(path := exchange(), "r+") as file:
+        file[name] = [0.69]
+    assert assert_reads(path).pixel_size is None
+    with h5py.File(path, "r+") as file:
+        file[name].attrs["units"] = "microns"
+    assert assert_reads(path).pixel_size == pytest.approx(0.69e-6)
+
+
 def test_flats_from_another_scan_are_its_flats(exchange, truth, assert_reads):
     other = exchange("other.h5", data_white=truth.flat + 1)
     assert_reads(exchange(), {"flat": truth.flat + 1}, flats=other, darks=other)
@@ -170,3 +180,12 @@ def test_our_record_is_returned(exchange, assert_reads):
 def test_slices_need_no_angles(exchange, assert_reads):
     path = with_record(exchange(theta=None, data_white=None, data_dark=None), make_record(SLICES))
     assert_reads(path, {**NO_FIELDS, "degrees": []})
+
+
+def test_angles_are_known_by_a_whole_word_and_by_their_span(tmp_path):
+    with h5py.File(path := tmp_path / "scan.h5", "w") as file:
+        file.update(frames=np.ones((20, 2, 4)), triangle=np.arange(20.0), scan_theta=np.arange(20) * 9.0)
+    with mrt.read_scan(path) as scan:
+        np.testing.assert_allclose(np.rad2deg(scan.theta), np.arange(20) * 9)
+    with pytest.warns(mrt.InputWarning, match="span only 0.19 degrees"):
+        mrt.read_scan(path, angles=12 + np.arange(20) / 100, angle_units="degrees").close()

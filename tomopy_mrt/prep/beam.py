@@ -77,23 +77,17 @@ def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None
         raise ScanError(NO_BEAM)
     kept = np.ones(len(flat), bool)
     flaws += leave_out("flat", kept, levels < _CLOSED * levels.max(), "no beam, as with the shutter closed")
-    ceiling = None if flat_level is not None else _ceiling(flat, flats, kept)
+    ceiling = None if flat_level is not None else _ceiling(flats, kept)
     if ceiling is not None:
-        hot = darks.share_at_top[darkest] * (darks.top[darkest] == ceiling)
-        shares = (flats.share_at_top - hot) * (flats.top == ceiling)
-        saturated = shares > max(SATURATED, 2 * shares[kept].min())
-        flaws += leave_out("flat", kept, saturated, f"saturated at {ceiling:g}")
-        if (share := shares[kept].mean()) > SATURATED:
-            flaws.append(
-                f"{share:.1%} of the pixels of the flats are saturated at {ceiling:g}, so the attenuation "
-                "there comes out too low"
-            )
+        flaws += _screen_saturated(flats.share_at(ceiling) - darks.share_at(ceiling)[darkest], ceiling, kept)
     reference = tiles[np.argmax(levels * kept)]
     shaded = np.array([_has_shadow(each, reference) for each in tiles])
     flaws += leave_out("flat", kept, shaded, "a shadow, as of the sample, which the brightest flat lacks")
 
     rows = np.median(flats.rows[kept], axis=0) - np.median(darks.rows[kept_darks], axis=0)
     columns = np.median(flats.columns[kept], axis=0) - np.median(darks.columns[kept_darks], axis=0)
+    if min(rows.max(), columns.max()) <= 0:
+        raise ScanError(NO_BEAM)
     full = _peak(rows) * _peak(columns) / levels[kept].mean()
     share = float(np.clip(2 * noise / full, _UNLIT, _UNLIT_IN_NOISE))
     lit_rows, lit_columns = rows > share * _peak(rows), _lit_columns(columns, share)
@@ -142,13 +136,25 @@ def is_full_scale(value: float) -> bool:
     return any(value == (2**bits - 1) << shift for bits in range(8, 33) for shift in {0, max(16 - bits, 0)})
 
 
-def _ceiling(flat: Any, flats: Profiles, kept: NDArray[np.bool_]) -> float | None:
+def _screen_saturated(shares: Values, ceiling: float, kept: NDArray[np.bool_]) -> list[str]:
+    """``shares`` are those of each flat that lie at the ceiling, without the hot pixels."""
+    saturated = shares > max(SATURATED, 2 * shares[kept].min())
+    flaws = leave_out("flat", kept, saturated, f"saturated at {ceiling:g}")
+    if (share := shares[kept].mean()) > SATURATED:
+        flaws.append(
+            f"{share:.1%} of the pixels of the flats are saturated at {ceiling:g}, so the attenuation there "
+            "comes out too low"
+        )
+    return flaws
+
+
+def _ceiling(flats: Profiles, kept: NDArray[np.bool_]) -> float | None:
     """The value at which the flats saturate, if they do."""
     top = float(flats.top[kept].max())
     if is_full_scale(top):
         return top
-    share = flats.share_at_top[kept & (flats.top == top)].max()
-    is_piled = share > 0.01 + 10 / (flat.shape[1] * flat.shape[2]) and np.ptp(flats.rows[kept], axis=0).any()
+    share, pixels = flats.share_at(top)[kept].max(), flats.rows.shape[1] * flats.columns.shape[1]
+    is_piled = share > 0.01 + 10 / pixels and np.ptp(flats.rows[kept], axis=0).any()
     # Noise never piles up at the very end of its range, but a simulation may have none.
     dimmest = int(np.argmin(np.where(kept, flats.levels, np.inf)))
     return top if is_piled and flats.share_at_top[dimmest] < 1 else None

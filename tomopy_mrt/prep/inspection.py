@@ -63,7 +63,7 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     kept = np.ones(len(sinograms[0]), bool)
     lit = beam.lit_samples
     if not lit.any():
-        return Inspection(beam, flats, kept, flaws)
+        raise ScanError(NO_BEAM)
 
     def lit_parts(rows: Iterable[NDArray[Any]]) -> list[NDArray[Any]]:
         pairs = zip(rows, lit, strict=True)

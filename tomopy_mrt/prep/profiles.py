@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.stack import runs
+from ..unfolding.quality.report import row_ranges
 
 Values = NDArray[np.float64]
 
 _TILE_ROWS, _TILE_COLUMNS = 16, 32
 _NARROWEST_TILE = 4
-_LISTED_RUNS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +38,9 @@ class Profiles:
     @property
     def levels(self) -> Values:
         return self.rows.mean(axis=1)
+
+    def share_at(self, ceiling: float) -> Values:
+        return np.where(self.top == ceiling, self.share_at_top, 0)
 
 
 def _reduce(frame: NDArray[Any]) -> tuple[Any, ...]:
@@ -78,9 +80,7 @@ def numbered(noun: str, chosen: ArrayLike) -> str:
     indices, total = np.flatnonzero(chosen), np.size(chosen)
     if len(indices) == 1:
         return f"{noun} {indices[0]} of {total}"
-    ends = [dict.fromkeys(map(str, indices[run][[0, -1]])) for run in runs(indices)]
-    listed = ", ".join(map("-".join, ends[:_LISTED_RUNS])) + ", ..." * (len(ends) > _LISTED_RUNS)
-    return f"{noun}s {listed} ({len(indices)} of {total})"
+    return f"{noun}s {row_ranges(indices)} ({len(indices)} of {total})"
 
 
 def leave_out(noun: str, kept: NDArray[np.bool_], bad: NDArray[np.bool_], reason: str) -> list[str]:

@@ -157,9 +157,8 @@ def _estimate(part: Part, columns: int) -> Estimate | None:
 
 def _telling(found: dict[int, _Row]) -> dict[int, _Row]:
     """The rows that show the sample well enough to give the axis alone; the trusted ones, if any are."""
-    clear = {
-        row: each for row, each in found.items() if not each.estimate or each.estimate.error < _LARGEST_ERROR
-    }
+    errors = {row: each.estimate.error for row, each in found.items() if each.estimate}
+    clear = {row: found[row] for row, error in errors.items() if error < _LARGEST_ERROR} if errors else found
     clear = {row: each for row, each in clear.items() if each.trusted and each.part.contrast} or clear
     faint = _FAINT * max((each.part.contrast for each in clear.values()), default=0)
     return {row: each for row, each in clear.items() if each.part.contrast > faint}
@@ -176,9 +175,7 @@ def _combine(used: dict[int, _Row], are_telling: bool, row_count: int) -> Axis:
         parts = [each.part for each in used.values()]
         centers = [part.first_column + axis_from_centroids(part.sinogram, part.theta) for part in parts]
         center = float(np.median(centers)) if np.unique(parts[0].theta).size > 2 else np.nan
-        doubt = (
-            "the angles leave part of the half turn out, so the axis is a rough one, from the centre of mass"
-        )
+        doubt = "the usable projections fall short of a half turn, so the axis is only a rough one"
     return Axis(center, center, row_count, doubts=[f"{doubt}: {CHECK_BY_EYE}"] if doubt else [])
 
 

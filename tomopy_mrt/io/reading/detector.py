@@ -1,10 +1,14 @@
-"""What a file says of its detector: how the frames are flipped, and the size of a pixel."""
+"""What a file says of its detector: how the frames are flipped, and the size of a pixel.
+
+``groups`` are those that hold the frames, or a link to them.
+"""
 
 from __future__ import annotations
 
-from posixpath import dirname, join
+from posixpath import join
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .tree import Tree
 
@@ -17,25 +21,21 @@ _PREFIXES = {"centi": "c", "milli": "m", "micro": "u", "nano": "n"}
 _EXCHANGE_SIZES = ("detection_system/objective/resolution", "detector/actual_pixel_size_x")
 
 
-def _groups(tree: Tree, data: str) -> list[str]:
-    return [dirname(name) for name in tree.aliases(data)]
-
-
 def _entry(name: str) -> str:
     return name.partition("/instrument/")[0]
 
 
-def flips(tree: Tree, data: str) -> tuple[bool, bool]:
+def flips(tree: Tree, groups: list[str]) -> tuple[bool, bool]:
     """Whether the stored frames are upside down, and whether they are mirrored left to right."""
     flipped = np.zeros(2, bool)
-    for group in _groups(tree, data):
+    for group in groups:
         fields = [join(group, name) for name in ("y_flipped", "x_flipped")]
         stated = [tree.scalar(name).lower() in ("true", "1", "1.0") for name in fields]
         flipped |= _turns(tree, group) | stated
     return bool(flipped[0]), bool(flipped[1])
 
 
-def _turns(tree: Tree, detector: str) -> np.typing.NDArray[np.bool_]:
+def _turns(tree: Tree, detector: str) -> NDArray[np.bool_]:
     """The flips that the detector's rotations add up to."""
     system, version = (
         tree.attribute(_entry(detector), key) for key in ("NeXus_Coordinate_System", "version")
@@ -58,9 +58,8 @@ def _turns(tree: Tree, detector: str) -> np.typing.NDArray[np.bool_]:
     return flipped
 
 
-def pixel_size(tree: Tree, data: str) -> float | None:
+def pixel_size(tree: Tree, groups: list[str]) -> float | None:
     """The width of a pixel in metres, at the sample if the file has both. A size without units is no use."""
-    groups = _groups(tree, data)
     names = [join(group, "x_pixel_size") for group in [*(join(_entry(g), "sample") for g in groups), *groups]]
     for name in [*names, *(f"/measurement/instrument/{name}" for name in _EXCHANGE_SIZES)]:
         if tree.shape(name) in ((), (1,)) and np.dtype(tree.get(name).dtype).kind in "iuf":

@@ -30,10 +30,11 @@ def read_tree(tree: Tree, options: Options) -> Findings:
         raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
     found = Findings(tree.format, tree.frames(name), record=tree.record(), tree=tree)
     found.is_one_image = len(tree.dataset(name).shape) == 2
-    found.flips, found.pixel_size = flips(tree, name), pixel_size(tree, name)
     _doubt_scaling(tree, name)
     found.sinogram_order = _is_sinogram_order(tree, name)
     is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
+    groups = [dirname(alias) for alias in ([name] if is_exchange else tree.aliases(name))]
+    found.flips, found.pixel_size = flips(tree, groups), pixel_size(tree, groups)
     count = found.frames.shape[1 if found.sinogram_order or options.sinogram_order else 0]
     if is_exchange:
         found.format = f"Data Exchange ({tree.format})"
