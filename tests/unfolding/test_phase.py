@@ -1,7 +1,10 @@
 """Wrapped phase, on a simulated stack."""
 
+import dask.array as da
 import numpy as np
 import pytest
+from scipy.ndimage import shift
+from skimage.restoration import unwrap_phase
 
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
@@ -82,3 +85,66 @@ def test_margins_inside_the_object_give_a_warning(middle, radius):
     with pytest.warns(mrt.UnfoldWarning) as caught:
         mrt.unfold_phase(waves_of(20 * np.tile(chords, (THETA.size, ROWS, 1))), THETA)
     assert "do not look like air" in str(caught[-1].message)
+
+
+def misaligned(phase, pixels):
+    rng = np.random.default_rng(2)
+    return np.array(
+        [shift(image, rng.uniform(-pixels, pixels, 2), order=1, mode="nearest") for image in phase]
+    )
+
+
+def ball(radians, rows=40, angles=24):
+    """A soft ball that wanders about, with three columns of air beside it."""
+    down, across = np.ogrid[-1 : 1 : rows * 1j, -1 : 1 : COLUMNS * 1j]
+    middle = 0.05 * np.sin(np.arange(angles))[:, None, None]
+    return radians * np.maximum(1 - (down / 1.5) ** 2 - ((across - middle) / 0.92) ** 2, 0) ** 1.5
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_narrow_margins_and_misalignment_do_no_harm_where_scikit_image_is_exact(sign):
+    truth = sign * misaligned(ball(40), 1.5)
+    waves = waves_of(truth, noise=0.2)
+    assert np.ptp(unwrap_phase(np.angle(np.exp(1j * truth[0]))) - truth[0]) < 1e-6
+    phase, report = mrt.unfold_phase(waves, return_report=True)
+    assert np.abs(phase - truth).max() < 1.5
+    assert report.trusted.all()
+
+
+def test_steep_projections_need_not_be_aligned(truth):
+    moved = misaligned(np.hstack([truth, truth[:, ::-1]])[::6], 3)
+    phase = mrt.unfold_phase(np.angle(waves_of(-moved)), THETA[::6])
+    assert np.mean(np.abs(phase + moved) > np.pi) <= 1e-4
+
+
+def test_projections_with_vortices_are_named_and_can_be_left_out():
+    truth, spoilt = ball(30), [3, 4, 17]
+    waves = waves_of(truth)
+    down, across = np.indices(truth.shape[1:])
+    for index in spoilt:
+        for charge, column in ((1, 60.3), (-1, 60.3 + 3 * index)):
+            waves[index] *= np.exp(1j * charge * np.arctan2(down - 20.4, across - column))
+    with pytest.warns(mrt.UnfoldWarning, match="skip_projections"):
+        phase, report = mrt.unfold_phase(waves, return_report=True)
+    assert report.doubtful_projections.tolist() == spoilt
+    assert "3-4, 17" in report.summary()
+    assert not report.trusted.any()
+    assert np.abs(np.delete(phase - truth, spoilt, 0)).max() < 1
+    _, report = mrt.unfold_phase(waves, skip_projections=report.doubtful_projections, return_report=True)
+    assert report.trusted.all()
+
+
+def test_lazy_blocks_equal_the_whole():
+    waves = waves_of(misaligned(ball(40), 1))
+    lazy = mrt.unfold_phase(da.from_array(waves, (-1, 7, -1)))
+    np.testing.assert_array_equal(lazy.compute(), mrt.unfold_phase(waves))
+
+
+@pytest.mark.parametrize(("times", "pixels"), [(16, 0), (10, 4)])
+def test_measured_cell(data_folder, times, pixels):
+    with np.load(data_folder / "files/hl60.npz") as scan:
+        truth, theta = misaligned(times * scan["phase"][::4], pixels), scan["theta"][::4]
+    offsets = np.random.default_rng(0).uniform(-np.pi, np.pi, (len(theta), 1, 1))
+    phase, report = mrt.unfold_phase(np.angle(np.exp(1j * (truth + offsets))), theta, return_report=True)
+    assert np.abs(phase - truth).max() < np.pi / 2
+    assert report.trusted.all()

@@ -57,6 +57,11 @@ class Stack:
     def rows(self) -> int:
         return self.shape[0]
 
+    @property
+    def kept(self) -> NDArray[np.intp]:
+        """The projections that are not skipped."""
+        return np.setdiff1d(np.arange(self.shape[1]), self.skipped)
+
     def in_sinogram_order(self) -> Any:
         """A (rows, angles, columns) view of a NumPy or dask array."""
         if self.is_single:

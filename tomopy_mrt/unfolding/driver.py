@@ -79,7 +79,7 @@ class Unfolder:
                 target.write(row - rows.start, settled[0][None])
                 return settled[1]
             problem = window.problem(row)
-            air = signal.air_of(problem)
+            air = signal.air_of(problem, row)
             if problem is None:
                 unfolded = np.full(source.shape[1:], np.nan, np.float32)
                 verdict: Verdict | None = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
@@ -106,7 +106,7 @@ class Unfolder:
         if doubted and self.method.name == "auto":
             warnings.warn(
                 f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
-                "return_report=True or check() shows where",
+                f"return_report=True shows where. In row {doubted[0]}: {measured[doubted[0]].reasons[0]}",
                 UnfoldWarning,
                 stacklevel=4,
             )

@@ -30,7 +30,7 @@ def unfold(
     bandwidth: float | None = None,
     air: Any = None,
     mask: Any = None,
-    neighbors: bool = False,
+    neighbors: bool | None = None,
     skip_projections: Any = None,
     return_report: bool = False,
 ) -> Any:
@@ -51,7 +51,7 @@ def unfold(
     center : float or array_like, optional
         The rotation axis, with pixel centres at 0..N-1, or one for each row. It helps only LMU.
     method : {"auto", "robust", "lmu+", "lmu", "us", "omp"}
-        ``"auto"`` takes the robust method, or LMU+ where the check vouches for that alone. ``"lmu"`` is
+        ``"auto"`` is the robust method, with a warning for the rows that the check doubts. ``"lmu"`` is
         Algorithm 1 of [1]_, ``"lmu+"`` adds its rounding step, and ``"us"`` is its baseline. ``"omp"`` is
         for band-limited projections.
     sinogram_order : bool
@@ -69,8 +69,9 @@ def unfold(
         that looks most like air is brought near zero.
     mask : array_like of bool, optional
         True for bad samples; of the data's shape, or of the detector's.
-    neighbors : bool
-        Let ``"auto"`` and ``"robust"`` use the two detector rows on each side of a doubtful one.
+    neighbors : bool, optional
+        Whether ``"auto"`` and ``"robust"`` use the three detector rows on each side, as they do by default.
+        Rows that are not alike are noticed, and left out.
     skip_projections : list of int or slice, optional
         Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
     return_report : bool
@@ -178,7 +179,8 @@ def find_air(
 ) -> Air:
     """Choose the level of a folded scan once, so that it can be unfolded in blocks of rows.
 
-    It reads five fixed rows. Blocks that get the result as ``air=`` equal the scan unfolded whole.
+    It reads five fixed rows. Blocks that get the result as ``air=``, and overlap by three rows on each side,
+    equal the scan unfolded whole if air is in view.
 
     Parameters
     ----------

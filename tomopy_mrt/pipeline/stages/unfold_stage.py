@@ -160,7 +160,7 @@ class UnfoldPhase(Unfold):
 
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
         with setup.source.display.progress("Fitting the ramps", 1, "step") as advance:
-            signal = Phase.calibrated(stack, setup.source.geometry, self.air, setup.ncore)
+            signal = Phase.calibrated(stack, setup.source.geometry, self.air, setup.ncore, self.method)
             advance(1)
         setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict(), "sign": signal.sign}
         return signal

@@ -14,10 +14,10 @@ _SHARE_OF_ROWS = 0.25
 
 
 def doubtful_projections(verdicts: Sequence[Verdict]) -> NDArray[np.intp]:
-    """The projections that stand out in many of the rows that are not trusted, and of all rows."""
+    """The projections that stand out in many rows."""
     votes = np.zeros(verdicts[0].shape[0] if verdicts else 0, int)
     for verdict in verdicts:
-        if verdict.doubtful_count and not verdict.trusted:
+        if verdict.doubtful_count:
             counts = verdict.doubtful.sum(axis=1)
             votes += counts >= max(_FEWEST, _LEAST_SHARE * verdict.shape[1], _OVER_USUAL * np.median(counts))
     measured = sum(verdict.evidence["invalid"] < 1 for verdict in verdicts)

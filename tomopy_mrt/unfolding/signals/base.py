@@ -41,7 +41,7 @@ class Signal(ABC):
         return stored
 
     @abstractmethod
-    def air_of(self, problem: Problem | None) -> Air:
+    def air_of(self, problem: Problem | None, row: int) -> Air:
         """What sets the level of a row's problem, which is None for a row without data."""
 
     def settled(self, read: Callable[[], NDArray[Any]], row: int) -> tuple[NDArray[Any], Verdict] | None:

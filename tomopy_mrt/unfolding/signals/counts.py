@@ -187,7 +187,7 @@ class Counts(Signal):
             folded[:, own.unlit[0]] = np.nan
         return folded
 
-    def air_of(self, problem: Problem | None) -> Air:
+    def air_of(self, problem: Problem | None, row: int) -> Air:
         """The flat gives the level, so each row finds only which of its edges is the more like air."""
         if problem is None:
             return NO_AIR

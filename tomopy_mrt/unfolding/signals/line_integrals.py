@@ -56,5 +56,5 @@ class LineIntegrals(Signal):
         chosen = choose_air(air, samples, period, columns)
         return cls(threshold, chosen if is_folded else chosen.as_found_in(samples, period))
 
-    def air_of(self, problem: Problem | None) -> Air:
+    def air_of(self, problem: Problem | None, row: int) -> Air:
         return self.air

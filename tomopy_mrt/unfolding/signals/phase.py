@@ -3,41 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import uniform_filter
 
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
-from ...core.stack import Stack, sample_rows
+from ...core.stack import Stack, sample_rows, widen
 from ...core.threads import map_threads, thread_count
-from ..calibration.air import NO_AIR, Air, listed_columns
-from ..calibration.ramps import (
-    Waves,
-    as_waves,
-    find_air_columns,
-    fit_ramp,
-    is_tilted,
-    plane,
-    read_projection,
-    refuse_unwrapped,
-)
+from ..calibration.air import NO_AIR, Air
+from ..calibration.phase.image_folds import ImageFolds
+from ..calibration.phase.images import Standing
+from ..calibration.phase.planes import Planes, guiding
 from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
-from ..quality.verdict import Verdict
+from ..quality.verdict import WRONG_LIMIT, Verdict
 from .base import Signal
+from .phase_images import Projections, Trial
 
 _TURN = 2 * np.pi
-# A sample this much fainter than its surroundings, or this near the noise, does not guide its neighbours.
-_FAINT = 0.3
-_NOISE_AMPLITUDES = 2.0
-_SURROUNDINGS = 15
-# Air that scatters by more radians than this, after the fit, is not air.
-_WIDEST_AIR = 0.8
+_TRIED_ROWS = 3
 
 
 def unfold_phase(
@@ -57,8 +45,9 @@ def unfold_phase(
 ) -> Any:
     """Unwrap a phase scan whose projections each have an unknown offset and linear ramp.
 
-    A plane is fitted to the air of each projection and taken out. The sinograms are then unfolded as
-    `unfold` does, with neighbouring rows helping each other. This has been tested on simulations only.
+    A plane is fitted to the air of each projection and taken out. Each projection is then unwrapped as an
+    image, so the scan need not be aligned. Where that leaves doubt, and the projections agree with their
+    neighbours, the sinograms are unfolded as `unfold` does.
 
     Parameters
     ----------
@@ -77,7 +66,7 @@ def unfold_phase(
         Float32 radians, zero in the air and with the input's sign; NaN where a sample is not finite or has
         no amplitude.
     report : Report
-        Only with ``return_report``.
+        Only with ``return_report``. Its ``doubtful_projections`` names those with vortices.
 
     Warns
     -----
@@ -96,66 +85,67 @@ def unfold_phase(
     chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
     stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
-    signal = Phase.calibrated(stack, geometry, air, threads)
+    signal = Phase.calibrated(stack, geometry, air, threads, chosen)
     phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
     return (phase, report) if return_report else phase
 
 
 @dataclass(frozen=True, eq=False)
 class Phase(Signal):
-    """``ramps`` is (angles, 3), and ``sign`` makes the object's phase positive."""
+    """``sign`` makes the object's phase positive.
 
-    ramps: NDArray[np.float64]
+    ``images`` has what the projections say on their own, and ``vortices`` marks those that no folds can mend.
+    Where the projections leave no doubt, the sinograms are not unfolded at all.
+    """
+
+    planes: Planes
     air: Air
-    is_complex: bool
-    noise: float = 0.0
     sign: int = 1
+    images: ImageFolds | None = None
+    vortices: tuple[int, ...] = ()
     threshold: float = np.pi
     level_warning = (
-        "the margins of the projections do not look like air, so their offsets and ramps may be wrong; "
-        "name the columns that see air in every row as `air=`"
+        "the margins of the projections do not look like air, so their offsets and ramps may be wrong"
     )
 
     @classmethod
-    def calibrated(cls, stack: Stack, geometry: Geometry, air: Any = None, ncore: int = 1) -> Phase:
-        """Read the scan once, projection by projection, and then its sample rows."""
-        (rows, angles, columns), is_complex = stack.shape, stack.array.dtype.kind == "c"
+    def calibrated(
+        cls, stack: Stack, geometry: Geometry, air: Any = None, ncore: int = 1, method: Method | None = None
+    ) -> Phase:
+        """Read the scan projection by projection, and try whether its sinograms or its images do better."""
         if 0 in stack.shape:
-            return cls(np.zeros((angles, 3)), NO_AIR, is_complex)
-        if not is_complex:
-            refuse_unwrapped(stack.projection(angles // 2, np.float64))
-        in_air = find_air_columns(stack) if air is None else np.unique(listed_columns(air, columns))
-        ramps = np.array(
-            map_threads(lambda index: fit_ramp(read_projection(stack, index), in_air), range(angles), ncore)
-        )
-
-        plain = cls(ramps, NO_AIR, is_complex)
-        margins = np.stack(
-            [
-                plain._flattened(stack.sinogram(row, plain.read_dtype), row)[:, in_air]
-                for row in sample_rows(rows)
-            ]
-        )
-        flattened = margins[margins != 0]
-        is_air = bool(flattened.size and np.angle(flattened).std() < _WIDEST_AIR)
-        noise = float(flattened.imag.std()) if is_air and is_complex else 0.0
-        level = Air(0.0, tuple(map(int, in_air)), is_air and not is_tilted(margins, in_air, columns))
-        # The unfolder expects an object above its air, so both signs are tried.
-        trials = [cls(ramps, level, is_complex, noise, sign) for sign in (1, -1)]
-        scores = map_threads(lambda trial: trial._badness(stack, geometry), trials, ncore)
-        return trials[scores[1] < scores[0]]
+            return cls(Planes(np.zeros((stack.shape[1], 3)), stack.array.dtype.kind == "c"), NO_AIR)
+        method = method or Method(neighbors=True)
+        projections = Projections.read(stack, air, ncore, as_images=method.neighbors)
+        plain = cls(projections.planes, projections.air, vortices=projections.vortices)
+        if projections.are_mostly_sure:
+            sign, by_images = projections.sign, True
+        else:
+            signs = [replace(plain, sign=sign) for sign in (1, -1)]
+            by_rows = map_threads(lambda signal: signal._try_rows(stack, geometry, method), signs, ncore)
+            sign, by_images = projections.choose(*by_rows)
+        return replace(plain, sign=sign, images=projections.folds(sign) if by_images else None)
 
     @property
     def read_dtype(self) -> type:
-        return np.complex128 if self.is_complex else np.float64
+        return self.planes.dtype
+
+    def only_for(self, rows: range) -> Phase:
+        return self if self.images is None else replace(self, images=self.images.select(rows))
+
+    def settled(self, read: Callable[[], NDArray[Any]], row: int) -> tuple[NDArray[Any], Verdict] | None:
+        if self.images is None or self._left_open(row).mean() > WRONG_LIMIT:
+            return None
+        phase = self._from_images(read(), row)
+        valid = np.isfinite(phase)
+        return phase, self._with_doubts(self._clear(valid), self._left_open(row), valid)
 
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
-        waves = self._flattened(stored, row)
-        amplitude = np.abs(waves)
-        floor = np.maximum(_FAINT * uniform_filter(amplitude, _SURROUNDINGS), _NOISE_AMPLITUDES * self.noise)
-        return np.where(amplitude > floor, self.sign * np.angle(waves), np.nan).astype(np.float32)
+        turns = guiding(self.planes.flat_row(stored, row), self.planes.noise)
+        turns[list(self.vortices)] = np.nan
+        return np.float32(self.sign * _TURN) * turns
 
-    def air_of(self, problem: Problem | None) -> Air:
+    def air_of(self, problem: Problem | None, row: int) -> Air:
         return self.air
 
     def from_problem(
@@ -163,23 +153,55 @@ class Phase(Signal):
     ) -> tuple[NDArray[Any], Verdict | None]:
         phase = self.sign * unfolded
         faint = np.isnan(phase)
-        if faint.any() and not faint.all():
+        if verdict is None or faint.all():
+            return phase, verdict
+        if faint.any():
             fill_sinogram(phase)
-            waves = self._flattened(read(), row)[faint]
+            waves = self.planes.flat_row(read(), row)[faint]
             phase[faint] += np.where(waves == 0, np.nan, wrap(np.angle(waves) - phase[faint], _TURN))
-        return phase, verdict
+        valid, doubtful = np.isfinite(phase), np.zeros(phase.shape, bool)
+        if self.images is not None:
+            left_open, other = self._left_open(row), self._from_images(read(), row)
+            taken = left_open.sum(axis=1) == 0
+            taken[list(self.vortices)] = False
+            if verdict.trusted and np.mean((np.abs(other - phase) > np.pi) & taken[:, None]) <= WRONG_LIMIT:
+                verdict = verdict.marking(verdict.doubtful & ~taken[:, None])
+            else:
+                taken, doubtful, verdict = np.ones_like(taken), left_open, self._clear(valid)
+            phase[taken] = other[taken]
+        return phase, self._with_doubts(verdict, doubtful, valid)
 
-    def _flattened(self, stored: NDArray[Any], row: int) -> Waves:
-        return as_waves(stored) * np.exp(-1j * plane(self.ramps, np.array(row), np.arange(stored.shape[1])))
+    def _from_images(self, stored: NDArray[Any], row: int) -> Sinogram:
+        assert self.images is not None
+        waves = self.planes.flat_row(stored, row)
+        phase = _TURN * self.images.unwrap(np.angle(waves) / _TURN, row)
+        return np.where(waves == 0, np.nan, phase).astype(np.float32)
 
-    def _badness(self, stack: Stack, geometry: Geometry) -> float:
-        """How badly the sample rows unfold: their expected share of wrong samples, and that below the air."""
-        total = 0.0
-        for row in sample_rows(stack.rows):
-            block = Stack(stack.read(slice(row, row + 1), self.read_dtype), True, kinds="iufc")
-            alone = range(row, row + 1)
-            phase, (verdict,) = Unfolder(self, Method(), geometry).unfold_block(block, alone, alone)
-            total += verdict.evidence["expected_wrong"] + 0.01 * float(
-                np.mean(self.sign * phase < -np.pi / 2)
-            )
-        return total
+    def _left_open(self, row: int) -> NDArray[np.bool_]:
+        """The samples that the projections alone leave in doubt, those with vortices aside."""
+        assert self.images is not None
+        left = self.images.doubtful_in(row) | (self.images.standing < Standing.SURE)[:, None]
+        left[list(self.vortices)] = False
+        return left
+
+    def _clear(self, valid: NDArray[np.bool_]) -> Verdict:
+        return replace(Verdict.of(valid.shape, invalid=1 - valid.mean()), level_known=self.air.known)
+
+    def _with_doubts(
+        self, verdict: Verdict, doubtful: NDArray[np.bool_], valid: NDArray[np.bool_]
+    ) -> Verdict:
+        doubtful[list(self.vortices)] = True
+        doubtful &= valid
+        return verdict.with_evidence(doubtful_in_projections=doubtful.mean()).marking(
+            verdict.doubtful | doubtful
+        )
+
+    def _try_rows(self, stack: Stack, geometry: Geometry, method: Method) -> Trial:
+        unfolder = Unfolder(self, Method(neighbors=method.neighbors), geometry)
+        results = []
+        for row in sample_rows(stack.rows, _TRIED_ROWS):
+            span = widen(range(row, row + 1), unfolder.method.halo, stack.rows)
+            block = Stack(stack.read(slice(span.start, span.stop), self.read_dtype), True, kinds="iufc")
+            phase, (verdict,) = unfolder.unfold_block(block, span, range(row, row + 1))
+            results.append((self.sign * phase / _TURN, verdict))
+        return Trial.of(results)

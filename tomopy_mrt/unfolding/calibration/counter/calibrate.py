@@ -117,7 +117,7 @@ def calibrate(
 def _read_probes(proj: Stack, dark: Frame, period: float) -> NDArray[np.float32]:
     """Some projections spread over the scan, (probes, rows, columns): wrapped periods above the dark."""
     count = int(np.clip(_PROBED_SAMPLES // dark.size, _FEWEST_PROBES, _MOST_PROBES))
-    usable = np.setdiff1d(np.arange(proj.shape[1]), proj.skipped)
+    usable = proj.kept
     chosen = usable[np.linspace(0, usable.size - 1, min(count, usable.size)).astype(int)]
     probes = np.empty((chosen.size, *dark.shape), np.float32)
     for probe, index in zip(probes, chosen.tolist(), strict=True):

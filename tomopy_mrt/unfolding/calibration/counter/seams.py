@@ -35,8 +35,9 @@ _PRIOR_SAMPLES = 8
 _TELLING = 0.2
 # Other folds at a seam leave at most this share of the variance, and a mean within these radians.
 _SEAM, _SLACK = 0.4, 1.0
-# The spread of misses that vary by 2% of a period.
-_FAINTEST = 0.008
+# The spread of misses that vary by 4% of a period.
+_FAINTEST = 0.03
+_SHARED, _AROUND = 0.25, 4
 # A beam is calm where most of this many lines lie this near their median.
 _SURROUNDINGS, _CALM = 13, 0.2
 
@@ -132,21 +133,30 @@ def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
         return np.zeros(len(misses), bool)
     valid = np.isfinite(misses) & np.isfinite(shares[:-1] + shares[1:])
     valid &= valid.sum(axis=1, keepdims=True) >= 2 * _PRIOR_SAMPLES
-    spreads = np.where(valid.any(axis=1), 1 - np.abs(_mean_phasor(misses, valid)), np.nan)
+    means = _mean_phasor(misses, valid)
+    spreads = np.where(valid.any(axis=1), 1 - np.abs(means), np.nan)
     beside = np.pad(spreads, 1, mode="reflect")
-    quieter, louder = np.fmin(beside[:-2], beside[2:]), np.fmax(beside[:-2], beside[2:])
-    # One neighbour may be the other side of the same flaw. The foot of an object has a still louder one.
-    lines = np.flatnonzero((quieter < _SEAM * spreads) & (louder < 1.5 * spreads) & (spreads > _FAINTEST))
-    found = np.zeros(len(misses), bool)
-    # The side whose flat is off has a wrong transmission too.
-    for side, folds in product((shares[lines], shares[lines + 1]), _OTHER_FOLDS):
+    swings = np.where(valid, wrap(misses - np.angle(means)[:, None] / (2 * np.pi)), 0)
+    shared = np.pad((swings[1:] * swings[:-1]).sum(axis=1), 1)
+    # One neighbour may be the other side of the same flaw. Neither swings along, as at an object's rim.
+    is_sharp = np.fmin(beside[:-2], beside[2:]) < _SEAM * spreads
+    is_sharp &= np.maximum(shared[1:], shared[:-1]) < _SHARED * (swings**2).sum(axis=1)
+    lines = np.flatnonzero(is_sharp & (spreads > _FAINTEST))
+    # A fringe of the beam that drifts is no object, and leaves the transmission around it as it is.
+    around = (shares[np.clip(lines + step, 0, len(misses))] for step in (-_AROUND, _AROUND + 1))
+    least = np.minimum(*(np.abs(_mean_phasor(2 * side, valid[lines])) for side in around))
+    lines, found = lines[1 - least > _SEAM * spreads[lines]], np.zeros(len(misses), bool)
+    # The side whose flat is off has a wrong transmission too, and the nearest pixels hold the miss itself.
+    sides = shares[np.maximum(lines - 1, 0)], shares[np.minimum(lines + 2, len(misses))]
+    for side, folds in product(sides, _OTHER_FOLDS):
         rest = _mean_phasor(misses[lines] - folds * side, valid[lines])
         found[lines] |= (1 - np.abs(rest) < _SEAM * spreads[lines]) & (np.abs(np.angle(rest)) < _SLACK)
     return found
 
 
 def _mean_phasor(values: Frame, valid: NDArray[np.bool_]) -> NDArray[np.complex128]:
-    waves = phasors(np.where(valid, values, 0), 1.0)
+    valid = valid & np.isfinite(values)
+    waves = phasors(np.nan_to_num(values), 1.0)
     return waves.sum(axis=1, where=valid) / np.maximum(valid.sum(axis=1), 1)
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import InputError
-from ...core.stack import Stack, runs
+from ....core.errors import InputError
+from ....core.stack import Stack, runs
 
 Waves = NDArray[np.complex128]
 
@@ -15,6 +15,8 @@ _FIRST_MARGIN = 0.03
 # A column is still air while its phase scatters little more than that of the outermost ones.
 _SCATTER_GROWTH = 1.25
 _SCATTER_FLOOR = 1e-3
+# The planes are alike if their climbs, as unit phasors, keep this length on average.
+_ALIKE, _FEWEST_ALIKE = 0.7, 16
 
 
 def as_waves(values: NDArray[Any]) -> Waves:
@@ -35,7 +37,7 @@ def plane(ramp: NDArray[np.float64], rows: NDArray[Any], columns: NDArray[Any]) 
 
 def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     """The margins on both sides that the object never enters."""
-    probed = range(0, stack.shape[1], 1 + stack.shape[1] // _PROBED_PROJECTIONS)
+    probed = stack.kept[:: 1 + stack.kept.size // _PROBED_PROJECTIONS].tolist()
     inside = _unpadded_columns(stack, probed)
     rows, columns = stack.rows, inside.stop - inside.start
     first = min(max(2, round(_FIRST_MARGIN * columns)), max(columns // 2, 1))
@@ -56,7 +58,7 @@ def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     return inside.start + np.unique(np.r_[: min(left, columns), max(columns - right, 0) : columns])
 
 
-def _unpadded_columns(stack: Stack, probed: range) -> slice:
+def _unpadded_columns(stack: Stack, probed: list[int]) -> slice:
     """Padding, whether zero or NaN, is no air. Where there is none, one projection shows that."""
     seen = np.zeros(stack.shape[2], bool)
     for index in probed:
@@ -88,10 +90,41 @@ def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
     if len(margins) > 1:
         residual = rest()
         first, last = residual[:, margins[0]].sum(), residual[:, margins[-1]].sum()
-        ramp[2] += np.angle(last * first.conj()) / (air[margins[-1]].mean() - air[margins[0]].mean())
-    ramp[0] = np.angle(rest().sum())
+        ramp[2] += np.angle(last * first.conj()) / margin_distance(air)
+    return _refined(ramp, waves, air)
 
-    residual = rest()
+
+def with_turns(
+    ramp: NDArray[np.float64], turns: int, waves: Waves, air: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """The fitted plane that climbs ``turns`` more from the first margin to the last."""
+    return _refined(ramp + np.array([0, 0, 2 * np.pi * turns / margin_distance(air)]), waves[:, air], air)
+
+
+def margin_distance(air: NDArray[np.intp]) -> float:
+    margins = runs(air)
+    return float(air[margins[-1]].mean() - air[margins[0]].mean())
+
+
+def turns_to_usual(ramps: NDArray[np.float64], air: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The turns that bring each plane to the scan's usual slope, if their slopes differ by little else.
+
+    Narrow margins say how far a plane climbs between them only up to whole turns.
+    """
+    climbs = ramps[:, 2] * margin_distance(air) / (2 * np.pi)
+    common = np.exp(2j * np.pi * climbs).mean() if len(climbs) >= _FEWEST_ALIKE else 0
+    if abs(common) < _ALIKE:
+        return np.zeros(len(climbs), np.intp)
+    turns = np.rint(climbs - np.angle(common) / (2 * np.pi))
+    return (round(np.median(turns)) - turns).astype(np.intp)
+
+
+def _refined(ramp: NDArray[np.float64], waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
+    """A least-squares fit to ``waves``, those of the air, from slopes that are nearly right."""
+    rows = np.arange(len(waves))[:, None]
+    residual = waves * np.exp(-1j * plane(ramp, rows, air))
+    level = np.angle(residual.sum())
+    residual *= np.exp(-1j * level)
     design = np.stack(np.broadcast_arrays(1.0, rows - rows.mean(), air - air.mean()), axis=-1).reshape(-1, 3)
     weighted = design * np.abs(residual).reshape(-1, 1) ** 2
     normal, moments = (
@@ -99,7 +132,7 @@ def fit_ramp(waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
         np.einsum("ni,n", weighted, np.angle(residual).ravel()),
     )
     offset, down, across = np.linalg.lstsq(normal, moments, rcond=None)[0]
-    return ramp + np.array([offset - down * rows.mean() - across * air.mean(), down, across])
+    return ramp + np.array([level + offset - down * rows.mean() - across * air.mean(), down, across])
 
 
 def _slope_within(line: Waves, columns: NDArray[np.intp], margins: list[slice]) -> float:
@@ -115,7 +148,7 @@ def _slope_within(line: Waves, columns: NDArray[np.intp], margins: list[slice]) 
 
 
 def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
-    """Whether a run of ``air`` still slopes at all angles, by enough to slip a fold across the detector.
+    """Whether a run of ``air`` slopes in every row at all angles, by enough to slip a fold.
 
     ``waves`` is (rows, angles, air), less the fitted planes. Margins in the object fit a plane, but only
     from one to the other.
@@ -125,9 +158,12 @@ def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
         weights = np.abs(part)
         phase = np.angle(part * part.sum(axis=2, keepdims=True).conj())
         distances = air[run] - air[run].mean()
-        spread = (weights * distances**2).sum(axis=(0, 2))
-        slopes = (weights * distances * phase).sum(axis=(0, 2))[spread > 0] / spread[spread > 0]
-        if slopes.size > 2 and abs(slopes.mean()) - 4 * slopes.std() / slopes.size**0.5 > np.pi / columns:
+        spreads, moments = (weights * distances**2).sum(axis=2), (weights * distances * phase).sum(axis=2)
+        rows = [
+            moment[spread > 0] / spread[spread > 0] for moment, spread in zip(moments, spreads, strict=True)
+        ]
+        tilts = [abs(row.mean()) - 4 * row.std() / row.size**0.5 for row in rows if row.size > 2]
+        if min(tilts, default=0) > np.pi / columns:
             return True
     return False
 

@@ -1,0 +1,1 @@
+"""What is settled about wrapped phase projection by projection: its ramp, and the plain folds."""
