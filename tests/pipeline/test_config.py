@@ -84,7 +84,7 @@ backend = "native"
 
 [[scan]]
 source = "../good.h5"
-output = "good/"
+output = "new/good/"
 rows = "1:3"
 
 [[scan]]
@@ -112,12 +112,12 @@ def test_a_batch_goes_on_past_a_failure_and_skips_what_is_done(command, save, lo
     printed = command("batch job/batch.toml", status=1)
     assert results(printed) == [["done", "2 of 2"], ["failed", "-"], ["doubtful", "10 of 11"]]
     assert "late.h5 does not exist" in printed.err
-    stamp = Path("job/good/recon_00001.tiff").stat().st_mtime_ns
+    stamp = Path("job/new/good/recon_00001.tiff").stat().st_mtime_ns
 
     save("late.h5", sample.folded)
     printed = command("batch job/batch.toml", status=3)
     assert [result for result, _ in results(printed)] == ["skipped (done)", "done", "skipped (doubtful)"]
-    assert Path("job/good/recon_00001.tiff").stat().st_mtime_ns == stamp
+    assert Path("job/new/good/recon_00001.tiff").stat().st_mtime_ns == stamp
     np.testing.assert_allclose(load("job/late.h5").data, sample.truth, atol=1e-5)
 
     write("job/batch.toml", BATCH.replace("1:3", "1:2"))

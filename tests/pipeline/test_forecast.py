@@ -52,7 +52,7 @@ def test_a_log_gets_lines_while_one_block_is_slow(monkeypatch, capsys):
             time.sleep(0.01)
             if (printed := printed + capsys.readouterr().err).count("2 of 8") > 1:
                 break
-    assert len(re.findall(r"Unfolding: 2 of 8 rows, \d+ s so far, about \d+ s to go", printed)) > 1
+    assert len(re.findall(r"Unfolding: 2 of 8 rows, \d+ s so far", printed)) > 1
 
 
 @pytest.mark.parametrize(("noisy", "count"), [(slice(None), 1), (slice(0, 1), 0)])

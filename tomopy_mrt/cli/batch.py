@@ -59,6 +59,7 @@ def _run_one(options: RunOptions, namespace: argparse.Namespace) -> tuple[int, s
     options = replace(options, resume=True)
     namespace.display.given = options.chosen
     try:
+        Path(options.output).parent.mkdir(parents=True, exist_ok=True)
         output = run(options, namespace.display, namespace.command_line)
     except Exception as error:
         namespace.display.fail(error, options.output)

@@ -33,15 +33,18 @@ class _Activity:
     unit: str
     done: int = 0
     start: float = field(default_factory=time.monotonic)
+    # The seconds that all of it will take, at the pace of what is done.
+    expected: float = 0
 
     def advance(self, amount: int) -> None:
         self.done += amount
+        self.expected = (time.monotonic() - self.start) * self.total / max(self.done, 1)
 
     def __str__(self) -> str:
         elapsed = time.monotonic() - self.start
         count = f"{self.done} of {self.total} {self.unit}s, " if self.total > 1 else ""
-        left = duration_text(elapsed * (self.total / self.done - 1)) if self.done else ""
-        return f"{self.label}: {count}{duration_text(elapsed)} so far" + (left and f", about {left} to go")
+        left = f", about {duration_text(self.expected - elapsed)} to go" if self.expected > elapsed else ""
+        return f"{self.label}: {count}{duration_text(elapsed)} so far{left}"
 
 
 class Progress:

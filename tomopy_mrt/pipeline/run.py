@@ -42,7 +42,9 @@ _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 def run(options: RunOptions, display: Display, command_line: str) -> Output:
     with ExitStack() as resources:
         job = _Run(resources.enter_context(open_input(options, display)), command_line)
-        if options.resume and (earlier := published_record(job.target, job.identity)):
+        # Not all that a step draws on can be compared, so an offer to overwrite is then taken up.
+        may_skip = options.resume and not (options.steps and options.overwrite)
+        if may_skip and (earlier := published_record(job.target, job.identity)):
             display.say(f"{options.output} is complete already, from this input and these options.")
             report = read_report(job.target.path) if "level_known" in earlier else None
             return Output(job.target.path, earlier, report, _was_done=True)
@@ -111,6 +113,7 @@ class _Run:
         if client:
             setup.call = partial(first_worker_says, client)
         self.chain.prepare(setup)
+        del setup.line_integrals, setup.earlier  # They hold the sample rows.
         work = Work(self.chain, writer, self.threads, source.watch)
         parallel = sum(client.nthreads().values()) if client else 1
         forecast = Forecast(
