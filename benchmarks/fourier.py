@@ -23,6 +23,8 @@ import tomopy_mrt as mrt
 
 ROWS, ANGLES, COLUMNS = 16, 1800, 2048
 THETA = half_turn(ANGLES)
+# Of the five measured rows.
+COPIES = 8
 
 
 def line(what, result, goal="", met=None):
@@ -98,16 +100,17 @@ def file_section(timer):
     with tempfile.TemporaryDirectory() as folder:
         plain, folded, slices = (Path(folder, name) for name in ("plain.h5", "folded.h5", "slices.h5"))
         source = Path(os.environ["TOMOPY_MRT_DATA"], "files", "tomobank76.h5")
-        with h5py.File(source) as five, h5py.File(plain, "w") as forty:
+        with h5py.File(source) as five, h5py.File(plain, "w") as repeated:
             for name in ("data", "data_white", "data_dark"):
-                forty[f"exchange/{name}"] = np.tile(five["exchange"][name], (1, 8, 1))
-            five.copy("exchange/theta", forty["exchange"])
+                repeated[f"exchange/{name}"] = np.tile(five["exchange"][name], (1, COPIES, 1))
+            five.copy("exchange/theta", repeated["exchange"])
         command("fold", plain, folded, "--threshold", 0.34)
         command("recon", folded, slices, "--rows", "0:1")  # compiles the kernels
         with h5py.File(folded) as file:
             stack = file["exchange/data"][...]
+        gridrec(stack[:, :1], half_turn(len(stack)), 1275)  # loads its libraries
         peer = timer.once(partial(gridrec, stack, half_turn(len(stack)), 1275))
-        line("gridrec on the 40 rows of tomobank76", f"{peer:.1f} s")
+        line(f"gridrec on {5 * COPIES} rows of tomobank76", f"{peer:.1f} s")
         ours, ordinary = (
             command("recon", path, slices, "--overwrite", "--ncore", 1)[timer.clock]
             for path in (folded, plain)

@@ -54,6 +54,15 @@ def test_the_astra_plugin_through_tomopy(center, given, options):
     assert relative_error(slices, np.stack([mrt.phantom("smooth", 128) / 63.5] * 4)) < 0.02
 
 
+@pytest.mark.parametrize("route", [{}, {"proj_type": "cuda", "gpu_list": [0]}])
+def test_the_astra_plugin_takes_columns_of_air_and_a_card_through_tomopy(route):
+    truth = np.pad(mrt.phantom_sinogram("smooth", THETA, 108), ((0, 0), (10, 10)))[:, None]
+    extra = {"threshold": 0.1, "air": ":5,-5:", "center": 63.5, "backend": "fourier"}
+    options = {"method": mrt.register_astra_plugin(), "extra_options": extra, **route}
+    slices = tomopy.recon(mrt.fold(truth, 0.1), THETA, algorithm=tomopy.astra, options=options)
+    assert relative_error(slices, mrt.reconstruct(truth, THETA, backend="native")) < 0.01
+
+
 @pytest.mark.parametrize("algorithm", ["gridrec", mrt.fbp])
 def test_the_folded_tooth_through_dxchange_and_tomopy(tooth, algorithm, tmp_path):
     assert main(["fold", TOOTH, str(tmp_path / "f.h5"), "--compression", "2.5"]) == 0
