@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
+from ...core.forking import fork_safe
 from ...core.invalid import fill_sinogram
 from ...core.threads import map_threads
 from ..blocks import Footprint, rows_text
@@ -22,7 +23,7 @@ from .stage import Block, Findings, Setup, Stage
 # Copies of a block: the step's argument, its result, and an allowance for what it makes on the way.
 _COPIES = 4
 # TomoPy keeps a call's arrays in globals, and a cluster's worker may run several blocks at once.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = fork_safe(threading.RLock())
 
 
 @dataclass(frozen=True)
