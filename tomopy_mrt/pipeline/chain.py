@@ -76,7 +76,12 @@ class Chain:
 
     @property
     def footprint(self) -> Footprint:
-        return sum((stage.footprint for stage in self.stages), Footprint())
+        """A stage also makes the halo of those after it."""
+        total, halo = Footprint(), self.halo
+        for stage in self.stages:
+            halo -= stage.halo
+            total += stage.footprint + Footprint(fixed=2 * halo * stage.footprint.row_out)
+        return total
 
     def span(self, rows: range) -> range:
         """What must be read to make ``rows``."""

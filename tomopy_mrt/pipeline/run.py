@@ -135,13 +135,13 @@ class _Run:
         """What ``done`` leaves of ``rows``, in blocks that fit the memory."""
         options, source = self.options, self.source
         most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
-        # Blocks as they are stored; the line integrals; a map of doubts; the block that is being written.
+        # While one block is computed, the next is read and the last is written.
         overlaps = self.ncore > 1 and not options.scheduler
-        sinograms = (1 + overlaps) * source.reader.dtype.itemsize / 4 + 1.3
-        held = Footprint(row_in=sinograms * source.sinogram_bytes, row_out=overlaps * self.row_bytes)
-        size, threads = fit(
-            held + self.chain.footprint, options.memory, self.ncore, self.chain.halo, min(most, len(rows))
+        stored = source.sinogram_bytes * source.reader.dtype.itemsize / 4
+        footprint = self.chain.footprint + Footprint(
+            row_in=(1 + overlaps) * stored, row_out=overlaps * self.row_bytes
         )
+        size, threads = fit(footprint, options.memory, self.ncore, self.chain.halo, min(most, len(rows)))
         group = max(threads, *(stage.rows_at_once for stage in self.chain.stages))
         if options.block_rows or size < group:
             return Blocks(split(rows, size, done), threads)

@@ -23,6 +23,8 @@ class FirstStage(Stage):
 
     def __init__(self, source: Input) -> None:
         self.mask, self.first_row, self.skipped = source.mask, 0, source.skipped
+        # The line integrals, and the maps of their doubts.
+        self.footprint = Footprint(row_out=1.3 * source.sinogram_bytes)
 
     def prepare(self, setup: Setup) -> None:
         if self.skipped:
@@ -81,7 +83,7 @@ class Normalize(FirstStage):
     def __init__(self, source: Input) -> None:
         super().__init__(source)
         rows, _, columns = source.shape
-        self.footprint = Footprint(fixed=16 * rows * columns, thread=6 * source.sinogram_bytes)
+        self.footprint += Footprint(fixed=16 * rows * columns, thread=6 * source.sinogram_bytes)
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)

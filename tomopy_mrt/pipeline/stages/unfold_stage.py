@@ -48,7 +48,7 @@ class Unfold(FirstStage):
         )
         self.air = source.air
         self.halo = self.method.halo
-        self.footprint = Footprint(thread=self.temporaries * source.sinogram_bytes)
+        self.footprint += Footprint(thread=self.temporaries * source.sinogram_bytes)
 
     @abstractmethod
     def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
@@ -109,7 +109,7 @@ class UnfoldCounts(Unfold):
     def __init__(self, source: Input) -> None:
         super().__init__(source)
         (rows, _, columns), options, record = source.shape, source.options, source.record
-        self.footprint += Footprint(fixed=16 * rows * columns, row_in=2 * source.sinogram_bytes)
+        self.footprint += Footprint(fixed=16 * rows * columns, row_out=2 * source.sinogram_bytes)
         self.bits = positive_integer("bits", options.bits or record.get("bits"))
         if self.bits > _MOST_BITS:
             raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {self.bits}")
