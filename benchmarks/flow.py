@@ -49,7 +49,7 @@ def main():
     rows = []
     for case in measured_cases():
         folded, threshold = fold_at(case.truth, COMPRESSION)
-        costs = review(estimate_of(Problem(folded, threshold, None), folded, is_folded=True)).opinion.costs
+        costs = review(estimate_of(Problem(folded, threshold, None), folded, is_folded=True)).prediction.costs
         (own_cost, own_time), (cost, seconds) = (
             own_solver(costs),
             general_solver(costs.best, costs.up, costs.down),

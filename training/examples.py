@@ -14,7 +14,7 @@ from tomopy_mrt.unfolding.methods.lmu import unfold_lmu, unfold_lmu_plus
 from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
 from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES, Estimate
 from tomopy_mrt.unfolding.methods.robust.network.layers import LARGEST_CORRECTION
-from tomopy_mrt.unfolding.methods.robust.network.step_costs import consult
+from tomopy_mrt.unfolding.methods.robust.network.step_costs import predict_costs
 from tomopy_mrt.unfolding.methods.us import unfold_us
 from tomopy_mrt.unfolding.problem import Problem, wrap
 
@@ -50,7 +50,7 @@ def _attempt(rng, network, problem):
     """The first and last estimates of the robust method, and some between."""
     estimates = [Estimate(problem.folded, True, read_edges(problem.folded, 1.0).alike, problem.valid)]
     for _ in range(rng.choice([2, 3, 5, 9])):
-        folds, _ = cheapest_folds(consult(network, estimates[-1]).costs, effort=30)
+        folds, _ = cheapest_folds(predict_costs(network, estimates[-1]).costs, effort=30)
         if len(estimates) > 1 and not folds.any():
             break
         estimates.append(estimates[-1].plus(folds))

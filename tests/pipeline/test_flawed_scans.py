@@ -80,6 +80,19 @@ def test_folding_and_unfolding_pass_over_what_is_unlit(scan, command, load):
     assert error_of(load("o.h5").data) < 0.05
 
 
+@pytest.mark.parametrize("lit", [slice(3, 8), slice(4, 6)])
+def test_folded_noise_from_behind_slits_decides_nothing(save, command, load, lit):
+    rng = np.random.default_rng(0)
+    lines = np.log(np.abs(rng.normal(size=(120, 12, COLUMNS))))
+    lines[:, lit] = lines_at(CENTER)[:, None] + rng.normal(0.02, 0.005, lines[:, lit].shape)
+    save("f.h5", mrt.fold(lines, 0.3), theta=THETA)
+    assert not command("recon f.h5 o.h5 --threshold auto --rows 5:6").err
+    record = load("o.h5").record
+    assert record["center"] == pytest.approx(CENTER, abs=0.2)
+    assert record["threshold"] == pytest.approx(0.3, rel=0.002)
+    assert record["air"]["level"] == pytest.approx(0.02, abs=0.005)
+
+
 def test_a_round_aperture_does_not_look_wrapped(scan, command):
     def aperture(*light):
         for part in light:

@@ -33,7 +33,7 @@ def test_strips_of_scattered_samples_equal_a_dense_convolution(monkeypatch, is_f
     values = np.where(rng.random((130, 41)) < 0.01, rng.uniform(0.3, 0.5, (130, 41)), 0).astype(np.float32)
     estimate, layers = Estimate(values, is_folded, in_air=True), network.trained_network()
     monkeypatch.setattr(network, "_SAMPLES_AT_ONCE", 100)
-    strips = [outputs.copy() for _, _, outputs in network.predict(layers, estimate)]
+    strips = [outputs.copy() for _, _, outputs in network.predict(layers, estimate, estimate.rough)]
     assert len(strips) > 1
     assert 0.1 < estimate.rough.mean() < 0.9
     np.testing.assert_allclose(np.concatenate(strips), dense_outputs(layers, estimate), atol=2e-3)

@@ -61,7 +61,7 @@ def test_threads_and_blocks_make_no_difference(hard_stack, neighbors):
     options = {"air": mrt.find_air(hard_stack, 0.04), "neighbors": neighbors}
     whole = mrt.unfold(hard_stack, 0.04, ncore=1, **options)
     np.testing.assert_array_equal(mrt.unfold(hard_stack, 0.04, ncore=3, **options), whole)
-    overlap = 2 * neighbors
+    overlap = 3 * neighbors
     for first, stop in ((0, 1), (1, 4), (4, 7)):
         start = max(first - overlap, 0)
         block = mrt.unfold(hard_stack[:, start : stop + overlap], 0.04, **options)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.invalid import bridge
+from ..core.jit import kernel
+from ..unfolding.methods.robust.masks import isolated
 from ..unfolding.problem import Sinogram
 from ..unfolding.quality.report import Report, matching_stack
-from ..unfolding.quality.verdict import isolated
 
 _AGREEMENT = 0.5
 
@@ -54,13 +54,31 @@ def repair(unfolded: Any, report: Report, *, out: Any = None) -> NDArray[np.floa
 
 def repair_sinogram(sinogram: Sinogram, doubtful: NDArray[np.bool_]) -> int:
     """Interpolate over one row's isolated doubtful samples, in place, and return how many changed."""
-    if not doubtful.any() or not (chosen := isolated(doubtful)).any():
-        return 0
-    holed = np.where(chosen | ~np.isfinite(sinogram), np.float32(np.nan), sinogram)
-    across, along = bridge(holed, 0.0)[0][chosen], bridge(holed.T, 0.0)[0].T[chosen]
-    measured, bridged = sinogram[chosen], (across + along) / 2
+    angles, columns = np.divmod(np.flatnonzero(isolated(doubtful)), sinogram.shape[1])
+    across, along = _bridged(sinogram, angles, columns), _bridged(sinogram.T, columns, angles)
+    measured, bridged = sinogram[angles, columns], (across + along) / 2
     # On an edge the two directions disagree, and interpolating there does more harm than a rare wrong fold.
-    sinogram[chosen] = np.where(
-        np.abs(across - along) < _AGREEMENT * np.abs(measured - bridged), bridged, measured
-    )
-    return int(np.count_nonzero((sinogram[chosen] != measured) & np.isfinite(measured)))
+    agree = np.abs(across - along) < _AGREEMENT * np.abs(measured - bridged)
+    sinogram[angles[agree], columns[agree]] = bridged[agree]
+    return int(np.count_nonzero(agree & np.isfinite(measured)))
+
+
+@kernel
+def _bridged(values: Sinogram, lines: NDArray[np.intp], places: NDArray[np.intp]) -> NDArray[np.float32]:
+    """Each listed sample, interpolated along the last axis between the nearest finite ones that are not."""
+    listed = np.zeros(values.shape, np.bool_)
+    for index in range(lines.size):
+        listed[lines[index], places[index]] = True
+    result = np.full(lines.size, np.nan, np.float32)
+    for index in range(lines.size):
+        line, skipped, place = values[lines[index]], listed[lines[index]], places[index]
+        before = after = place
+        while before >= 0 and (skipped[before] or not np.isfinite(line[before])):
+            before -= 1
+        while after < line.size and (skipped[after] or not np.isfinite(line[after])):
+            after += 1
+        if before >= 0 and after < line.size:
+            result[index] = line[before] + (line[after] - line[before]) * (place - before) / (after - before)
+        elif before >= 0 or after < line.size:
+            result[index] = line[before if before >= 0 else after]
+    return result

@@ -50,11 +50,14 @@ class Unfolder:
         return target.array, Report(verdicts, tuple(source.array.shape), source.sinogram_order)
 
     def unfold_block(
-        self, block: Stack, span: range, rows: range, ncore: int = 1
+        self, block: Stack, span: range, rows: range, ncore: int = 1, kept: dict[Any, Any] | None = None
     ) -> tuple[NDArray[Any], list[Verdict]]:
-        """``rows`` in sinogram order, from a ``block`` that holds ``span``: these, and the method's halo."""
+        """``rows`` in sinogram order, from a ``block`` that holds ``span``: these, and the method's halo.
+
+        Ascending blocks that are given the same ``kept``, at first empty, share the work on their halos.
+        """
         target = Stack(np.empty((len(rows), *block.shape[1:]), self.signal.result_dtype), sinogram_order=True)
-        return target.array, self._write_rows(block, span, rows, target, ncore)
+        return target.array, self._write_rows(block, span, rows, target, ncore, kept)
 
     def _lazy_block(self, block: Stack, span: range, rows: range) -> NDArray[Any]:
         unfolded, verdicts = self.unfold_block(block, span, rows)
@@ -62,7 +65,13 @@ class Unfolder:
         return unfolded
 
     def _write_rows(
-        self, source: Stack, span: range, rows: range, target: Stack, ncore: int
+        self,
+        source: Stack,
+        span: range,
+        rows: range,
+        target: Stack,
+        ncore: int,
+        kept: dict[Any, Any] | None = None,
     ) -> list[Verdict]:
         signal = self.signal
 
@@ -91,7 +100,7 @@ class Unfolder:
             target.write(row - rows.start, values[None])
             return verdict
 
-        window = Window(posed, span, capacity=2 * self.method.halo + ncore)
+        window = Window(posed, span, self.method.halo, ncore, kept)
         verdicts = map_threads(work, rows, ncore)
         return [verdict for verdict in verdicts if verdict] if self.judged else []
 

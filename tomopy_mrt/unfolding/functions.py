@@ -159,7 +159,10 @@ def check(
     signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
     verdicts = map_threads(
         lambda row: check_row(
-            source.sinogram(row), signal.threshold, geometry.select(slice(row, row + 1)), signal.air
+            source.sinogram(row),
+            signal.threshold,
+            geometry.select(slice(row, row + 1)),
+            signal.air_of(None, row),
         ),
         range(source.rows),
         threads,

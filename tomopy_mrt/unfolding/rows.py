@@ -13,6 +13,7 @@ from .ordering import ascending
 from .problem import Problem, Sinogram, measured
 from .quality.evidence import judge
 from .quality.gaps import close_gap, doubt_gaps
+from .quality.physics import doubt_by_physics
 from .quality.verdict import Verdict
 
 
@@ -66,7 +67,7 @@ def check_row(unfolded: Sinogram, threshold: float, geometry: Geometry, air: Air
 
 def _complete(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
     """Add the doubts that the steps cannot show, and lay the map out as the samples came."""
-    verdict = doubt_gaps(verdict, problem, unfolded)
+    verdict = doubt_by_physics(doubt_gaps(verdict, problem, unfolded), problem, air, unfolded)
     offset = abs(air.offset(unfolded)) / problem.period
     if verdict.doubtful_count:
         doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid

@@ -35,16 +35,14 @@ class Unfold(FirstStage):
     """Each kind of data is a subclass, which calibrates its signal."""
 
     methods = WHOLE_FOLD_METHODS
-    neighbors: bool | None = False
     # Sinograms' worth of float32 that a thread needs.
     temporaries = 35
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
         options = source.options
-        neighbors = self.neighbors if options.neighbors is None else options.neighbors
         self.method = Method.validated(
-            options.method, neighbors, options.order, options.bandwidth, self.methods
+            options.method, options.neighbors, options.order, options.bandwidth, self.methods
         )
         self.air = source.air
         self.halo = self.method.halo
@@ -151,8 +149,6 @@ class UnfoldCounts(Unfold):
 
 
 class UnfoldPhase(Unfold):
-    neighbors = None
-
     def __init__(self, source: Input) -> None:
         super().__init__(source)
         if isinstance(self.air, (int, float)):
@@ -167,5 +163,5 @@ class UnfoldPhase(Unfold):
 
 
 def _estimated_threshold(stack: Stack) -> float:
-    samples = read_samples(stack.sinogram, stack.rows) or [stack.sinogram(0)]
+    samples = list(read_samples(stack.sinogram, stack.rows).values()) or [stack.sinogram(0)]
     return float(estimate_threshold(np.stack(samples), sinogram_order=True))

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from ...core.arguments import finite_number
 from ...core.errors import InputError
 from ...core.geometry import Geometry
+from ...core.stack import sample_rows
 from ..methods.robust.rounds import unfold_robust
 from ..problem import Problem, Sinogram, wrap
 from .edges import edge_width, follow, phasors
@@ -20,6 +22,9 @@ _STEADY = 0.6
 # Air that folds to within this share of a period from zero is taken to be at zero.
 _NEAR_ZERO = 0.25
 _STRIP_COLUMNS = 32
+_SAMPLED_ANGLES = 48
+# Carried on to the middle, the slope of air stays below this share of the sample's height.
+_GENTLER = 0.4
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,12 @@ class Air:
     def offset(self, unfolded: Sinogram) -> float:
         """How far the air of a finite sinogram lies above the level."""
         return float(np.median(unfolded[:, list(self.columns)])) - self.level
+
+    def moved_to(self, samples: list[Sinogram], period: float) -> Air:
+        """The same columns, at the nearest level that they have in other samples."""
+        is_edge = self.columns in _edges(samples[0].shape[1])
+        folded = (_level_in_object if is_edge else _folded_level)(samples, self.columns, period)
+        return Air(self.level + float(wrap(folded - self.level, period)), self.columns, False)
 
     def as_found_in(self, unfolded: list[Sinogram], period: float) -> Air:
         """The level that most of some unfolded rows have, which is not the true one if it has moved."""
@@ -86,30 +97,52 @@ def listed_columns(air: Any, columns: int, other_forms: str = "") -> tuple[int, 
     return tuple(map(int, chosen))
 
 
+def _edges(columns: int) -> list[tuple[int, ...]]:
+    width = edge_width(columns)
+    return [tuple(range(width)), tuple(range(columns - width, columns))]
+
+
 def _air_edges(
     samples: list[Sinogram], period: float, columns: int, expected: float
 ) -> tuple[tuple[int, ...], bool]:
     """The columns of the edge most like air, and whether it is like air at all."""
-    width = edge_width(columns)
-    sides = [tuple(range(width)), tuple(range(columns - width, columns))]
+    width, sides = edge_width(columns), _edges(columns)
     if not samples:
         return sides[0], False
     left, right = (_edge_phasors(samples, side, period) for side in sides)
     # A drifting beam moves both edges together.
     together = np.mean((left * right.conj()).real) > _STEADY
     steadiness = [np.abs(edge.mean(axis=1)).mean() for edge in (left, right)]
+    slopes = _mean_slopes(samples, period)
     # Beside the air, a centred cylinder is as steady, but it slopes and lies at some other level.
-    flat = [_is_flat(samples, side, period) for side in (slice(0, 4 * width), slice(-4 * width, None))]
+    flat = [_is_flat(inwards, 4 * width - 1) for inwards in (slopes, -slopes[::-1])]
     nearness = [(edge.mean() * np.exp(-2j * np.pi * expected / period)).real for edge in (left, right)]
     is_air = [flat[side] and (together or steadiness[side] > _STEADY) for side in (0, 1)]
     best = max((0, 1), key=lambda side: (is_air[side], steadiness[side] + nearness[side]))
     return sides[best], bool(is_air[best])
 
 
-def _is_flat(samples: list[Sinogram], columns: slice, period: float) -> bool:
-    waves = phasors(np.vstack([sample[:, columns] for sample in samples]), period)
-    slopes = np.angle((waves[:, 1:] * waves[:, :-1].conj()).mean(axis=0)) / (2 * np.pi)
-    return bool(slopes.size == 0 or abs(np.median(slopes)) * slopes.size < _NEAR_ZERO)
+def _mean_slopes(samples: list[Sinogram], period: float) -> NDArray[np.float64]:
+    """The usual step from each column to the next, in periods."""
+    lines = np.vstack([sample[sample_rows(len(sample), _SAMPLED_ANGLES)] for sample in samples])
+    return np.angle(phasors(np.diff(lines, axis=1), period).mean(axis=0)) / (2 * np.pi)
+
+
+def _is_flat(slopes: NDArray[np.float64], width: int) -> bool:
+    """Whether the first ``width`` of the ``slopes``, which lead inwards from an edge, are those of air."""
+    if not slopes.size:
+        return True
+    if abs(np.median(slopes[:width])) * width >= _NEAR_ZERO:
+        return False
+    # A sample wider than the field rises from the very edge, as steeply as it does further in.
+    margin = max(width, slopes.size // 20)
+    profile = np.cumsum(slopes)
+    if margin < 8 or slopes.size < 4 * margin:
+        return True
+    rises = np.diff([np.median(part) for part in np.array_split(profile[:margin], 3)])
+    error = np.median(np.abs(np.diff(slopes[:margin]))) / np.sqrt(margin / 3)
+    height = np.ptp(median_filter(profile, 5, mode="nearest"))
+    return bool(rises.min() * 3 / margin * slopes.size / 2 <= _GENTLER * height or rises.sum() <= 2 * error)
 
 
 def _edge_phasors(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> NDArray[np.complex128]:

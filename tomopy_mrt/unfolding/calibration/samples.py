@@ -1,23 +1,29 @@
 """The few fixed rows from which decisions about a whole scan are made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.stack import sample_rows
 from ..problem import Sinogram
+from .unlit_rows import lit_only
 
 _SAMPLED_VALUES = 100_000
 # Noise after folding widens the data a little; this many periods is no noise.
 _WIDEST = 2.0
 
 
-def read_samples(read_row: Callable[[int], Sinogram], row_count: int) -> list[Sinogram]:
-    """The sample rows that hold any measurement, or else the first row that does."""
-    samples = [row for row in map(read_row, sample_rows(row_count)) if np.isfinite(row).any()]
-    others = (row for row in map(read_row, range(row_count)) if np.isfinite(row).any())
-    return samples or [row for row in [next(others, None)] if row is not None]
+def read_samples(read_row: Callable[[int], Sinogram], row_count: int) -> dict[int, Sinogram]:
+    """The sample rows that get beam, or else the first of some more that does, or else any measured."""
+
+    def measured(rows: Iterable[int]) -> Iterator[dict[int, Sinogram]]:
+        return ({row: sinogram} for row in rows if np.isfinite(sinogram := read_row(row)).any())
+
+    samples = {row: sinogram for one in measured(sample_rows(row_count)) for row, sinogram in one.items()}
+    more = measured(dict.fromkeys(sample_rows(row_count, 15) + sample_rows(row_count, 45)))
+    lit = lit_only(samples) or next(filter(None, (lit_only(samples | one) for one in more)), {})
+    return lit or samples or next(measured(range(row_count)), {})
 
 
 def refuse_unfolded(samples: list[Sinogram], threshold: float) -> None:

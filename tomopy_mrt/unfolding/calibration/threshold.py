@@ -66,7 +66,7 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
     0.08
     """
     stack = Stack(folded, sinogram_order, "folded")
-    estimate = _estimate(read_samples(stack.sinogram, stack.rows))
+    estimate = _estimate(list(read_samples(stack.sinogram, stack.rows).values()))
     if estimate is None:
         raise InputError(
             "the data does not look folded: neighbouring samples hardly ever jump from one end of its range "

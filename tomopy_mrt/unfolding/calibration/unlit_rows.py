@@ -10,9 +10,9 @@ _PROBED_ANGLES, _BLOCK_COLUMNS = 32, 8
 _LEAST_COHERENCE = 0.5
 
 
-def lit_only(sinograms: list[Sinogram]) -> list[Sinogram]:
+def lit_only(sinograms: dict[int, Sinogram]) -> dict[int, Sinogram]:
     """Those that are smooth somewhere. Without beam, noise is divided by noise, and fills the period."""
-    probes = [sinogram[sample_rows(len(sinogram), _PROBED_ANGLES)] for sinogram in sinograms]
+    probes = [sinogram[sample_rows(len(sinogram), _PROBED_ANGLES)] for sinogram in sinograms.values()]
     values = np.concatenate([np.empty(0), *(probe[np.isfinite(probe)] for probe in probes)])
     period = np.ptp(np.quantile(values, [0.005, 0.995])) if values.size else 0
 
@@ -21,9 +21,9 @@ def lit_only(sinograms: list[Sinogram]) -> list[Sinogram]:
         if not period or probe.shape[1] <= _BLOCK_COLUMNS:
             return bool(valid.any())
         pairs, starts = valid[:, 1:] & valid[:, :-1], np.arange(0, probe.shape[1] - 1, _BLOCK_COLUMNS)
-        phasors = np.exp(2j * np.pi * np.diff(np.where(valid, probe, 0)) / period) * pairs
+        phasors = np.exp(2j * np.pi * np.diff(np.where(valid, probe, 0).astype(np.float64)) / period) * pairs
         sums, counts = (np.add.reduceat(each.sum(axis=0), starts) for each in (phasors, pairs))
         # Random phases add up to the root of their number.
         return bool(np.any(np.abs(sums) > np.maximum(_LEAST_COHERENCE * counts, 4 * np.sqrt(counts))))
 
-    return [sinogram for sinogram, probe in zip(sinograms, probes, strict=True) if is_lit(probe)]
+    return {row: sinograms[row] for row, probe in zip(sinograms, probes, strict=True) if is_lit(probe)}

@@ -77,13 +77,18 @@ class Method:
         """The rows on each side that a row's result depends on."""
         return NEIGHBOR_HALO * self.neighbors
 
+    @property
+    def memory(self) -> tuple[int, int]:
+        """In sinograms of float32: what the window holds, and what each thread needs besides."""
+        return 4 * self.halo, 24
+
     def solve(
         self, window: Window, row: int, problem: Problem, judged: bool
     ) -> tuple[Sinogram, Verdict | None]:
         """``problem`` is that of ``row``. Unless ``judged``, the verdict may be left out."""
         if self.neighbors:
-            return unfold_with_neighbors(window, row, self.name == "auto")
-        if self.name == "auto":
+            return unfold_with_neighbors(window, row, problem)
+        if self.name in ("auto", "robust"):
             return unfold_auto(problem)
         unfolded = UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth))
         return unfolded, judge_folds(problem, unfolded) if judged else None

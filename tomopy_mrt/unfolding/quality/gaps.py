@@ -18,7 +18,7 @@ _FLAT_AIR = 0.25
 def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
     """Make the air on both sides of a single unsure band meet."""
     gaps = _unsure_gaps(problem, unfolded)
-    folds = _folds_between_edges(problem, unfolded) if len(gaps) == 1 else None
+    folds = folds_between_edges(problem, unfolded) if len(gaps) == 1 else None
     if not folds:
         return unfolded
     closed = unfolded.copy()
@@ -29,7 +29,7 @@ def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
 def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdict:
     """Doubt all but the widest part of a sinogram that unsure bands cut up, unless the air confirms it."""
     gaps = _unsure_gaps(problem, unfolded)
-    if not gaps or (len(gaps) == 1 and _folds_between_edges(problem, unfolded) == 0):
+    if not gaps or (len(gaps) == 1 and folds_between_edges(problem, unfolded) == 0):
         return verdict
     starts, stops = [0, *(gap.stop for gap in gaps)], [*(gap.start for gap in gaps), unfolded.shape[1]]
     widest = int(np.argmax(np.subtract(stops, starts)))
@@ -63,11 +63,11 @@ def _bridge_error(unfolded: Sinogram, band: slice) -> float:
     return float(np.median(np.maximum(np.abs(left - across), np.abs(right - across)))) * (after - before)
 
 
-def _folds_between_edges(problem: Problem, unfolded: Sinogram) -> int | None:
+def folds_between_edges(problem: Problem, unfolded: Sinogram) -> int | None:
     """How far the right edge lies above the left, or None unless both see the same air."""
     depth = 4 * edge_width(unfolded.shape[1]) - 1
-    assert problem.valid is not None
-    if not read_edges(unfolded, problem.period).alike or not problem.valid[:, [depth, ~depth]].any(0).all():
+    is_measured = problem.valid is None or problem.valid[:, [depth, ~depth]].any(0).all()
+    if not read_edges(unfolded, problem.period).alike or not is_measured:
         return None
     left, inner_left, inner_right, right = unfolded[:, [0, depth, ~depth, -1]].T / problem.period
     if max(abs(np.median(inner_left - left)), abs(np.median(inner_right - right))) > _FLAT_AIR:

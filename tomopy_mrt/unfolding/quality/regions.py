@@ -7,79 +7,103 @@ together, so it is their mean odds that count, not their sum.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import label
 
 from ...core.jit import kernel
-from ..methods.robust.flow import StepCosts, cheapest_folds
+from ..methods.robust.flow import ALONG_DETECTOR, StepCosts, cheapest_folds
+from ..methods.robust.masks import regions_of
 from ..methods.robust.network.step_costs import COST_OF_A_NAT
 from ..methods.robust.review import EFFORT, centered
 
 _DISCOUNT = 3 * COST_OF_A_NAT
 
 
-def chance_of_error(costs: StepCosts) -> NDArray[np.float32] | None:
-    """A probability for each sample, or None if the steps contradict each other hopelessly."""
-    tempted = StepCosts(costs.best.copy(), costs.up.copy(), costs.down.copy())
-    _discount(tempted.best, tempted.up, tempted.down)
+def chance_of_error(costs: StepCosts) -> tuple[NDArray[np.intp], NDArray[np.float64]] | None:
+    """The flat places of the samples that may be wrong, and the chance of each.
+
+    None if the steps contradict each other hopelessly.
+    """
+    tempted = StepCosts(*map(np.empty_like, (costs.best, costs.up, costs.down)))
+    for direction in range(2):
+        _discount(
+            costs.best[direction].ravel(),
+            costs.up[direction].ravel(),
+            costs.down[direction].ravel(),
+            tempted.best[direction].ravel(),
+            tempted.up[direction].ravel(),
+            tempted.down[direction].ravel(),
+        )
+    seam = np.s_[ALONG_DETECTOR, :, -1]
+    tempted.best[seam], tempted.up[seam], tempted.down[seam] = (
+        costs.best[seam],
+        costs.up[seam],
+        costs.down[seam],
+    )
     folds, solved = cheapest_folds(tempted, EFFORT)
     if not solved:
         return None
-    if not folds.any():
-        return np.zeros(folds.shape, np.float32)
-    regions, count = label(centered(folds) != 0)
-    odds = _mean_odds(regions, count, folds, costs.best, costs.up, costs.down) / COST_OF_A_NAT
-    chances = (1 / (1 + np.exp(np.clip(odds, -30, 30)))).astype(np.float32)
-    chances[0] = 0
-    return chances[regions]
+    places = np.flatnonzero(centered(folds) != 0)
+    regions = regions_of(places, folds.shape[1])
+    odds = _mean_odds(places, regions, folds, costs.best, costs.up, costs.down) / COST_OF_A_NAT
+    return places, (1 / (1 + np.exp(np.clip(odds, -30, 30))))[regions]
 
 
 @kernel
-def _discount(best: NDArray[np.int16], up: NDArray[np.uint8], down: NDArray[np.uint8]) -> None:
-    """Favour any change of a step over none, except across the seam."""
-    discount = np.int64(_DISCOUNT)
-    for direction in range(2):
-        for angle in range(best.shape[1]):
-            modes, rises, falls = best[direction, angle], up[direction, angle], down[direction, angle]
-            for column in range(best.shape[2] - 1 + direction):
-                rise, fall = np.int64(rises[column]), np.int64(falls[column])
-                if modes[column] > 0:
-                    fall += discount
-                elif modes[column] < 0:
-                    rise += discount
-                elif min(rise, fall) > discount:
-                    rise, fall = rise - discount, fall - discount
-                elif rise <= fall:
-                    modes[column], rise, fall = 1, max(fall, discount), 1 + discount - rise
-                else:
-                    modes[column], rise, fall = -1, 1 + discount - fall, max(rise, discount)
-                rises[column], falls[column] = rise, fall
+def _discount(
+    best: NDArray[np.int16],
+    up: NDArray[np.uint8],
+    down: NDArray[np.uint8],
+    modes: NDArray[np.int16],
+    rises: NDArray[np.uint8],
+    falls: NDArray[np.uint8],
+) -> None:
+    """Write costs that favour any change of a step over none."""
+    for step in range(best.size):
+        modes[step], rises[step], falls[step] = best[step], up[step] - _DISCOUNT, down[step] - _DISCOUNT
+    for step in range(best.size):
+        if best[step] or min(up[step], down[step]) <= _DISCOUNT:
+            rise, fall = int(np.int64(up[step])), int(np.int64(down[step]))
+            if best[step] > 0:
+                fall += _DISCOUNT
+            elif best[step] < 0:
+                rise += _DISCOUNT
+            elif rise <= fall:
+                modes[step], rise, fall = 1, max(fall, _DISCOUNT), 1 + _DISCOUNT - rise
+            else:
+                modes[step], rise, fall = -1, 1 + _DISCOUNT - fall, max(rise, _DISCOUNT)
+            rises[step], falls[step] = rise, fall
 
 
 @kernel
 def _mean_odds(
-    regions: NDArray[np.int32],
-    count: int,
+    places: NDArray[np.intp],
+    regions: NDArray[np.intp],
     folds: NDArray[np.int32],
     best: NDArray[np.int16],
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],
 ) -> NDArray[np.float64]:
     """For each region, what adding ``folds`` costs on average over the steps that it changes."""
-    totals, lengths = np.zeros(count + 1), np.zeros(count + 1)
+    totals, lengths = np.zeros(places.size), np.zeros(places.size)
     angles, columns = folds.shape
-    for direction in range(2):
-        for angle in range(angles - direction):
-            for column in range(columns - 1 + direction):
-                there = angle + direction, column + 1 - direction
-                change = folds[there] - folds[angle, column]
-                if change:
+    for index in range(places.size):
+        for direction in range(2):
+            for behind in range(2):
+                angle, column = (
+                    places[index] // columns - behind * direction,
+                    places[index] % columns - behind * (1 - direction),
+                )
+                if not (0 <= angle < angles - direction and 0 <= column < columns - 1 + direction):
+                    continue
+                change = folds[angle + direction, column + 1 - direction] - folds[angle, column]
+                # A step within the region is met from both of its ends.
+                if change and not (behind and folds[angle, column]):
                     mode = best[direction, angle, column]
                     rise, fall = (
                         np.int64(up[direction, angle, column]),
                         np.int64(down[direction, angle, column]),
                     )
-                    region = max(regions[there], regions[angle, column])
-                    totals[region] += max((change - mode) * rise, (mode - change) * fall)
-                    totals[region] -= max(-mode * rise, mode * fall)
-                    lengths[region] += 1
+                    totals[regions[index]] += max((change - mode) * rise, (mode - change) * fall) - max(
+                        -mode * rise, mode * fall
+                    )
+                    lengths[regions[index]] += 1
     return totals / np.maximum(lengths, 1)

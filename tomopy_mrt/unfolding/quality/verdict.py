@@ -7,13 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import label
 
 from .reasons import EVIDENCE as EVIDENCE
 from .reasons import LIMITS
 from .reasons import WRONG_LIMIT as WRONG_LIMIT
-
-_LARGEST_CLUSTER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +73,3 @@ class Verdict:
     @property
     def doubtful(self) -> NDArray[np.bool_]:
         return np.unpackbits(self.bits, axis=1, count=self.shape[1]).view(bool)
-
-
-def isolated(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The marked samples that lie alone or in tiny clusters."""
-    clusters, _ = label(marked)
-    return marked & (np.bincount(clusters.ravel()) <= _LARGEST_CLUSTER)[clusters]

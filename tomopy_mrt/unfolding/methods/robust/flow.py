@@ -5,6 +5,7 @@ faces of that grid, solved by successive shortest paths. Each search starts at a
 add up and stops at the nearest one that can balance it, so the consistent bulk of the grid costs nothing.
 """
 
+import mmap
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,8 @@ from ....core.jit import kernel
 ALONG_DETECTOR, ALONG_ANGLES = 0, 1
 # A reduced cost is below the sum of two uint8 costs, so this many buckets never lap each other.
 _BUCKETS = 512
-_UNSEEN = np.iinfo(np.int32).max
+# Distances count up from here, so that an unseen face has the distance 0, and needs no memory until then.
+_START = -(2**30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +39,42 @@ def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np
 
     The search is abandoned once it has visited ``effort`` faces for each sample.
     """
-    flow = np.zeros_like(costs.best)
-    excess = _imbalance(costs.best)
+    # NumPy's large arrays get huge pages, and numba's do not.
+    flow, folds = np.zeros(costs.best.shape, np.int16), np.empty(costs.best.shape[1:], np.int32)
+    excess = np.empty(folds[1:].size + 2, np.int32)
+    _fill_imbalance(costs.best, excess)
     columns, budget = len(flow[0, 0]), float(effort * excess.size)
-    solved = _balance(excess, flow.ravel(), costs.up.ravel(), costs.down.ravel(), columns, budget)
-    return _integrate(costs.best, flow), solved
+    sources = np.flatnonzero(excess > 0)
+    faces = _sparse_zeros((excess.size, 4))
+    solved = _balance(
+        excess, sources, faces, flow.ravel(), costs.up.ravel(), costs.down.ravel(), columns, budget
+    )
+    _integrate(costs.best, flow, folds)
+    return folds, solved
+
+
+def _sparse_zeros(shape: tuple[int, int]) -> NDArray[np.int32]:
+    """Zeros in small pages, of which only those that are touched cost any time."""
+    return np.frombuffer(mmap.mmap(-1, 4 * shape[0] * shape[1], access=mmap.ACCESS_COPY), np.int32).reshape(
+        shape
+    )
 
 
 @kernel
-def _imbalance(best: NDArray[np.int16]) -> NDArray[np.int32]:
+def _fill_imbalance(best: NDArray[np.int16], excess: NDArray[np.int32]) -> None:
     """The sum around each face. Faces are numbered by their first corner; the two caps come last."""
     _, angles, columns = best.shape
-    excess = np.empty((angles - 1) * columns + 2, np.int32)
     for angle in range(angles - 1):
         faces = excess[angle * columns : (angle + 1) * columns]
         upper, lower, sides = best[0, angle], best[0, angle + 1], best[1, angle]
+        right = sides[1:]
         for column in range(columns - 1):
-            faces[column] = upper[column] + sides[column + 1] - lower[column] - sides[column]
+            faces[column] = upper[column] + right[column] - lower[column] - sides[column]
         faces[columns - 1] = upper[columns - 1] + sides[0] - lower[columns - 1] - sides[columns - 1]
     excess[-2] = excess[-1] = 0
     for column in range(columns):
         excess[-2] -= best[0, 0, column]
         excess[-1] += best[0, angles - 1, column]
-    return excess
 
 
 @kernel(inline="always")
@@ -83,18 +98,21 @@ def _arc(face: int, side: int, column: int, columns: int, top: int) -> tuple[int
 @kernel
 def _balance(
     excess: NDArray[np.int32],
+    sources: NDArray[np.int64],
+    faces: NDArray[np.int32],
     flow: NDArray[np.int16],
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],
     columns: int,
     budget: float,
 ) -> bool:
-    """Move every excess to a deficit, by Dijkstra's search with potentials on a ring of buckets."""
+    """Move every excess to a deficit, by Dijkstra's search with potentials on a ring of buckets.
+
+    ``faces`` is room for four numbers on each face, all zero.
+    """
     count = excess.size
     top = count - 2
-    potential = np.zeros(count, np.int32)
-    distance = np.full(count, _UNSEEN, np.int32)
-    parent, through = np.empty(count, np.int32), np.empty(count, np.int32)
+    potential, distance, parent, through = faces[:, 0], faces[:, 1], faces[:, 2], faces[:, 3]
     queued, following = (
         np.empty(4 * count + 2 * columns, np.int32),
         np.empty(4 * count + 2 * columns, np.int32),
@@ -102,13 +120,12 @@ def _balance(
     head, tail = np.full(_BUCKETS, -1, np.int32), np.empty(_BUCKETS, np.int32)
 
     # A scattered order leaves fewer far-flung pairs to the end than a sweep does.
-    sources = np.flatnonzero(excess > 0)
     stride = _golden_stride(sources.size)
     for turn in range(sources.size):
         source = sources[turn * stride % sources.size]
         while excess[source] > 0:
-            distance[source], queued[0], following[0], head[0], tail[0] = 0, source, -1, 0, 0
-            entries, reach, sink = 1, 0, -1
+            distance[source], queued[0], following[0], head[0], tail[0] = _START, source, -1, 0, 0
+            entries, reach, sink = 1, _START, -1
             while sink < 0:
                 entry = head[reach % _BUCKETS]
                 if entry < 0:
@@ -149,7 +166,7 @@ def _balance(
                 face = queued[entry]
                 if distance[face] < reach:
                     potential[face] += distance[face] - reach
-                distance[face] = _UNSEEN
+                distance[face] = 0
             head[:] = -1
             budget -= entries
             if budget < 0:
@@ -167,13 +184,12 @@ def _golden_stride(count: int) -> int:
 
 
 @kernel
-def _integrate(best: NDArray[np.int16], flow: NDArray[np.int16]) -> NDArray[np.int32]:
+def _integrate(best: NDArray[np.int16], flow: NDArray[np.int16], folds: NDArray[np.int32]) -> None:
     _, angles, columns = best.shape
-    folds = np.empty((angles, columns), np.int32)
     folds[0, 0] = 0
     for column in range(1, columns):
         folds[0, column] = folds[0, column - 1] + best[0, 0, column - 1] + flow[0, 0, column - 1]
     for angle in range(angles - 1):
+        above, line, steps, moved = folds[angle], folds[angle + 1], best[1, angle], flow[1, angle]
         for column in range(columns):
-            folds[angle + 1, column] = folds[angle, column] + best[1, angle, column] + flow[1, angle, column]
-    return folds
+            line[column] = above[column] + steps[column] + moved[column]

@@ -7,31 +7,32 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.forking import cached_property
 from ...calibration.edges import read_edges
 from ...problem import Problem, Sinogram
 from .flow import cheapest_folds
 from .network.features import Estimate
 from .network.layers import trained_network
-from .network.step_costs import Opinion, consult
+from .network.step_costs import Prediction, predict_costs
 
 # The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
 EFFORT = 40
 # Beyond this share of steps that look wrong, further work does not help.
-_HOPELESS = 0.06
+HOPELESS = 0.06
 
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """The network's opinion of an estimate, and the folds that it would add to each sample."""
+    """The network's prediction for an estimate, and the folds that it would add to each sample."""
 
     estimate: Estimate
-    opinion: Opinion
+    prediction: Prediction
     folds: NDArray[np.int32]
     is_hopeless: bool
 
-    @property
-    def changes(self) -> int:
-        return int(np.count_nonzero(self.folds))
+    @cached_property
+    def changed(self) -> NDArray[np.bool_]:
+        return self.folds != 0
 
     def revised(self) -> Estimate:
         return self.estimate.plus(self.folds)
@@ -46,12 +47,12 @@ def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -
     return Estimate(values, is_folded, edges.alike, problem.valid, flicker)
 
 
-def review(estimate: Estimate) -> Review:
-    opinion = consult(trained_network(), estimate)
-    if not estimate.is_folded and opinion.wrong_steps > _HOPELESS * estimate.values.size:
-        return Review(estimate, opinion, np.zeros(estimate.values.shape, np.int32), is_hopeless=True)
-    folds, solved = cheapest_folds(opinion.costs, EFFORT)
-    return Review(estimate, opinion, centered(folds), is_hopeless=not solved)
+def review(estimate: Estimate, earlier: tuple[Prediction, NDArray[np.bool_]] | None = None) -> Review:
+    prediction = predict_costs(trained_network(), estimate, earlier)
+    if not estimate.is_folded and prediction.wrong_steps > HOPELESS * estimate.values.size:
+        return Review(estimate, prediction, np.zeros(estimate.values.shape, np.int32), is_hopeless=True)
+    folds, solved = cheapest_folds(prediction.costs, EFFORT)
+    return Review(estimate, prediction, centered(folds), is_hopeless=not solved)
 
 
 def centered(folds: NDArray[np.int32]) -> NDArray[np.int32]:

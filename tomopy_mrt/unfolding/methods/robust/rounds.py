@@ -1,13 +1,22 @@
 """The robust method: a network prices each step, a flow makes the steps agree, and the two take turns."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ....core.jit import kernel
 from ...problem import Problem, Sinogram, round_to_folds
+from .flow import cheapest_folds
 from .network.features import Estimate
-from .network.layers import trained_network
-from .network.step_costs import consult
-from .review import Review, estimate_of, review
+from .network.step_costs import costs_by_size
+from .noise.flicker import faint_flicker
+from .noise.outliers import settle_outliers
+from .noise.smoothing import Smoothed, smooth
+from .review import EFFORT, Review, centered, estimate_of, review
 from .slopes import start_from_slopes
 
 _MOST_ROUNDS = 16
@@ -16,53 +25,151 @@ _PATIENCE, _PROGRESS = 2, 0.98
 _SETTLED = 2e-5
 # The share of steps that look wrong at which a second start is worth its time.
 _UNEASY = 3e-4
+# Long slopes make at least this share of the samples rough.
+_WIDELY_ROUGH = 0.05
+# The share of the rough samples that may look wrong in a start made without the network.
+_QUICK = 0.02
+# Where this share of the samples is rough, a strip of the projections is tried first.
+_MOSTLY_ROUGH, _STRIP_SHARE, _SHORTEST_STRIP = 0.35, 1 / 16, 16
+_HOPELESS_STRIP = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """``guide`` is what the samples are rounded to, and ``states`` what `settle_outliers` made of them.
+
+    ``last`` is the last review, or None if the data was too smooth to need one, or too wild to deserve one.
+    """
+
+    guide: Sinogram
+    last: Review | None = None
+    states: NDArray[np.uint8] | None = None
+    is_hopeless: bool = False
+    is_rounded: bool = False
+
+    def unfolded(self, problem: Problem) -> Sinogram:
+        return self.guide if self.is_rounded else round_to_folds(self.guide, problem.folded, problem.period)
 
 
 def unfold_robust(problem: Problem) -> Sinogram:
-    return unfold_reviewed(problem)[0]
+    return solve(problem).unfolded(problem)
 
 
-def unfold_reviewed(problem: Problem) -> tuple[Sinogram, Review | None]:
-    """Also return the last review of the result, or None if the data was too smooth to need one."""
+def solve(problem: Problem, adjacent: Sequence[Problem] = ()) -> Solution:
+    """``adjacent`` are the rows before and after, as far as they exist."""
     folded = estimate_of(problem, problem.folded, is_folded=True)
     if folded.is_smooth and folded.flicker is None:
-        return _sum_smallest_steps(problem.folded, problem.period), None
+        return Solution(_sum_smallest_steps(problem.folded, problem.period), is_rounded=True)
     if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
-        return _result(problem, other), None
-    last = review(folded)
-    start = last.revised()
-    if last.is_hopeless:
-        unfolded, wrong_steps = _result(problem, start), np.inf
-    else:
-        del last
-        unfolded, last = refine(problem, start)
-        wrong_steps = last.opinion.wrong_steps
-    other = start_from_slopes(folded) if wrong_steps > _UNEASY * unfolded.size else None
+        return Solution(_scaled(problem, other, other.values))
+    folded, smoothed = denoised(problem, folded, adjacent)
+    if _is_hopeless(folded):
+        other = start_from_slopes(folded)
+        if other is None or other.has_sloping_air or _is_hopeless(other):
+            return Solution(_sum_smallest_steps(problem.folded, problem.period), is_hopeless=True)
+        return solution_of(problem, refine(other), smoothed)
+    if (last := _quick_review(folded)) is not None:
+        return solution_of(problem, refine(last.estimate, last), smoothed)
+    first = review(folded)
+    start, is_hopeless = first.revised(), first.is_hopeless
+    del first
+    last = None if is_hopeless else refine(start)
+    wrong_steps = np.inf if last is None else last.prediction.wrong_steps
+    other = (
+        start_from_slopes(folded)
+        if wrong_steps > _UNEASY * start.values.size
+        and np.count_nonzero(folded.rough) > _WIDELY_ROUGH * folded.rough.size
+        else None
+    )
     # A wrong slope is smooth, and so invisible to the network: the second start must win clearly.
     if (
         other
         and not other.has_sloping_air
-        and consult(trained_network(), other).wrong_steps < wrong_steps / 2
+        and (rival := review(other)).prediction.wrong_steps < wrong_steps / 2
     ):
-        return refine(problem, other)
-    return unfolded, last
+        last = refine(other, rival)
+    if last is None:
+        return Solution(_scaled(problem, start, start.values), is_hopeless=True)
+    return solution_of(problem, last, smoothed)
 
 
-def refine(problem: Problem, estimate: Estimate) -> tuple[Sinogram, Review]:
-    """Improve an estimate until the network accepts it or stops making progress."""
-    wrong_steps: list[float] = []
-    while True:
-        last = review(estimate)
-        wrong_steps.append(last.opinion.wrong_steps)
-        if last.is_hopeless or last.changes <= _SETTLED * last.folds.size or _has_stalled(wrong_steps):
-            break
-        estimate = last.revised()
-    return _result(problem, estimate), last
+def solve_from(problem: Problem, adjacent: Sequence[Problem], guide: Sinogram, inertia: float) -> Solution:
+    """Start from the folds that bring the data nearest to ``guide``."""
+    folded, smoothed = denoised(problem, estimate_of(problem, problem.folded, is_folded=True), adjacent)
+    folds = np.rint((guide - _scaled(problem, folded, folded.values)) / np.float32(problem.period))
+    return solution_of(problem, refine(replace(folded.plus(folds), inertia=inertia)), smoothed)
 
 
-def _result(problem: Problem, estimate: Estimate) -> Sinogram:
-    values = estimate.values if estimate.flicker is None else estimate.values + estimate.flicker[:, None]
-    return round_to_folds(values * np.float32(problem.period), problem.folded, problem.period)
+def denoised(
+    problem: Problem, estimate: Estimate, adjacent: Sequence[Problem]
+) -> tuple[Estimate, Smoothed | None]:
+    if adjacent and estimate.flicker is None and (flicker := faint_flicker(estimate.values)) is not None:
+        estimate = replace(estimate, values=estimate.values - flicker[:, None], flicker=flicker)
+    others = [other.folded / np.float32(problem.period) for other in adjacent]
+    if estimate.flicker is not None:
+        others = [other - estimate.flicker[:, None] for other in others]
+    smoothed = smooth(estimate.values, others)
+    return (estimate if smoothed is None else replace(estimate, values=smoothed.means)), smoothed
+
+
+def refine(estimate: Estimate, last: Review | None = None) -> Review:
+    """Improve an estimate until the network accepts it or stops making progress; ``last`` is its review."""
+    last = last or review(estimate)
+    wrong_steps = [last.prediction.wrong_steps]
+    while not (
+        last.is_hopeless
+        or np.count_nonzero(last.changed) <= _SETTLED * last.folds.size
+        or _has_stalled(wrong_steps)
+    ):
+        estimate, earlier = last.revised(), (last.prediction, last.changed)
+        del last
+        last = review(estimate, earlier)
+        wrong_steps.append(last.prediction.wrong_steps)
+    return last
+
+
+def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> Solution:
+    values, states = last.estimate.values, None
+    if smoothed is not None and smoothed.tiles.alike.any():
+        values, states = settle_outliers(values, smoothed)
+    return Solution(_scaled(problem, last.estimate, values), last, states, last.is_hopeless)
+
+
+def _scaled(problem: Problem, estimate: Estimate, values: Sinogram) -> Sinogram:
+    return (values if estimate.flicker is None else values + estimate.flicker[:, None]) * np.float32(
+        problem.period
+    )
+
+
+def _quick_review(folded: Estimate) -> Review | None:
+    """Where little is rough, the smallest steps often need so few changes that they do as a start."""
+    rough = np.flatnonzero(folded.rough)
+    if rough.size > _WIDELY_ROUGH * folded.rough.size:
+        return None
+    folds, solved = cheapest_folds(costs_by_size(folded, rough), EFFORT)
+    last = review(folded.plus(centered(folds))) if solved else None
+    is_good = (
+        last is not None
+        and last.prediction.wrong_steps <= _QUICK * rough.size
+        and np.count_nonzero(last.changed) <= _QUICK * rough.size
+    )
+    return last if is_good else None
+
+
+def _is_hopeless(estimate: Estimate) -> bool:
+    """Whether a strip from the first quarter of the angles and one from the last both defeat the network."""
+    angles = len(estimate.values)
+    length = max(int(_STRIP_SHARE * angles), _SHORTEST_STRIP)
+    if angles < 4 * length or np.count_nonzero(estimate.rough) < _MOSTLY_ROUGH * estimate.rough.size:
+        return False
+    for start in (angles // 5, angles - angles // 5 - length):
+        strip = estimate.strip(slice(start, start + length))
+        last = review(strip)
+        if strip.is_folded and not last.is_hopeless:
+            last = review(last.revised())
+        if not last.is_hopeless and last.prediction.wrong_steps < _HOPELESS_STRIP * strip.values.size:
+            return False
+    return True
 
 
 def _has_stalled(wrong_steps: list[float]) -> bool:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .....core.forking import cached_property
 from .....core.jit import kernel
 from ....problem import Sinogram
 from .context import Context, prediction_errors
 from .roughness import bends_gently, grade_samples, rough_samples, step_between
 
 FEATURES = 22
+# A few projections are enough to show that noisy data is not smooth.
+_GLANCE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,8 @@ class Estimate:
     """A sinogram in periods. If ``is_folded``, each of its steps stands for the smallest that it could be.
 
     ``in_air`` says that both edges of the detector see the same air. ``flicker`` is what has been taken
-    out of each projection, where the beam was unsteady.
+    out of each projection, where the beam was unsteady. ``inertia`` is the log-odds that other evidence
+    gives for each step as it stands.
     """
 
     values: Sinogram
@@ -29,6 +32,7 @@ class Estimate:
     in_air: bool
     valid: NDArray[np.bool_] | None = None
     flicker: NDArray[np.float32] | None = None
+    inertia: float = 0.0
 
     @cached_property
     def grades(self) -> NDArray[np.uint8]:
@@ -37,7 +41,12 @@ class Estimate:
     @property
     def is_smooth(self) -> bool:
         """Whether every step is so small that no loop of them can fail to add up."""
-        return self.valid is None and not self.grades.any()
+        middle = self.values[len(self.values) // 2 :][:_GLANCE]
+        return (
+            self.valid is None
+            and not grade_samples(middle, np.float32(self.is_folded))[1:-1].any()
+            and not self.grades.any()
+        )
 
     @property
     def is_gentle(self) -> bool:
@@ -63,6 +72,10 @@ class Estimate:
 
     def plus(self, folds: NDArray[np.int32]) -> Estimate:
         return replace(self, values=np.add(self.values, folds, dtype=np.float32), is_folded=False)
+
+    def strip(self, angles: slice) -> Estimate:
+        valid = None if self.valid is None else self.valid[angles]
+        return Estimate(self.values[angles], self.is_folded, self.in_air, valid)
 
     def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram) -> None:
         """Write the features of the listed samples into the rows of ``out``."""

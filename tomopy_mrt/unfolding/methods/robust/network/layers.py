@@ -45,24 +45,26 @@ def trained_network() -> Network:
         ]
 
 
-def predict(network: Network, estimate: Estimate) -> Iterator[Predictions]:
-    """Yield (angles, columns, outputs) of the rough samples, in strips that bound the memory."""
+def predict(network: Network, estimate: Estimate, chosen: NDArray[np.bool_]) -> Iterator[Predictions]:
+    """Yield (angles, columns, outputs) of the ``chosen`` samples, in strips that bound the memory."""
     halo = sum(layer.dilation[0] for layer in network)
-    counts = np.concatenate([[0], np.cumsum(np.count_nonzero(estimate.rough, axis=1))])
+    counts = np.searchsorted(np.flatnonzero(chosen), np.arange(len(chosen) + 1) * chosen.shape[1])
     total, start = len(counts) - 1, 0
     while counts[start] < counts[-1]:
         fitting = int(np.searchsorted(counts, counts[start] + _SAMPLES_AT_ONCE, side="right")) - 1
         stop = min(max(fitting, start + 4 * halo), total)
         first = max(start - halo, 0)
-        strip = _predict_strip(network, estimate, first, min(stop + halo, total))
+        strip = _predict_strip(network, estimate, chosen[first : stop + halo], first)
         kept = slice(counts[start] - counts[first], counts[stop] - counts[first])
         yield strip[0][kept], strip[1][kept], strip[2][kept]
         start = stop
 
 
-def _predict_strip(network: Network, estimate: Estimate, first: int, stop: int) -> Predictions:
+def _predict_strip(
+    network: Network, estimate: Estimate, chosen: NDArray[np.bool_], first: int
+) -> Predictions:
     border = max(max(layer.dilation) for layer in network)
-    grid = np.pad(estimate.rough[first:stop], border)
+    grid = np.pad(chosen, border)
     places = np.flatnonzero(grid)
     numbers = np.zeros(grid.size, np.int32)
     numbers[places] = np.arange(1, places.size + 1)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from .....core.jit import kernel
 from ....problem import Sinogram
+from ..masks import dilated, window_sums
 
 # In periods. A step or bend beyond the first two is notable, and a step beyond the third is alarming.
 _STEEP, _BENT, _ALARMING = 0.25, 0.3, 0.4
@@ -67,20 +68,9 @@ def bends_gently(values: Sinogram, wrapped: np.float32) -> bool:
 
 def rough_samples(grades: NDArray[np.uint8], valid: NDArray[np.bool_] | None) -> NDArray[np.bool_]:
     """The notable samples that lie in a crowd, the alarming and invalid ones, and a margin around them."""
-    crowds = _window_sums(np.minimum(grades, 1), _WINDOW_ANGLES, _WINDOW_COLUMNS)
-    seeds = ((grades > 0) & (crowds >= _CROWD)) | (grades > 1)
+    seeds = window_sums(grades > 0, _WINDOW_ANGLES, _WINDOW_COLUMNS) >= _CROWD
+    seeds &= grades > 0
+    seeds |= grades > 1
     if valid is not None:
         seeds |= ~valid
-    return _window_sums(seeds.view(np.uint8), _MARGIN_ANGLES, _MARGIN_COLUMNS) > 0
-
-
-def _window_sums(marks: NDArray[np.uint8], angles: int, columns: int) -> NDArray[np.uint8]:
-    tall = marks.copy()
-    for shift in range(1, angles + 1):
-        tall[shift:] += marks[:-shift]
-        tall[:-shift] += marks[shift:]
-    wide = tall.copy()
-    for shift in range(1, columns + 1):
-        wide[:, shift:] += tall[:, :-shift]
-        wide[:, :-shift] += tall[:, shift:]
-    return wide
+    return dilated(seeds, _MARGIN_ANGLES, _MARGIN_COLUMNS)

@@ -1,13 +1,15 @@
-"""The network's opinion of an estimate, as costs for the flow solver and as figures for the check."""
+"""The network's prediction for an estimate, as costs for the flow solver and as figures for the check."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .....core.forking import cached_property
 from .....core.jit import kernel
-from ....problem import Sinogram
+from ....problem import Sinogram, wrap
 from ..flow import ALONG_DETECTOR, StepCosts
+from ..masks import dilated
 from .features import Estimate
 from .layers import CLASSES, LARGEST_CORRECTION, Network, predict
 
@@ -16,42 +18,81 @@ COST_OF_A_NAT = 8
 _SMOOTH = 14 * COST_OF_A_NAT
 # Two edges that see the same air should meet, unless the steps between them are sure that they do not.
 _AIR_TIE = 2 * COST_OF_A_NAT
+# A change alters the costs this near to it, and they depend on the samples this near to them.
+_AFFECTED, _CONTEXT = (4, 6), (10, 14)
+_MOST_CHANGES = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Opinion:
-    """``wrong_steps`` is the expected number of wrong steps between valid samples."""
+class Prediction:
+    """``unsure`` is the expected number of wrong steps from each sample to its next valid ones."""
 
     costs: StepCosts
-    wrong_steps: float
+    unsure: NDArray[np.float32]
+
+    @cached_property
+    def wrong_steps(self) -> float:
+        return float(self.unsure.sum())
 
 
-def consult(network: Network, estimate: Estimate) -> Opinion:
+def predict_costs(
+    network: Network, estimate: Estimate, earlier: tuple[Prediction, NDArray[np.bool_]] | None = None
+) -> Prediction:
+    """``earlier`` is the prediction for an estimate that differs only at the marked samples."""
     values = estimate.values
-    shape = (2, *values.shape)
-    best = _smallest_steps(values) if estimate.is_folded else np.zeros(shape, np.int16)
-    up, down = np.full(shape, _SMOOTH, np.uint8), np.full(shape, _SMOOTH, np.uint8)
+    costs = _plain_costs(estimate)
+    best, up, down = costs.best, costs.up, costs.down
+    unsure, chosen = np.zeros(values.shape, np.float32), estimate.rough
+    stale = chosen
+    if earlier is not None and np.count_nonzero(earlier[1]) < _MOST_CHANGES * values.size:
+        last, changed = earlier
+        stale, chosen = dilated(changed, *_AFFECTED), chosen & dilated(changed, *_CONTEXT)
+        kept = np.flatnonzero(estimate.rough & ~stale)
+        for new, old in zip(vars(costs).values(), vars(last.costs).values(), strict=True):
+            new.reshape(2, -1)[:, kept] = old.reshape(2, -1)[:, kept]
+        unsure.ravel()[kept] = last.unsure.ravel()[kept]
     valid = np.ones(values.shape, bool) if estimate.valid is None else estimate.valid
-    wrong_steps = 0.0
-    for angles, columns, outputs in predict(network, estimate):
-        wrong_steps += _read_outputs(angles, columns, outputs, valid, best, up, down)
+    for angles, columns, outputs in predict(network, estimate, chosen):
+        _read_outputs(
+            angles, columns, outputs, stale, valid, np.float32(estimate.inertia), best, up, down, unsure
+        )
+    return Prediction(_with_seam(costs, estimate), unsure)
+
+
+def costs_by_size(folded: Estimate, places: NDArray[np.intp]) -> StepCosts:
+    """Without the network: steps from the flat ``places`` cost less the nearer they are to a half."""
+    costs, values = _plain_costs(folded), folded.values.ravel()
+    for direction, stride in enumerate((1, folded.values.shape[1])):
+        steps = wrap(values.take(places + stride, mode="clip") - values[places])
+        for prices, sign in ((costs.up, 1), (costs.down, -1)):
+            prices[direction].ravel()[places] = 1 + _SMOOTH / 2 * (1 + 2 * sign * steps)
+    return _with_seam(costs, folded)
+
+
+def _plain_costs(estimate: Estimate) -> StepCosts:
+    shape = (2, *estimate.values.shape)
+    best = np.zeros(shape, np.int16)
+    if estimate.is_folded:
+        _fill_smallest_steps(estimate.values, best)
+    return StepCosts(best, np.full(shape, _SMOOTH, np.uint8), np.full(shape, _SMOOTH, np.uint8))
+
+
+def _with_seam(costs: StepCosts, estimate: Estimate) -> StepCosts:
     seam = (ALONG_DETECTOR, slice(None), -1)
-    best[seam] = np.clip(np.rint(values[:, -1] - values[:, 0]), -1000, 1000)
-    up[seam] = down[seam] = _AIR_TIE if estimate.in_air else 0
-    return Opinion(StepCosts(best, up, down), wrong_steps)
+    costs.best[seam] = np.clip(np.rint(estimate.values[:, -1] - estimate.values[:, 0]), -1000, 1000)
+    costs.up[seam] = costs.down[seam] = _AIR_TIE if estimate.in_air else 0
+    return costs
 
 
 @kernel(fastmath=True)
-def _smallest_steps(values: Sinogram) -> NDArray[np.int16]:
+def _fill_smallest_steps(values: Sinogram, folds: NDArray[np.int16]) -> None:
     angles, columns = values.shape
-    folds = np.zeros((2, angles, columns), np.int16)
     for angle in range(angles):
         line, below = values[angle], values[min(angle + 1, angles - 1)]
         for column in range(columns - 1):
             folds[0, angle, column] = np.int32(np.rint(line[column] - line[column + 1]))
         for column in range(columns):
             folds[1, angle, column] = np.int32(np.rint(line[column] - below[column]))
-    return folds
 
 
 @kernel(fastmath=True)
@@ -59,39 +100,42 @@ def _read_outputs(
     angles: NDArray[np.int64],
     columns: NDArray[np.int64],
     outputs: NDArray[np.float32],
+    wanted: NDArray[np.bool_],
     valid: NDArray[np.bool_],
+    inertia: np.float32,
     best: NDArray[np.int16],
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],
-) -> float:
-    """Enter the costs of the listed samples' steps, and return how many of them are expected to be wrong."""
-    wrong = 0.0
+    unsure: NDArray[np.float32],
+) -> None:
+    """Enter the costs of the wanted samples' steps, and how many of them are expected to be wrong."""
     for sample in range(angles.size):
         angle, column = angles[sample], columns[sample]
+        if not wanted[angle, column]:
+            continue
         for direction in range(2):
             if (angle + 1 == best.shape[1]) if direction else (column + 1 == best.shape[2]):
                 continue
-            first = direction * CLASSES
-            mode = first
-            for index in range(first + 1, first + CLASSES):
-                if outputs[sample, index] > outputs[sample, mode]:
+            odds = outputs[sample, direction * CLASSES : (direction + 1) * CLASSES]
+            if valid[angle, column] and valid[angle + direction, column + 1 - direction]:
+                against = np.float32(0)
+                for index in range(CLASSES):
+                    lead = odds[index] - odds[LARGEST_CORRECTION]
+                    if index != LARGEST_CORRECTION and lead > -10:
+                        against += np.exp(min(lead, np.float32(30)))
+                unsure[angle, column] += against / (1 + against)
+            odds[LARGEST_CORRECTION] += inertia
+            mode = 0
+            for index in range(1, CLASSES):
+                if odds[index] > odds[mode]:
                     mode = index
-            peak = outputs[sample, mode]
             # One cost serves every further fold, so it is the lowest on the way to any class.
             rise = fall = np.float32(_SMOOTH / COST_OF_A_NAT)
-            total = np.float32(0)
-            for index in range(first, first + CLASSES):
-                odds = peak - outputs[sample, index]
+            for index in range(CLASSES):
                 if index > mode:
-                    rise = min(rise, odds)
+                    rise = min(rise, odds[mode] - odds[index])
                 elif index < mode:
-                    fall = min(fall, odds)
-                if odds < 10:
-                    total += np.exp(-odds) if odds else 1
-            best[direction, angle, column] += mode - first - LARGEST_CORRECTION
+                    fall = min(fall, odds[mode] - odds[index])
+            best[direction, angle, column] += mode - LARGEST_CORRECTION
             up[direction, angle, column] = 1 + int(rise * COST_OF_A_NAT)
             down[direction, angle, column] = 1 + int(fall * COST_OF_A_NAT)
-            staying = outputs[sample, first + LARGEST_CORRECTION] - peak
-            if valid[angle, column] and valid[angle + direction, column + 1 - direction]:
-                wrong += float(1 - (np.exp(staying) if staying else 1) / total)
-    return wrong

@@ -1,0 +1,85 @@
+"""Margins, counts and connected regions in a map of samples."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.jit import kernel
+
+_LARGEST_CLUSTER = 4
+
+
+def dilated(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.bool_]:
+    """The marks with a margin of so many samples on each side."""
+    out = np.zeros(marks.shape, np.uint8)
+    _sum_windows(marks.view(np.uint8), angles, columns, np.uint8(1), out)
+    return out.view(bool)
+
+
+def window_sums(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.uint8]:
+    """The number of marks within so many samples on each side, up to 255."""
+    out = np.zeros(marks.shape, np.uint8)
+    _sum_windows(marks.view(np.uint8), angles, columns, np.uint8(255), out)
+    return out
+
+
+@kernel
+def _sum_windows(
+    marks: NDArray[np.uint8], angles: int, columns: int, most: np.uint8, out: NDArray[np.uint8]
+) -> None:
+    height, width = marks.shape
+    padded, sums = np.zeros(width + 2 * columns, np.uint16), np.empty(width, np.uint16)
+    tall = padded[columns:]
+    for angle in range(-angles, height):
+        if angle + angles < height:
+            entering = marks[angle + angles]
+            for column in range(width):
+                tall[column] += entering[column]
+        if angle > angles:
+            leaving = marks[angle - angles - 1]
+            for column in range(width):
+                tall[column] -= leaving[column]
+        if angle >= 0:
+            sums[:] = 0
+            for shift in range(2 * columns + 1):
+                shifted = padded[shift:]
+                for column in range(width):
+                    sums[column] += shifted[column]
+            line = out[angle]
+            for column in range(width):
+                line[column] = min(sums[column], np.uint16(most))
+
+
+def isolated(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The marks that lie alone or in tiny clusters."""
+    places, alone = np.flatnonzero(marks), np.zeros(marks.shape, bool)
+    regions = regions_of(places, marks.shape[1])
+    alone.ravel()[places] = np.bincount(regions)[regions] <= _LARGEST_CLUSTER
+    return alone
+
+
+@kernel
+def regions_of(places: NDArray[np.intp], columns: int) -> NDArray[np.intp]:
+    """Number the connected regions of ascending flat places, each by the index of its first member."""
+    roots, above = np.arange(places.size), 0
+    for index in range(places.size):
+        place = places[index]
+        while places[above] < place - columns:
+            above += 1
+        for other, touches in (
+            (index - 1, index > 0 and place % columns > 0 and places[index - 1] == place - 1),
+            (above, places[above] == place - columns),
+        ):
+            if touches:
+                first, second = _root(roots, index), _root(roots, other)
+                roots[max(first, second)] = min(first, second)
+    for index in range(places.size):
+        roots[index] = roots[roots[index]]
+    return roots
+
+
+@kernel(inline="always")
+def _root(roots: NDArray[np.intp], index: int) -> int:
+    while roots[index] != index:
+        roots[index] = roots[roots[index]]
+        index = roots[index]
+    return index

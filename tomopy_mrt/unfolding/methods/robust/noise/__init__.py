@@ -1,0 +1,1 @@
+"""The cheap first stage, which tells noise from edges and uses the neighbouring rows."""
