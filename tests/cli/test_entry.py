@@ -6,7 +6,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli import main
-from tomopy_mrt.pipeline import values
+from tomopy_mrt.pipeline.options import values
 
 
 def test_help_imports_no_numerics():

@@ -8,7 +8,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.cli.entry import build_parser
 from tomopy_mrt.cli.flags import as_flags, options_from
-from tomopy_mrt.pipeline.run_options import READING
+from tomopy_mrt.pipeline.options.run_options import READING
 
 
 def parse(line):

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..pipeline.display import duration_text
-from ..pipeline.run_options import EXECUTION, RunOptions
+from ..pipeline.options.run_options import EXECUTION, RunOptions
 from .console import DOUBTFUL, FAILED
 from .flags import UsageError, add_flags
 
@@ -30,7 +30,7 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(namespace: argparse.Namespace) -> int:
-    from ..pipeline.config import read_batch
+    from ..pipeline.options.config import read_batch
 
     flags = {key: value for key in _KEYWORDS if (value := getattr(namespace, key)) is not None}
     try:

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from ..pipeline import values
-from ..pipeline.run_options import INPUT, UNFOLDING
+from ..pipeline.options import values
+from ..pipeline.options.run_options import INPUT, UNFOLDING
 from .flags import add_command, add_flags, options_from, typed
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..pipeline.values import path
+from ..pipeline.options.values import path
 from .flags import typed
 
 

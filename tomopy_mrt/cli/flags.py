@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
-from ..pipeline.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
+from ..pipeline.options.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
 from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
@@ -197,7 +197,7 @@ def _reader_option(text: str) -> tuple[str, Any]:
 
 
 def typed(convert: Callable[[str], Any]) -> Callable[[str], Any]:
-    """One of ``pipeline.values`` as the type of a flag that only one command has."""
+    """One of ``pipeline.options.values`` as the type of a flag that only one command has."""
 
     def parse(text: str) -> Any:
         try:
@@ -230,7 +230,7 @@ def apply_config(namespace: argparse.Namespace, arguments: list[str]) -> None:
     """Add the options of the namespace's TOML file that ``arguments``, the command's own, do not override."""
     if getattr(namespace, "config", None) is None:
         return
-    from ..pipeline.config import read_config
+    from ..pipeline.options.config import read_config
 
     actions = {action.dest: action for action in namespace.parser._actions if action.option_strings}
     del actions["help"], actions["config"]

@@ -7,7 +7,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..pipeline.run_options import READING
+from ..pipeline.options.run_options import READING
 from .flags import add_command, add_flags, options_from
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from ..pipeline.run_options import KEYWORDS
+from ..pipeline.options.run_options import KEYWORDS
 from .console import DOUBTFUL
 from .flags import add_command, add_flags, options_from
 

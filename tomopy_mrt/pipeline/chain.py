@@ -17,8 +17,8 @@ from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
 from ..recon.axis_line import Axis
-from .blocks import Footprint
 from .contents import Content
+from .execution.blocks import Footprint
 from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir

@@ -16,7 +16,7 @@ from ..io.scan import Scan
 from ..prep.beam import Beam, survey_beam
 from ..unfolding.calibration.threshold import estimate_threshold
 from .display import Display
-from .run_options import METHOD, RunOptions
+from .options.run_options import METHOD, RunOptions
 
 Mask = NDArray[np.bool_] | None
 

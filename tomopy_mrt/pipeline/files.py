@@ -10,13 +10,13 @@ from typing import Any
 
 from ..core.errors import InputWarning, UnfoldWarning
 from ..unfolding.quality.report import row_ranges
-from .advice import without_stale_advice
-from .config import read_config
-from .description import describe
 from .display import Advance, Progress, print_line
+from .options.advice import without_stale_advice
+from .options.config import read_config
+from .options.description import describe
+from .options.run_options import KEYWORDS, RunOptions, known_keywords, overridden
 from .output import Output
 from .run import run
-from .run_options import KEYWORDS, RunOptions, known_keywords, overridden
 
 PathLike = str | os.PathLike[str]
 

@@ -23,8 +23,8 @@ from ..io.scan import Scan
 from ..recon.axis_line import Axis
 from .contents import content_of
 from .display import Display
-from .run_options import READING, RunOptions
-from .scratch import ScratchCopy
+from .execution.scratch import ScratchCopy
+from .options.run_options import READING, RunOptions
 
 
 class Reader:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..pipeline import values
+from ..pipeline.options import values
 from ..recon.backends.astra_config import gpu_index
 from ..unfolding.calibration.air import listed_columns
 

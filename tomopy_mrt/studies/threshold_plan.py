@@ -18,7 +18,7 @@ from ..io.writing.target import protect_inputs
 from ..io.writing.writer import whole_or_absent
 from ..pipeline.chain import line_integrals_of
 from ..pipeline.display import Display
-from ..pipeline.run_options import RunOptions
+from ..pipeline.options.run_options import RunOptions
 from ..pipeline.source import open_input
 from ..unfolding.functions import unfold
 from ..unfolding.methods.table import METHODS

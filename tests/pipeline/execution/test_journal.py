@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs signals a
 SCRIPT = """
 import os, resource, signal, sys
 from tomopy_mrt.cli import main
-from tomopy_mrt.pipeline.work import Work
+from tomopy_mrt.pipeline.execution.work import Work
 
 def store(self, rows, finished, store=Work.store):
     store(self, rows, finished)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..io.stored_report import arrays_of, verdicts_from
-from ..io.writing.writer import Writer
-from ..unfolding.quality.verdict import Verdict
-from .chain import Chain
+from ...io.stored_report import arrays_of, verdicts_from
+from ...io.writing.writer import Writer
+from ...unfolding.quality.verdict import Verdict
+from ..chain import Chain
+from ..source import Watch
+from ..stages.stage import Findings
 from .journal import findings_of, store_block
-from .source import Watch
-from .stages.stage import Findings
 
 # Is told of each block that is stored.
 Listener = Callable[[range, Findings], None]

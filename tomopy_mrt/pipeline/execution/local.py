@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from ..source import Reader
-from ..work import Finished, Listener, Work
+from .work import Finished, Listener, Work
 
 
 def run_here(work: Work, reader: Reader, blocks: Sequence[range], listener: Listener, overlap: bool) -> None:

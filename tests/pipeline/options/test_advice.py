@@ -12,7 +12,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli.entry import build_parser
-from tomopy_mrt.pipeline.advice import without_stale_advice
+from tomopy_mrt.pipeline.options.advice import without_stale_advice
 
 
 def texts(path):

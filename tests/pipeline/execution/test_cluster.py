@@ -15,7 +15,7 @@ distributed = pytest.importorskip("distributed")
 # Loaded into each worker: the first to finish writing rows 4 and 5 dies before it can say so.
 FATAL_BLOCK = """
 import os, signal
-from tomopy_mrt.pipeline import journal
+from tomopy_mrt.pipeline.execution import journal
 
 def mark_finished(folder, rows, findings, mark=journal.mark_finished):
     victim = folder.parents[1] / "victim"
@@ -86,7 +86,7 @@ def test_an_error_on_a_worker_comes_back_as_one_line(command, save, sample, clus
 
 
 def test_a_scheduler_that_does_not_answer(folded_file, refusal, monkeypatch):
-    monkeypatch.setattr("tomopy_mrt.pipeline.executors.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("tomopy_mrt.pipeline.execution.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

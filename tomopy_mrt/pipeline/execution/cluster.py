@@ -11,10 +11,10 @@ from ..._version import __version__
 from ...core.errors import BackendError, ScanError
 from ...io.reading.assembly import open_scan
 from ..display import Display
-from ..run_options import READING
+from ..options.run_options import READING
 from ..source import Input, Reader
 from ..stages.stage import Findings
-from ..work import Listener, Work, brief
+from .work import Listener, Work, brief
 
 _CONNECT_SECONDS = 10
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..core.errors import InputError
-from ..recon.options import ReconOptions
+from ...core.errors import InputError
+from ...recon.options import ReconOptions
 from . import values
 
 READING = (

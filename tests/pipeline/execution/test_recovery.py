@@ -9,7 +9,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.io.writing.target import Target
-from tomopy_mrt.pipeline import journal
+from tomopy_mrt.pipeline.execution import journal
 
 UNFOLD, RECON = "unfold f.h5 --method us", "recon f.h5 --method us --center 61.5 --backend native"
 

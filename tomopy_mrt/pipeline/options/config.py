@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 from . import values
 from .run_options import KEYWORDS, RunOptions, known_keywords, overridden, unknown_word
 

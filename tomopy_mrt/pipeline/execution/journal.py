@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import InputError, ScanError
-from ..io.reading.assembly import open_scan
-from ..io.reading.findings import Log
-from ..io.writing.disk import remove, whole_or_absent
-from ..io.writing.names import kept_blocks
-from ..io.writing.target import Target
-from ..io.writing.writer import Writer
-from .display import Display
+from ...core.errors import InputError, ScanError
+from ...io.reading.assembly import open_scan
+from ...io.reading.findings import Log
+from ...io.writing.disk import remove, whole_or_absent
+from ...io.writing.names import kept_blocks
+from ...io.writing.target import Target
+from ...io.writing.writer import Writer
+from ..display import Display
 
 _STATE, _LOCK, _CHECKSUM = "run.json", "lock", "checksum"
 _OWN_NAMES = re.compile(r"run\.json|lock|earlier|run-[0-9a-f]{8}|\..*\.draft")

@@ -1,1 +1,0 @@
-"""Where the blocks run: on this machine's threads, or on a cluster."""
