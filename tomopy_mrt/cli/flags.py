@@ -62,7 +62,7 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "center": ("COLUMN", "the axis, with pixel centres at 0..N-1; TOP:BOTTOM for a tilted one"),
         "air": ("AIR", "the air's level, as in 0.4, or its columns, as in :30,-30:"),
         "skip_projections": ("LIST", "leave these out, as in 3,17,40:50, counted from 0"),
-        "neighbors": (None, "let neighbouring detector rows help"),
+        "neighbors": (None, "unfold each detector row alone, without the help of those around it"),
         "order": ("N", "of the differences, for --method us"),
         "bandwidth": ("F", "for --method omp: a fraction of the Nyquist frequency"),
     },
@@ -141,7 +141,7 @@ def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str)
     if metavar is None:
         # The flag that changes nothing is there to override a file, and stays out of the help.
         for value in (True, False):
-            shown = purpose if value != bool(default) else argparse.SUPPRESS
+            shown = purpose if value == (default is False) else argparse.SUPPRESS
             add(_flag(keyword, not value), dest=keyword, action="store_const", const=value, help=shown)
         return
     if keyword in SWITCHES:

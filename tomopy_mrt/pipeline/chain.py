@@ -102,12 +102,15 @@ class Chain:
     def prepare(self, setup: Setup) -> None:
         """Several stages decide from the same sample rows, which are unfolded only once for them all."""
         samples: dict[range, Block] = {}
-        first = Chain(self.stages[:1], self.row_count)
 
         def line_integrals(rows: range) -> Block:
             if rows in samples:
                 return deepcopy(samples[rows])
-            block = first.apply(setup.source.reader.read(first.span(rows)), rows, setup.ncore)
+            for stage in self.stages[0].for_samples():
+                first = Chain([stage], self.row_count)
+                block = first.apply(setup.source.reader.read(first.span(rows)), rows, setup.ncore)
+                if all(verdict.trusted for verdict in block.verdicts or ()):
+                    break
             if len(rows) == 1 and rows.start in setup.source.sample_rows:
                 samples[rows] = deepcopy(block)
             return block

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.stages import unfold_stage
+from tomopy_mrt.unfolding.methods.robust import neighbors
 
 
 @pytest.fixture
@@ -153,3 +155,22 @@ def test_wrapped_phase_without_air_is_doubtful(command, save):
     save("in.h5", np.tile(np.angle(np.exp(1j * cylinder)), (90, 4, 1)))
     assert "do not look like air" in command("unfold in.h5 u.h5 --phase", status=3).err
     command("recon u.h5 r.h5 --center 63.5", status=3)
+
+
+def test_blocks_share_the_work_on_neighbours_and_sample_rows_do_without(
+    command, save, load, sample, monkeypatch
+):
+    noisy = mrt.fold(sample.truth + np.random.default_rng(0).normal(0, 0.02, sample.truth.shape), 0.2)
+    save("in.h5", noisy)
+    attempted, attempt = [], neighbors._first_attempt
+    monkeypatch.setattr(
+        neighbors, "_first_attempt", lambda window, row: attempted.append(row) or attempt(window, row)
+    )
+    monkeypatch.setattr(unfold_stage, "_LARGE_SINOGRAM", 1)
+    command("recon in.h5 r.h5 --threshold 0.2 --block-rows 2 --ncore 1")
+    assert [attempted.count(row) for row in range(11)] == [1] * 11
+    attempted.clear()
+    assert load("r.h5").record["neighbors"]
+    command("unfold in.h5 u.h5 --threshold 0.2 --no-neighbors")
+    assert (len(attempted), load("u.h5").record["neighbors"]) == (0, False)
+    np.testing.assert_array_equal(load("u.h5").data, mrt.unfold(noisy, 0.2, sample.theta, neighbors=False))

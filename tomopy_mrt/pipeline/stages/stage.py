@@ -78,6 +78,8 @@ class Stage(ABC):
     footprint = Footprint()
     # It takes as long for fewer rows.
     rows_at_once = 1
+    # The rows' worth of work that only a run's first block has to do.
+    lead_in = 0
 
     def makes(self, product: Product) -> Product:
         """From the ``product`` of the stage before it."""
@@ -94,6 +96,10 @@ class Stage(ABC):
         """A block's time, in units of one row's on one thread."""
         group = self.rows_at_once
         return math.ceil(rows / threads) if group == 1 else group * math.ceil(rows / group) / threads
+
+    def for_samples(self) -> list[Stage]:
+        """What to try on the rows that decisions are drawn from, until they are trusted."""
+        return [self]
 
     def only_for(self, rows: range) -> Stage:
         """The same without what other rows need, to keep a worker's task small."""

@@ -1,5 +1,6 @@
 """The first stage for a folded scan: calibrating its kind of data, and handing blocks to the driver."""
 
+import copy
 import math
 from abc import abstractmethod
 from dataclasses import replace
@@ -29,14 +30,15 @@ from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
 
 _MOST_BITS = 48
+_LARGE_SINOGRAM = 2**20
 
 
 class Unfold(FirstStage):
     """Each kind of data is a subclass, which calibrates its signal."""
 
     methods = WHOLE_FOLD_METHODS
-    # Sinograms' worth of float32 that a thread needs.
-    temporaries = 35
+    # Sinograms' worth of float32 that a thread needs for wider types, beyond what the method does.
+    temporaries = 7
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
@@ -46,7 +48,13 @@ class Unfold(FirstStage):
         )
         self.air = source.air
         self.halo = self.method.halo
-        self.footprint += Footprint(thread=self.temporaries * source.sinogram_bytes)
+        # The first block also unfolds the row on each side of it.
+        self.lead_in = 2 * self.method.neighbors
+        window, thread = (count * source.sinogram_bytes for count in self.method.memory)
+        self.footprint += Footprint(window, thread + self.temporaries * source.sinogram_bytes)
+        self.is_large = math.prod(source.shape[1:]) >= _LARGE_SINOGRAM
+        # The last block, and the work on the rows around it, which the next one takes over.
+        self._last, self._kept = range(0), dict[Any, Any]()
 
     @abstractmethod
     def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
@@ -61,17 +69,30 @@ class Unfold(FirstStage):
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         stack = self.stack_of(block.data, block.rows)
-        values, verdicts = self.unfolder.unfold_block(stack, block.rows, rows, ncore)
+        if not self._last.start < rows.start <= self._last.stop:
+            self._kept = {}
+        self._last = rows
+        values, verdicts = self.unfolder.unfold_block(stack, block.rows, rows, ncore, self._kept)
         return Block(rows, values, verdicts or None)
+
+    def for_samples(self) -> list[Stage]:
+        """A sample row needs its neighbours, at three times the work, only if it is doubtful alone."""
+        if not (self.is_large and self.method.neighbors):
+            return [self]
+        alone = copy.copy(self)
+        alone.unfolder = replace(self.unfolder, method=replace(self.method, neighbors=False))
+        alone.halo, alone._kept = 0, {}
+        return [alone, self]
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)
+        part._kept = {}
         part.unfolder = replace(self.unfolder, signal=self.unfolder.signal.only_for(rows))
         return part
 
 
 class UnfoldLineIntegrals(Unfold):
-    methods, temporaries = METHODS, 28
+    methods, temporaries = METHODS, 0
 
     def __init__(self, source: Input) -> None:
         super().__init__(source)
