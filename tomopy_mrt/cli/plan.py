@@ -5,12 +5,14 @@ from typing import Any
 
 from ..pipeline.options import values
 from ..pipeline.options.run_options import INPUT
-from .flags import add_command, add_flags, options_from, typed
+from .flags import UsageError, add_command, add_flags, options_from, typed
+
+_METHODS, _NOISE = ("auto", "lmu+", "us"), 0.05
 
 
 def add_parser(commands: Any) -> None:
     parser = add_command(
-        commands, "plan", "say how small a threshold the sample of an ordinary scan could bear"
+        commands, "plan", "say what threshold, or what exposure of a short counter, a sample could bear"
     )
     add_flags(parser, (*INPUT, "line_integrals", "center", "overwrite"))
     add = parser.add_argument
@@ -21,12 +23,12 @@ def add_parser(commands: Any) -> None:
         metavar="PLOT",
         help="PNG, PDF or SVG (default: %(default)s)",
     )
+    add("--counter-bits", metavar="N", help="plan the exposure of a counter of N bits, and no threshold")
     add(
         "--methods",
         nargs="+",
-        default=["auto", "lmu+", "us"],
         metavar="NAME",
-        help="(default: auto lmu+ us)",
+        help=f"(default: {' '.join(_METHODS)})",
     )
     add(
         "--sample-rows",
@@ -37,15 +39,22 @@ def add_parser(commands: Any) -> None:
     )
     add(
         "--noise",
-        default=0.05,
         metavar="F",
-        help="a fraction of the threshold (default: %(default)s)",
+        help=f"a fraction of the threshold (default: {_NOISE})",
     )
     parser.set_defaults(run=_run)
 
 
 def _run(namespace: argparse.Namespace) -> int:
+    from ..studies.exposure_plan import plan_exposure
     from ..studies.threshold_plan import plan
 
-    plan(options_from(namespace), namespace.methods, namespace.sample_rows, namespace.display)
+    if namespace.counter_bits is None:
+        namespace.noise = _NOISE if namespace.noise is None else namespace.noise
+        plan(options_from(namespace), namespace.methods or _METHODS, namespace.sample_rows, namespace.display)
+        return 0
+    for keyword in ("methods", "noise", "center"):
+        if getattr(namespace, keyword) is not None:
+            raise UsageError(f"`{keyword}` belongs to the plan of a threshold, and not to `counter_bits`")
+    plan_exposure(options_from(namespace), namespace.sample_rows, namespace.display)
     return 0

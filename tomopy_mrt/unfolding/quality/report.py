@@ -88,23 +88,24 @@ class Report:
         """Why a row is not trusted and what to try, the most telling first. A trusted row has none."""
         return self._verdict(row).reasons
 
-    def summary(self, first_row: int = 0) -> str:
-        """A few readable lines, with the rows numbered from ``first_row``."""
+    def summary(self, first_row: int = 0, *, whole: bool = False) -> str:
+        """A few readable lines, with the rows numbered from ``first_row``. ``whole`` cuts no list short."""
+        most = None if whole else _LISTED_RANGES
         good, doubted = self.trusted, np.flatnonzero(~self.trusted)
         lines = [f"{good.sum()} of {good.size} rows trusted; {self.doubtful_count.sum()} doubtful samples."]
         if doubted.size:
-            lines.append(f"Doubtful rows: {row_ranges(first_row + doubted)}.")
+            lines.append(f"Doubtful rows: {row_ranges(first_row + doubted, most)}.")
         for name, rows in self._rows_by_reason().items():
             worst = rows[self.evidence[name][rows].argmax()] if name else rows[0]
             listed = f"row {first_row + worst}"
             if rows.size > 1:
-                listed = f"rows {row_ranges(first_row + rows)}; in {listed}"
+                listed = f"rows {row_ranges(first_row + rows, most)}; in {listed}"
             lines.append(f"  {listed}: {self._verdicts[worst].reasons[0]}.")
         if self.doubtful_projections.size:
-            listed = row_ranges(self.doubtful_projections)
+            listed = row_ranges(self.doubtful_projections, most)
             lines.append(f"Doubtful projections: {listed}. `skip_projections=` leaves projections out.")
         if len(self.bad_pixels):
-            lines.append(f"Bad pixels, left out: {pixel_list(self.bad_pixels)}.")
+            lines.append(f"Bad pixels, left out: {pixel_list(self.bad_pixels, most)}.")
         if not self.level_known and not self.evidence["open_level"].any():
             lines.append(
                 "The absolute level is unknown: all rows share one offset of whole folds. `air=` sets it."
@@ -126,13 +127,15 @@ class Report:
 
     def plot(self, unfolded: Any, row: int = 0) -> Figure:
         """A matplotlib figure of one row of ``unfolded``, its doubtful samples and its projections' sums."""
+        from matplotlib.figure import Figure
+
         from .report_figure import draw_row
 
-        doubtful = self.doubtful_in(row)
+        self._verdict(row)
         row %= len(self.trusted)
-        verdict = "trusted" if self.trusted[row] else "not trusted"
-        title = f"Row {row}: {verdict}, {self.doubtful_count[row]} doubtful samples"
-        return draw_row(matching_stack(unfolded, self).sinogram(row), doubtful, title)
+        figure = Figure(figsize=(12, 4.5), layout="constrained")
+        draw_row(figure, self, row, matching_stack(unfolded, self).sinogram(row))
+        return figure
 
     def __str__(self) -> str:
         return self.summary()
@@ -151,16 +154,16 @@ def matching_stack(unfolded: Any, report: Report) -> Stack:
     return stack
 
 
-def pixel_list(pixels: NDArray[np.intp]) -> str:
-    listed = ", ".join(f"({row}, {column})" for row, column in pixels[:_LISTED_RANGES])
-    others = len(pixels) - _LISTED_RANGES
+def pixel_list(pixels: NDArray[np.intp], most: int | None = _LISTED_RANGES) -> str:
+    listed = ", ".join(f"({row}, {column})" for row, column in pixels[:most])
+    others = len(pixels) - len(pixels[:most])
     return f"(row, column) = {listed}" + f" and {others} more" * (others > 0)
 
 
-def row_ranges(rows: ArrayLike) -> str:
+def row_ranges(rows: ArrayLike, most: int | None = _LISTED_RANGES) -> str:
     """Ascending row numbers as text, such as ``0-3, 7``."""
     numbers = np.asarray(rows)
     parts = [numbers[run] for run in runs(numbers)]
-    texts = [str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in parts[:_LISTED_RANGES]]
-    others = sum(run.size for run in parts[_LISTED_RANGES:])
+    texts = [str(run[0]) if run.size == 1 else f"{run[0]}-{run[-1]}" for run in parts[:most]]
+    others = sum(run.size for run in parts[len(texts) :])
     return ", ".join(texts) + (f" and {others} more" if others else "")

@@ -4,12 +4,15 @@ A pixel whose counts lie far from its neighbours' cannot take its folds from the
 of all that lies behind it. One that is merely a little dim does no harm, and is left alone.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_closing, binary_fill_holes, rank_filter
+from scipy.ndimage import binary_closing, binary_dilation, binary_fill_holes, rank_filter, uniform_filter1d
 
 from ....core.jit import kernel
 from ...problem import wrap
+from ..edges import phasors
 from .flat_frames import Frame, is_unlit
 
 _REACH = 3
@@ -31,6 +34,11 @@ def odd_in_flat(beam: Frame) -> NDArray[np.bool_]:
     # The median size of a second difference is 1.65 times the scatter.
     scatter = np.median(bends) / 1.65 if bends.size else 0.0
     odd = off > np.clip(_SCATTERS * scatter, _LEAST, _MOST)
+    # Flaws come in clusters, so beside one it takes less.
+    waves = np.where(np.isfinite(beam) & ~odd, phasors(np.nan_to_num(beam), 1.0), 0)
+    around = (2 * _REACH + 1) * uniform_filter1d(waves, 2 * _REACH + 1) - waves
+    is_off = np.abs(np.angle(waves * around.conj())) / (2 * np.pi) > max(_SCATTERS / 3 * scatter, _LEAST)
+    odd |= binary_dilation(odd, np.ones((1, 3))) & is_off & (waves != 0)
     # The middle of a speck of dust may lie a whole period off, and look in line.
     return (binary_closing(odd, np.ones((1, _REACH + 1))) | binary_fill_holes(odd)) & np.isfinite(beam)
 
@@ -49,7 +57,7 @@ def stuck(probes: NDArray[np.float32], beam: Frame) -> NDArray[np.bool_]:
     """The pixels that read the same in the flats and all projections, without the noise of any photons."""
     if len(probes) < _FEWEST_PROBES:
         return np.zeros(beam.shape, bool)
-    motion = np.nan_to_num(sum(np.abs(wrap(probe - probes[0])) for probe in probes[1:]))
+    motion = np.nan_to_num(sum(np.abs(wrap(probe - before)) for before, probe in pairwise(probes)))
     offset = sum(np.abs(wrap(probe - beam)) for probe in probes)
     is_still = offset < _STILL * rank_filter(motion, 2, (1, 2 * _REACH + 1), mode="mirror")
     # In a scan without noise, a narrow margin of air is as still.

@@ -51,12 +51,13 @@ def _standing(image: Sinogram) -> Standing:
     """A turn can be lost only at kinks, and then these either hold a cut or wall off a part of the image."""
     along, across = _kinks(image), (marks.T for marks in _kinks(image.T))
     excess, sharp, cuts = (np.maximum(*pair) for pair in zip(along, across, strict=True))
+    few = _FEW_KINKS * np.isfinite(image).sum()
+    is_sharp, is_cut = np.count_nonzero(sharp) > few, np.count_nonzero(cuts) > few
+    if is_sharp or is_cut:
+        return Standing.NONE if is_sharp and is_cut else Standing.LIKELY
     # So few kinks can enclose only a pixel or two, unless the image is a mere strip.
-    few = max(_FEW_KINKS * np.isfinite(image).sum(), min(_ENCLOSING, min(image.shape) // 4))
-    if np.count_nonzero(excess > 1) <= few:
+    if np.count_nonzero(excess > 1) <= max(few, min(_ENCLOSING, min(image.shape) // 4)):
         return Standing.SURE
-    if np.count_nonzero(cuts) > few:
-        return Standing.NONE if np.count_nonzero(sharp) > few else Standing.LIKELY
     rooms, _ = label(~binary_dilation(excess > _WALL))
     sizes = np.bincount(rooms.ravel())
     is_whole = np.count_nonzero(sizes[1:] > _WALLED_OFF * rooms.size) == 1

@@ -1,0 +1,73 @@
+"""The stored report of an output, in words and as a picture."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..io.reading.assembly import open_scan
+from ..io.reading.findings import Log
+from ..io.record import SLICES
+from ..io.stored_report import read_report
+from ..pipeline.display import Display
+from ..unfolding.quality.report import Report, row_ranges
+from .plot_file import check_plot, save_plot
+
+_MOST_ROWS = 8
+
+
+def show_report(
+    output: Path, rows: list[int | slice] | None, plot: Path, overwrite: bool, display: Display
+) -> None:
+    """``rows`` are numbered as in the scan that the output was made from, like those that are printed."""
+    from matplotlib.figure import Figure
+
+    from ..unfolding.quality.report_figure import draw_overview, draw_row
+
+    report = read_report(output)
+    with open_scan(output, Log()) as scan:
+        check_plot(plot, scan, overwrite)
+        record = scan.record or {}
+        first = int(record["rows"][0])
+        chosen = _chosen_rows(report, rows or [], first, display)
+        has_sinograms = record["content"] != SLICES
+        sinograms = [scan.proj[:, row] if has_sinograms else None for row in chosen]
+    display.say(
+        replace(report, bad_pixels=report.bad_pixels + np.array([first, 0])).summary(first, whole=True)
+    )
+
+    figure = Figure(figsize=(12, 5 + 3.5 * len(chosen)), layout="constrained")
+    overview, *panels = figure.subfigures(
+        1 + len(chosen), height_ratios=[5] + [3.5] * len(chosen), squeeze=False
+    )[:, 0]
+    draw_overview(overview, report, first)
+    for panel, row, sinogram in zip(panels, chosen, sinograms, strict=True):
+        draw_row(panel, report, row, sinogram, first)
+        for reason in report.reasons(row):
+            display.say(f"Row {first + row}: {reason}.")
+    if chosen and not has_sinograms:
+        display.say(f"{output} holds slices, so the doubtful samples are drawn without their sinograms.")
+    save_plot(figure, plot, 110)
+    display.say(f"Wrote {plot}.")
+
+
+def _chosen_rows(report: Report, rows: list[int | slice], first: int, display: Display) -> list[int]:
+    """Counted from the output's first. Of too many, the most doubtful are drawn."""
+    held = range(first, first + len(report.trusted))
+    named: set[int] = set()
+    for part in rows:
+        span = (
+            range(first if part.start is None else part.start, held.stop if part.stop is None else part.stop)
+            if isinstance(part, slice)
+            else range(part, part + 1)
+        )
+        if not span or span.start < held.start or span.stop > held.stop:
+            raise InputError(f"`rows` must name some of the output's rows, {row_ranges(held)}")
+        named.update(row - first for row in span)
+    ranked = sorted(named, key=lambda row: (report.trusted[row], -report.doubtful_count[row], row))
+    if len(ranked) > _MOST_ROWS:
+        display.say(f"Drawing the {_MOST_ROWS} most doubtful of these {len(ranked)} rows.")
+    return sorted(ranked[:_MOST_ROWS])
