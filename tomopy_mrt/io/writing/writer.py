@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..record import ATTRIBUTE
-from .disk import whole_or_absent as whole_or_absent
 
 if TYPE_CHECKING:
     from ..stored_report import StoredReport
