@@ -128,29 +128,34 @@ class _Run:
             if client:
                 run_on_cluster(client, work, source, pending, listener)
             else:
-                run_here(work, source.reader, pending, listener, overlap=self.ncore > 1)
+                run_here(work, source.reader, pending, listener, blocks.overlaps)
         return self._publish(writer, sorted([*done, *pending], key=min), setup, journal.digest)
 
     def _blocks(self, rows: range, done: Sequence[range] = ()) -> Blocks:
         """What ``done`` leaves of ``rows``, in blocks that fit the memory."""
         options, source = self.options, self.source
         most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
-        # While one block is computed, the next is read and the last is written.
-        overlaps = self.ncore > 1 and not options.scheduler
         stored = source.sinogram_bytes * source.reader.dtype.itemsize / 4
-        footprint = self.chain.footprint + Footprint(
-            row_in=(1 + overlaps) * stored, row_out=overlaps * self.row_bytes
+        in_turn, most = self.chain.footprint + Footprint(row_in=stored), min(most, len(rows))
+        size, threads = fit(in_turn, options.memory, self.ncore, self.chain.halo, most)
+        # Reading the next block and writing the last meanwhile is worth smaller blocks, but not a thread.
+        at_once = in_turn + Footprint(row_in=stored, row_out=self.row_bytes)
+        overlaps = (
+            self.ncore > 1
+            and not options.scheduler
+            and at_once.peak(threads, threads, self.chain.halo) <= options.memory
         )
-        size, threads = fit(footprint, options.memory, self.ncore, self.chain.halo, min(most, len(rows)))
+        if overlaps:
+            size, threads = fit(at_once, options.memory, threads, self.chain.halo, most)
         group = max(threads, *(stage.rows_at_once for stage in self.chain.stages))
         if options.block_rows or size < group:
-            return Blocks(split(rows, size, done), threads)
+            return Blocks(split(rows, size, done), threads, overlaps)
         # The first block is small, so that the forecast comes early.
         first = split(rows, group, done)[:1]
         others = split(
             rows, size if size == len(rows) else size - size % group, sorted([*done, *first], key=min)
         )
-        return Blocks([*first, *others], threads)
+        return Blocks([*first, *others], threads, overlaps)
 
     def _copy_if_slow(self, journal: Journal, pending: list[range]) -> None:
         """Copy the rows that will be read to scratch, if they would otherwise be decoded too often."""

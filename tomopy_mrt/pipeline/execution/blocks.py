@@ -44,6 +44,8 @@ class Blocks(NamedTuple):
 
     rows: list[range]
     threads: int
+    # Whether reading and writing go on beside the computing.
+    overlaps: bool = False
 
 
 def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int) -> tuple[int, int]:
