@@ -8,6 +8,9 @@ import pytest
 import tomopy_mrt as mrt
 from tests import examples
 from tomopy_mrt.cli.entry import build_parser
+from tomopy_mrt.cli.flags import mark_bare_flags
+from tomopy_mrt.pipeline.options.config import read_batch, read_config
+from tomopy_mrt.pipeline.options.run_options import KEYWORDS, RunOptions
 
 
 @pytest.mark.parametrize(
@@ -39,10 +42,31 @@ def test_commands_have_valid_arguments(capsys):
     for command in commands:
         words = shlex.split(re.split(r" (?:[|&;>]|2>)", command)[0], comments=True)
         try:
-            build_parser().parse_args(words[1:])
+            build_parser().parse_args(mark_bare_flags(words[1:]))
         except SystemExit as stop:
             if stop.code:
                 pytest.fail(f"{command}\n{capsys.readouterr().err}")
+
+
+def test_job_files_are_valid(tmp_path):
+    config, batch = examples.blocks((examples.ROOT / "docs/commands.md").read_text(encoding="utf-8"), "toml")
+    (path := tmp_path / "job.toml").write_text("\n".join(config[1]))
+    assert RunOptions("recon", "a", "b", **read_config(path, KEYWORDS["recon"])).remove_stripes
+    path.write_text("\n".join(batch[1]))
+    assert [run.threshold for run in read_batch(path, {})] == [0.4, 0.25]
+
+
+def test_every_command_and_flag_is_in_the_manual():
+    text = "\n".join(page.read_text(encoding="utf-8") for page in examples.PAGES)
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        assert f"| `{name}` |" in text
+        for action in command._actions:
+            names = [*action.option_strings, f"`{action.dest}`", f"`{action.dest}="]
+            assert (
+                action.dest in ("help", "source", "output", "file")
+                or action.help == "==SUPPRESS=="
+                or any(name in text for name in names)
+            ), names
 
 
 def test_api_page_lists_every_public_name():

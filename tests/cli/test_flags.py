@@ -7,12 +7,12 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli.entry import build_parser
-from tomopy_mrt.cli.flags import as_flags, options_from
-from tomopy_mrt.pipeline.options.run_options import READING
+from tomopy_mrt.cli.flags import as_flags, mark_bare_flags, options_from
+from tomopy_mrt.pipeline.options.run_options import KEYWORDS, READING
 
 
 def parse(line):
-    return options_from(build_parser().parse_args(line.split()))
+    return options_from(build_parser().parse_args(mark_bare_flags(line.split())))
 
 
 def flags_of(line):
@@ -67,3 +67,19 @@ def test_a_keyword_in_a_message_becomes_its_flag(named, flag):
 
 def test_a_flag_that_the_command_lacks_is_not_named():
     assert as_flags("`air=` sets it", flags_of("info a")) == "the air option sets it"
+
+
+@pytest.mark.parametrize("command", KEYWORDS)
+def test_every_keyword_but_the_steps_has_a_flag(command):
+    assert set(KEYWORDS[command]) - vars(build_parser().parse_args([command, "a", "b"])).keys() <= {"steps"}
+
+
+def test_a_flag_whose_value_may_be_left_out_never_takes_a_file_for_it():
+    options = parse("recon --cross-check 007 --remove-stripes 1.h5 --pixel-size 2um --remove-zingers")
+    assert (options.source, options.output) == ("007", "1.h5")
+    assert options.chosen == {
+        "cross_check": True,
+        "remove_stripes": True,
+        "pixel_size": 2,
+        "remove_zingers": True,
+    }

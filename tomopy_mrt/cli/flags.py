@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
+from ..pipeline.execution.blocks import size_text
 from ..pipeline.options.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
 from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 
@@ -157,7 +158,10 @@ def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str)
         add(_flag(keyword, True), dest=keyword, action="store_const", const=False, help=argparse.SUPPRESS)
         return
     if default is not None:
-        purpose += f" (default: {default:{'' if isinstance(default, str) else 'g'}})"
+        written = (
+            size_text(default).replace(" ", "") if keyword == "memory" else str(default).removesuffix(".0")
+        )
+        purpose += f" (default: {written})"
     manner: dict[str, Any] = {"nargs": len(metavar)} if isinstance(metavar, tuple) else {}
     if keyword == "reader_options":
         manner = {"action": "append", "type": _reader_option}

@@ -123,7 +123,7 @@ class RunOptions:
     overwrite: bool = _option(values.switch, False)
     resume: bool = _option(values.switch, False)
     ncore: int | None = _option(values.count)
-    memory: int = _option(values.size, "2GB")
+    memory: int = _option(values.size, 2 * 10**9)
     block_rows: int | None = _option(values.count)
     scratch: str | None = _option(values.path)
     scheduler: Any = _option(values.address_or_client)
