@@ -15,7 +15,7 @@ from ..core.errors import BackendError, InputError, InputWarning
 from ..core.geometry import validated_theta
 from ..core.stack import Stack, sample_rows
 from .axis_fit import (
-    Estimate,
+    AxisEstimate,
     axis_from_centroids,
     axis_from_half_turn,
     axis_from_pairs,
@@ -38,7 +38,7 @@ _FAINT = 0.15
 class _Row(NamedTuple):
     part: Part
     trusted: bool
-    estimate: Estimate | None  # None for less than a half turn.
+    estimate: AxisEstimate | None  # None for less than a half turn.
 
 
 def find_center(
@@ -144,7 +144,7 @@ def _has_pairs(theta: NDArray[np.float64]) -> bool:
     return len(opposite_pairs(theta)) > len(theta) / 10
 
 
-def _estimate(part: Part, columns: int) -> Estimate | None:
+def _estimate(part: Part, columns: int) -> AxisEstimate | None:
     if _has_pairs(part.theta):
         center, error, cost = axis_from_pairs(part.sinogram, part.theta)
     elif half_turn := even_half_turn(part.sinogram, part.theta):
@@ -152,7 +152,7 @@ def _estimate(part: Part, columns: int) -> Estimate | None:
     else:
         return None
     after = columns - part.first_column - part.sinogram.shape[1]
-    return Estimate(center + part.first_column, error, np.pad(cost, (2 * part.first_column, 2 * after)))
+    return AxisEstimate(center + part.first_column, error, np.pad(cost, (2 * part.first_column, 2 * after)))
 
 
 def _telling(found: dict[int, _Row]) -> dict[int, _Row]:
@@ -169,7 +169,9 @@ def _combine(used: dict[int, _Row], are_telling: bool, row_count: int) -> Axis:
     if estimates and are_telling:
         return fit_line(estimates, row_count)
     if estimates:
-        center, error, _ = Estimate.most_likely(np.sum([each.cost for each in estimates.values()], axis=0))
+        center, error, _ = AxisEstimate.most_likely(
+            np.sum([each.cost for each in estimates.values()], axis=0)
+        )
         doubt = "the rows tried show too little detail to be sure of the axis" * (error >= _LARGEST_ERROR)
     else:
         parts = [each.part for each in used.values()]

@@ -23,7 +23,7 @@ _JOINED, _STUDIED = 5, 64
 _WIDEST_SEAM = np.deg2rad(10)
 
 
-class Estimate(NamedTuple):
+class AxisEstimate(NamedTuple):
     """An axis, its standard error, and the ``cost`` of every candidate, which adds up over rows."""
 
     center: float
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     cost: NDArray[np.float64]
 
     @classmethod
-    def most_likely(cls, cost: NDArray[np.float64]) -> Estimate:
+    def most_likely(cls, cost: NDArray[np.float64]) -> AxisEstimate:
         """From minus twice the log likelihood. A rival valley counts towards the error."""
         place, bend = _vertex(cost, int(np.argmin(cost)))
         odds = np.exp((cost.min() - cost) / 2)
@@ -44,7 +44,7 @@ def opposite_pairs(theta: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.flatnonzero(Coverage.of(theta, TURN).covers(theta + np.pi))
 
 
-def axis_from_pairs(sinogram: NDArray[np.float32], theta: NDArray[np.float64]) -> Estimate:
+def axis_from_pairs(sinogram: NDArray[np.float32], theta: NDArray[np.float64]) -> AxisEstimate:
     """The axis of a scan that holds opposite projections. It may lie at the very edge of the detector."""
     pairs = opposite_pairs(theta)
     pairs = pairs[np.argsort(theta[pairs] % TURN)]
@@ -57,7 +57,7 @@ def axis_from_pairs(sinogram: NDArray[np.float32], theta: NDArray[np.float64]) -
     return _best_mirror(np.array(sides), _FEWEST_SHARED_COLUMNS)
 
 
-def _best_mirror(pair: NDArray[np.float32], fewest_shared: int) -> Estimate:
+def _best_mirror(pair: NDArray[np.float32], fewest_shared: int) -> AxisEstimate:
     """The axis about which the two sides of a (2, projections, columns) array mirror each other best."""
     _, projections, columns = pair.shape
     length = fft.next_fast_len(2 * columns, real=True)
@@ -79,7 +79,7 @@ def _best_mirror(pair: NDArray[np.float32], fewest_shared: int) -> Estimate:
     independent = shared[best] * projections / (4 * _SMOOTHING)
     is_match = cost[best] < 0.5 and bend > 0
     error = np.sqrt(2 * abs(variance[best]) / (bend * independent)) if is_match else np.inf
-    return Estimate(place / 2, float(error) / 2, cost - 1)
+    return AxisEstimate(place / 2, float(error) / 2, cost - 1)
 
 
 def even_half_turn(
@@ -102,7 +102,7 @@ def even_half_turn(
     return turn.interpolation(np.minimum(targets, turn.directions[-1])) @ sinogram, missing
 
 
-def axis_from_half_turn(sinogram: NDArray[np.float32], missing: int) -> Estimate:
+def axis_from_half_turn(sinogram: NDArray[np.float32], missing: int) -> AxisEstimate:
     """The axis about which the mirror image of a half turn's start most probably continues its end.
 
     Vo, Drakopoulos, Atwood and Reinhard (2014) ask for the smoothest seam, given that the sample fits the
@@ -122,7 +122,7 @@ def axis_from_half_turn(sinogram: NDArray[np.float32], missing: int) -> Estimate
     ends = ends.reshape(2, count, group, width).mean(axis=2, dtype=float)
     slopes = ndimage.gaussian_filter1d(ends, 1.0, order=1, mode="nearest")
     stripes = np.median(np.abs(np.diff(sinogram.mean(axis=0), 2))) / 1.65
-    return Estimate.most_likely(_seam_cost(slopes, gap, stripes))
+    return AxisEstimate.most_likely(_seam_cost(slopes, gap, stripes))
 
 
 def _seam_cost(slopes: NDArray[np.float64], missing: int, stripes: float) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .axis_fit import Estimate
+from .axis_fit import AxisEstimate
 
 # In pixels: what no estimate is better than, a tilt that a slice would show, and a disagreement.
 _LEAST_ERROR, _LEAST_DRIFT, _TOLERANCE = 0.05, 0.75, 1.0
@@ -51,7 +51,7 @@ class Axis(NamedTuple):
         return self.top + (self.bottom - self.top) * np.asarray(rows) / max(self.row_count - 1, 1)
 
 
-def fit_line(estimates: Mapping[int, Estimate], row_count: int) -> Axis:
+def fit_line(estimates: Mapping[int, AxisEstimate], row_count: int) -> Axis:
     """An upright axis, unless three rows or more lie on a slope. Rows that are off it give a doubt."""
     rows = np.array(list(estimates))
     centers, errors = np.array(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.errors import ScanError
 from ..frames import ArrayFrames, Frames, Projections
-from .detector import flips, pixel_size
+from .detector_facts import flips, pixel_size
 from .findings import Findings, Numbers
 from .read_options import Options
 from .tree import Tree, Unwritten
