@@ -66,7 +66,7 @@ def test_a_keyword_in_a_message_becomes_its_flag(named, flag):
 
 
 def test_a_flag_that_the_command_lacks_is_not_named():
-    assert as_flags("`air=` sets it", flags_of("info a")) == "the air option sets it"
+    assert as_flags("Open. `air=` sets it", flags_of("info a")) == "Open. The air option sets it"
 
 
 @pytest.mark.parametrize("command", KEYWORDS)

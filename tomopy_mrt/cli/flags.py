@@ -269,7 +269,8 @@ def as_flags(message: str, flags: Iterable[str]) -> str:
         keyword, literal = named[1], (named[2] or "")[1:]
         flag = _flag(keyword, literal == "False")
         if flag not in flags:
-            return f"the {keyword} option" if keyword in DEFAULTS else named[0].strip("`")
+            article = "The" if message.endswith(". ", 0, named.start()) else "the"
+            return f"{article} {keyword} option" if keyword in DEFAULTS else named[0].strip("`")
         value: Any = literal
         with suppress(ValueError, SyntaxError):
             value = ast.literal_eval(literal)
