@@ -41,6 +41,7 @@ def test_the_source_names_options_that_exist_and_only_the_command_line_names_fla
         ("It is open. `air=` sets it.\nMore.", "It is open. Check the value given for air.\nMore."),
         ("it is wide: use `pad` for that", "it is wide"),
         ("it is small: pass `memory='3GB'` or more", None),
+        ("it is off; give `air=` without `pad`", None),
         ("it is off; give `air=` or `bits=`", None),
         ("`air` must name columns, not 0.4", None),
     ],

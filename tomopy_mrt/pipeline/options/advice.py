@@ -7,6 +7,7 @@ from typing import Any
 # A clause ends at a full stop, a colon or a semicolon that a space follows.
 _CLAUSE = re.compile(r"(^|[.:;] |\n *)((?:(?![.:;] |\.?$|\.?\n).)+)")
 _ADVICE = re.compile(r"\b(?:give|pass|add|name|use|choose|select|leave \w+ .*out)\b.*`|` sets it")
+_TO_LEAVE_OUT = re.compile(r"not both|without `")
 _NAMED = re.compile(r"`(\w+)(?:=([^`]*))?`")
 
 
@@ -16,7 +17,7 @@ def without_stale_advice(message: str, given: Mapping[str, Any]) -> str:
     def reword(clause: re.Match[str]) -> str:
         lead, text = clause.groups()
         named = _NAMED.findall(text)
-        if not (named and _ADVICE.search(text)) or "not both" in text:
+        if not (named and _ADVICE.search(text)) or _TO_LEAVE_OUT.search(text):
             return clause[0]
         # Advice that comes with another value is new.
         if not all(key in given and value in ("", repr(given[key])) for key, value in named):
