@@ -106,9 +106,10 @@ class Report:
             lines.append(f"Doubtful projections: {listed}. `skip_projections=` leaves projections out.")
         if len(self.bad_pixels):
             lines.append(f"Bad pixels, left out: {pixel_list(self.bad_pixels, most)}.")
-        if not self.level_known and not self.evidence["open_level"].any():
+        if not self.level_known and not (self.evidence["open_level"] + self.evidence["air_mismatch"]).any():
             lines.append(
-                "The absolute level is unknown: all rows share one offset of whole folds. `air=` sets it."
+                "The absolute level is unknown: all rows share one offset of whole folds; "
+                "give the air's level as `air=`."
             )
         return "\n".join(lines)
 

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import median_filter
 
 from ...core.errors import InputWarning
 from ...core.geometry import Geometry
+from ...core.invalid import fill_sinogram
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
@@ -29,6 +31,9 @@ from .base import Signal
 _EXACT_IN_FLOAT32 = 2**24
 # Fringes and a drifting beam can make a projection this much brighter than its flat.
 _BRIGHTEST = 1.3
+# In periods.
+_STEEP, _ROOM = 0.5, 0.95
+_SAMPLED_ANGLES = 96
 
 
 def unfold_counts(
@@ -210,10 +215,27 @@ class Counts(Signal):
         known = (known and own.level_known and fits_pattern(above_dark, beam)) or not valid.any()
         in_doubt = own.doubtful[0] if own.flat_is_sure else own.doubtful[0] | seams_in_row(above_dark, beam)
         in_doubt, impossible = in_doubt & valid, _impossible(counts, own)
-        verdict = replace(verdict, level_known=known).with_evidence(
-            open_level=not known, doubtful_flat=in_doubt.mean(), impossible_counts=impossible.mean()
-        )
+        figures = {
+            "air_mismatch" if self.is_air_stated else "open_level": not known,
+            "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
+            "impossible_counts": impossible.mean(),
+        }
+        if (unsure := verdict.evidence["unsure_steps"]) and _could_hide_a_fold(above_dark):
+            figures["steep_shadow"] = unsure
+        verdict = replace(verdict, level_known=known).with_evidence(**figures)
         return counts, verdict.marking(verdict.doubtful | in_doubt | impossible)
+
+
+def _could_hide_a_fold(counts: Frame) -> bool:
+    """Whether a shadow has steep edges, and could be a period darker. Counts are periods above the dark.
+
+    Absorption saturates, so a dense shadow is a step with a flat floor, which says little of its depth.
+    """
+    lines = counts[:: 1 + len(counts) // _SAMPLED_ANGLES].copy()
+    fill_sinogram(lines)
+    lines = median_filter(lines, (1, 3))
+    steps = np.abs(np.diff(lines, axis=1)).max(axis=1, initial=0)
+    return bool(np.quantile(steps, 0.8) > _STEEP and np.quantile(lines.min(axis=1), 0.1) > _ROOM)
 
 
 def _impossible(counts: Frame, row: Counter) -> NDArray[np.bool_]:

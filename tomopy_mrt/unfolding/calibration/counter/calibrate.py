@@ -101,10 +101,12 @@ def calibrate(
     beam = counter.beam / period
     transmission, known = edge_transmission(probes, beam, stated, air_columns)
     if stated is None and air_columns is None:
-        first = counter.true_flat(flats.frames.projection(0, np.float64)) - mean_dark
-        known = known and not is_too_smooth(
-            probes, np.where(np.isfinite(beam), first / period, np.nan), transmission
+        firsts = (
+            flats.frames.projection(index, np.float64)
+            for index in range(flats.frames.shape[1])[:_FEWEST_PROBES]
         )
+        beams = (beam + (counter.true_flat(frame) - counter.flat) / period for frame in firsts)
+        known = known and not is_too_smooth(probes, beams, transmission)
     found = odd_in_shadows(probes, transmission * beam) | stuck(probes, beam)
     bad = counter.bad | (found & ~counter.unlit)
     flat = np.where(bad & counter.flats_wrapped, np.nan, counter.flat)

@@ -5,6 +5,7 @@ detector say what it is, and the flat's pattern, which the projections repeat in
 transmission, can contradict them.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,26 +61,29 @@ def edge_transmission(
     if abs(strength - assumed) <= 3 * error + _PATTERN_BIAS * assumed:
         return assumed, True
     if stated is not None or columns is not None:
-        return assumed, bool((abs(strength - assumed) - 3 * error) * beam.mean() < 0.5)
+        return assumed, bool(
+            abs(strength - assumed) < 3 * error + max(0.5 / beam.mean(), abs(1 - assumed) / 2)
+        )
     folds = round(strength * beam.mean() - seen.mean())
     # Whatever dims the beam also scatters it, which biases the strength.
-    leeway = 3 * error + abs(strength - 1) / 4
+    leeway = 3 * error + abs(strength - 1) / 2
     return float((seen.mean() + folds) / beam.mean()), bool(leeway * beam.mean() < 0.5)
 
 
-def is_too_smooth(probes: NDArray[np.float32], flat: Frame, transmission: float) -> bool:
-    """Whether the edges have too little noise and pattern for their brightness, against one flat frame.
+def is_too_smooth(probes: NDArray[np.float32], flats: Iterable[Frame], transmission: float) -> bool:
+    """Whether the edges have too little noise and pattern for their brightness, against single flats.
 
-    This shows a beam that is dimmed evenly, by whole periods. ``flat`` is that frame's true beam.
+    This shows a beam that is dimmed evenly, by whole periods. ``flats`` are the true beams of some frames.
     """
-    width = max(_EDGE, flat.shape[1] // 16)
-    for side in (np.s_[..., :width], np.s_[..., -width:]):
-        seen, expected = (np.abs(wrap(np.diff(values[side], 2))) for values in (probes, flat))
+    width = max(_EDGE, probes.shape[2] // 16)
+    strips = np.array([(flat[:, :width].copy(), flat[:, -width:].copy()) for flat in flats]).swapaxes(0, 1)
+    for edge, flat in zip((probes[..., :width], probes[..., -width:]), strips, strict=True):
+        seen, expected = (np.abs(wrap(np.diff(values, 2))) for values in (edge, flat))
         seen, expected = seen[np.isfinite(seen)], expected[np.isfinite(expected)]
         if min(seen.size, expected.size) < _FEWEST:
             return False
         # Noise grows as the root of the counts, so one period fewer takes at least this share of it.
-        loss = max(0.5 / np.nanmean(flat[side]), 2 * _PATTERN_BIAS)
+        loss = max(0.5 / np.nanmean(flat), 2 * _PATTERN_BIAS)
         seen_size, size = (np.minimum(bends, 4 * np.median(bends)).mean() for bends in (seen, expected))
         if seen_size >= size * transmission * (1 - loss / 2 - 2 / np.sqrt(expected.size)):
             return False

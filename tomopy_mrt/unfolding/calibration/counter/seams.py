@@ -14,6 +14,7 @@ from scipy.ndimage import (
     maximum_filter1d,
     median_filter,
     minimum_filter1d,
+    rank_filter,
     uniform_filter1d,
 )
 
@@ -37,7 +38,9 @@ _TELLING = 0.2
 _SEAM, _SLACK = 0.4, 1.0
 # The spread of misses that vary by 4% of a period.
 _FAINTEST = 0.03
-_SHARED, _AROUND = 0.25, 4
+_AROUND = 4
+# With a larger share of unsure steps, a seam is the flat's doing and not the object's.
+_MOSTLY_CALM = 0.1
 # A beam is calm where most of this many lines lie this near their median.
 _SURROUNDINGS, _CALM = 13, 0.2
 
@@ -91,7 +94,9 @@ def _settle_rows(
     best = support.max(axis=0)
     # Beside a step that was taken wrongly, a steeper one wraps to little, and looks sure.
     refuted = best > _REFUTED
-    changed = binary_propagation(refuted & binary_dilation(unsure), mask=refuted)
+    changed = binary_propagation(
+        refuted & (binary_dilation(unsure) | is_seam & (unsure.mean() > _MOSTLY_CALM)), mask=refuted
+    )
     folds = np.r_[0, np.cumsum(changed * _OTHER_FOLDS[support.argmax(axis=0)])]
     return folds, _left_in_doubt(np.r_[0, np.cumsum(own)], unsure & (best > _CONFIRMED), is_seam)
 
@@ -129,23 +134,16 @@ def _support(misses: Frame, shares: NDArray[np.floating]) -> Frame:
 
 def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
     """The lines whose misses rise and fall with the transmission, as no step of the object's own does."""
-    if len(misses) < 2:
-        return np.zeros(len(misses), bool)
     valid = np.isfinite(misses) & np.isfinite(shares[:-1] + shares[1:])
     valid &= valid.sum(axis=1, keepdims=True) >= 2 * _PRIOR_SAMPLES
-    means = _mean_phasor(misses, valid)
-    spreads = np.where(valid.any(axis=1), 1 - np.abs(means), np.nan)
-    beside = np.pad(spreads, 1, mode="reflect")
-    swings = np.where(valid, wrap(misses - np.angle(means)[:, None] / (2 * np.pi)), 0)
-    shared = np.pad((swings[1:] * swings[:-1]).sum(axis=1), 1)
-    # One neighbour may be the other side of the same flaw. Neither swings along, as at an object's rim.
-    is_sharp = np.fmin(beside[:-2], beside[2:]) < _SEAM * spreads
-    is_sharp &= np.maximum(shared[1:], shared[:-1]) < _SHARED * (swings**2).sum(axis=1)
-    lines = np.flatnonzero(is_sharp & (spreads > _FAINTEST))
+    spreads = (1 - np.abs(_mean_phasor(misses, valid))) * valid.any(axis=1)
+    # An object's rim stirs several lines. Around a seam only one may swing: the other side of the same flaw.
+    third = rank_filter(spreads, -3, 2 * _AROUND + 1, mode="constant") if spreads.size else spreads
+    lines = np.flatnonzero((third < _SEAM * spreads) & (spreads > _FAINTEST))
     # A fringe of the beam that drifts is no object, and leaves the transmission around it as it is.
     around = (shares[np.clip(lines + step, 0, len(misses))] for step in (-_AROUND, _AROUND + 1))
-    least = np.minimum(*(np.abs(_mean_phasor(2 * side, valid[lines])) for side in around))
-    lines, found = lines[1 - least > _SEAM * spreads[lines]], np.zeros(len(misses), bool)
+    stiller = np.maximum(*(np.abs(_mean_phasor(2 * side, valid[lines])) for side in around))
+    lines, found = lines[1 - stiller > _SEAM * spreads[lines]], np.zeros(len(misses), bool)
     # The side whose flat is off has a wrong transmission too, and the nearest pixels hold the miss itself.
     sides = shares[np.maximum(lines - 1, 0)], shares[np.minimum(lines + 2, len(misses))]
     for side, folds in product(sides, _OTHER_FOLDS):
