@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ...core.jit import kernel
-from .plain_route import with_plain_route
+from ...core.plain_route import with_plain_route
 
 # A sample at p reaches the cells floor(p) - 1 .. floor(p) + 2, which are stored one place further on.
 TAPS = 4

@@ -17,7 +17,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ...core.jit import kernel
-from .plain_route import with_plain_route
+from ...core.plain_route import with_plain_route
 
 LANES = 8
 # The angles summed in registers, and the side of a square of pixels whose samples stay in the cache.

@@ -25,6 +25,8 @@ _STRIP_COLUMNS = 32
 _SAMPLED_ANGLES = 48
 # Carried on to the middle, the slope of air stays below this share of the sample's height.
 _GENTLER = 0.4
+# In periods, and as a multiple of the noise: how much the contrast near the edge of air may vary.
+_FAINT, _NOISE_MARGIN = 0.03, 1.2
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,7 @@ def _air_edges(
     slopes = _mean_slopes(samples, period)
     # Beside the air, a centred cylinder is as steady, but it slopes and lies at some other level.
     flat = [_is_flat(inwards, 4 * width - 1) for inwards in (slopes, -slopes[::-1])]
+    flat = [is_flat and _is_empty(samples, side, period) for is_flat, side in zip(flat, (1, -1), strict=True)]
     nearness = [(edge.mean() * np.exp(-2j * np.pi * expected / period)).real for edge in (left, right)]
     is_air = [flat[side] and (together or steadiness[side] > _STEADY) for side in (0, 1)]
     best = max((0, 1), key=lambda side: (is_air[side], steadiness[side] + nearness[side]))
@@ -134,7 +137,7 @@ def _is_flat(slopes: NDArray[np.float64], width: int) -> bool:
         return True
     if abs(np.median(slopes[:width])) * width >= _NEAR_ZERO:
         return False
-    # A sample wider than the field rises from the very edge, as steeply as it does further in.
+    # A sample wider than the field slopes from the very edge, as steeply as it does further in.
     margin = max(width, slopes.size // 20)
     profile = np.cumsum(slopes)
     if margin < 8 or slopes.size < 4 * margin:
@@ -142,7 +145,24 @@ def _is_flat(slopes: NDArray[np.float64], width: int) -> bool:
     rises = np.diff([np.median(part) for part in np.array_split(profile[:margin], 3)])
     error = np.median(np.abs(np.diff(slopes[:margin]))) / np.sqrt(margin / 3)
     height = np.ptp(median_filter(profile, 5, mode="nearest"))
-    return bool(rises.min() * 3 / margin * slopes.size / 2 <= _GENTLER * height or rises.sum() <= 2 * error)
+    return bool(
+        np.abs(rises).min() * 3 / margin * slopes.size / 2 <= _GENTLER * height
+        or abs(rises.sum()) <= 2 * error
+    )
+
+
+def _is_empty(samples: list[Sinogram], direction: int, period: float) -> bool:
+    """Whether, at most angles, nothing passes through the columns near the left (1) or right (-1) edge."""
+    width = edge_width(samples[0].shape[1])
+    if samples[0].shape[1] < 16 or len(samples[0]) < 16:
+        return True
+    strips = phasors(np.array([sample[:, ::direction][:, : 3 * width] for sample in samples]), period)
+    contrast = strips[..., -width:].sum(axis=2) * strips[..., :width].sum(axis=2).conj()
+    changes = np.angle(contrast * contrast.mean(axis=1, keepdims=True).conj()) / (2 * np.pi)
+    # Noise changes as much from one angle to the next as it ever does.
+    return bool(
+        np.median(np.abs(changes)) <= _NOISE_MARGIN * np.median(np.abs(wrap(np.diff(changes)))) + _FAINT
+    )
 
 
 def _edge_phasors(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> NDArray[np.complex128]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ...core.errors import InputError, InputWarning
 from ...core.stack import Stack
 from .samples import read_samples
-from .threshold_fit import Estimate, fit_threshold
+from .threshold_fit import ThresholdFit, fit_threshold
 
 Sinograms = list[NDArray[np.float32]]
 
@@ -117,7 +117,7 @@ def _fills_period(spread: _Spread, threshold: float) -> bool:
     return bool(outside < 0.6 * at_edge and 0.25 * inside < at_edge < 0.7 * inside)
 
 
-def _estimate(sinograms: Sinograms) -> Estimate | None:
+def _estimate(sinograms: Sinograms) -> ThresholdFit | None:
     sinograms = _dithered(_thinned(sinograms, _FITTED_SAMPLES))
     spread = _spread(sinograms)
     if spread is None or not _looks_folded(sinograms, spread):
@@ -127,11 +127,11 @@ def _estimate(sinograms: Sinograms) -> Estimate | None:
     tail = spread.values.size // 1000
     gap = float(np.diff(spread.values[tail : -tail or None]).max())
     if _has_hard_edges(spread.values):
-        return Estimate((high - low) / 2, gap / 2)
+        return ThresholdFit((high - low) / 2, gap / 2)
     # The fit's weights need the period, so a first fit supplies a better one than the data's width.
     period = 2 * fit_threshold(sinograms, low, high, spread.width).threshold
     threshold, error = fit_threshold(sinograms, low, high, period)
-    return Estimate(threshold, max(error, gap / 2))
+    return ThresholdFit(threshold, max(error, gap / 2))
 
 
 def _thinned(sinograms: Sinograms, samples: int) -> Sinograms:

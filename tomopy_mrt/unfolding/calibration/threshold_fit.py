@@ -32,12 +32,14 @@ _STRAY_COUNTS = 0.02
 _JUMP_REACH = 4
 
 
-class Estimate(NamedTuple):
+class ThresholdFit(NamedTuple):
     threshold: float
     error: float
 
 
-def fit_threshold(sinograms: list[NDArray[np.float32]], low: float, high: float, period: float) -> Estimate:
+def fit_threshold(
+    sinograms: list[NDArray[np.float32]], low: float, high: float, period: float
+) -> ThresholdFit:
     """Fit data whose values run from ``low`` to ``high``, given a ``period`` that is right within 20%."""
     middle, half = (low + high) / 2, (high - low) / 2
     zero_based = abs(middle - period / 2) < 0.15 * period
@@ -66,12 +68,12 @@ def fit_threshold(sinograms: list[NDArray[np.float32]], low: float, high: float,
     # A fit that has wandered off would otherwise pull the mean.
     astray = np.abs(thresholds * half / period - 0.45) > 0.1
     if astray.all():
-        return Estimate(period / 2, period / 10)
+        return ThresholdFit(period / 2, period / 10)
     costs[astray] = np.inf
     costs = costs + _cost_of_jumps(sinograms, period, thresholds * half)
     shares = np.exp((costs.min() - costs) / 2)
     mean = np.average(thresholds, weights=shares)
-    return Estimate(
+    return ThresholdFit(
         mean * half, np.average(variances + (thresholds - mean) ** 2, weights=shares) ** 0.5 * half
     )
 

@@ -10,6 +10,7 @@ from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.review import estimate_of, review
 from ..methods.robust.rounds import Solution, denoised, solution_of
 from ..problem import Problem, Sinogram, round_to_folds
+from .physics import doubt_standing_edges
 from .regions import chance_of_error
 from .verdict import Verdict
 
@@ -58,7 +59,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
             outliers=outliers.size / count, ambiguous=np.count_nonzero(states[outliers] == AMBIGUOUS) / count
         )
     rough, disputed = (
-        places[open_to_doubt(places)] for places in map(np.flatnonzero, (last.estimate.rough, last.changed))
+        places[open_to_doubt(places)] for places in map(np.flatnonzero, (last.estimate.urgent, last.changed))
     )
     unsure = last.prediction.unsure.ravel()[rough]
     verdict = verdict.with_evidence(disputed=disputed.size / count, unsure_steps=unsure.sum() / count)
@@ -82,4 +83,6 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         near[places] = True
         near = dilated(near.reshape(shape) & ~isolated(near.reshape(shape)), 1, 1).ravel()
         doubtful[rough[(unsure >= _DOUBTFUL_STEP) & near[rough]]] = True
-    return verdict.marking(doubtful.reshape(shape))
+    return doubt_standing_edges(
+        verdict.marking(doubtful.reshape(shape)), problem, solution.guide, last.prediction.unsure
+    )

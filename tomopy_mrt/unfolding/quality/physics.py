@@ -8,36 +8,43 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, minimum_filter1d
 
 from ..calibration.air import Air
-from ..calibration.edges import edge_width, read_edges
-from ..problem import Problem, Sinogram, wrap
+from ..calibration.edges import edge_width
+from ..problem import Problem, Sinogram, round_to_folds, wrap
 from .gaps import folds_between_edges
 from .verdict import Verdict
 
 # A figure's name, its value, and the index of the samples that it casts doubt on.
 Finding = tuple[str, float, Any]
 
-_SAMPLED_ANGLES, _SAMPLED_COLUMNS = 48, 128
+_SAMPLED_ANGLES, _SAMPLED_COLUMNS = 48, 256
 _FEWEST = 16
 # A change between two projections stands out if it is this many times the usual one.
 _STANDS_OUT = 9
 # The mean phasor of the steps between two projections must be this long to give their common jump.
 _COHERENT = 0.5
-_LEAST_CHANGE = 0.06
-# A projection is as even as its noise allows above this ratio.
-_BLANK = 0.93
-# In periods, and in columns: fringes and stripes dip below the air too, but are narrower.
-_DEPTH, _WIDTH = 0.6, 7
+# In periods, and as shares of a phasor's length.
+_LEAST_JUMP, _LEAST_CHANGE, _LEAST_FILLING = 0.03, 0.06, 0.015
+_EMPTIED = 0.25
+_SOON = 8
+# Air is uneven by less than this share of the sample's height, within these limits in periods.
+_DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
+# In columns: fringes and stripes dip below the air too, but are narrower.
+_WIDTH = 7
+# In periods: the bend of an edge in one projection and in their mean, and the depth of a stripe.
+_EDGE, _SHARP, _STRONG_STRIPE = 0.4, 0.25, 0.25
 
 
 def doubt_by_physics(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
     if min(unfolded.shape) < _FEWEST:
         return verdict
-    findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded, verdict)]
-    if verdict.evidence["unsure_steps"]:
-        findings += _of_standing_edges(problem, unfolded)
+    findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded)]
+    return _with_findings(verdict, findings)
+
+
+def _with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
     verdict = verdict.with_evidence(**{name: figure for name, figure, _ in findings})
     places = [place for name, _, place in findings if name in verdict.broken_limits]
     if places:
@@ -57,18 +64,29 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     common = _mean_phasors(np.diff(values, axis=0))
     jumps = np.angle(common) / (2 * np.pi) * (np.abs(common) > _COHERENT)
     jumps = np.abs(jumps - median_filter(jumps, 7, mode="mirror"))
-    jumps *= jumps > _STANDS_OUT * np.quantile(jumps, 0.6)
-    yield "beam_jump", jumps.max(), np.r_[False, jumps > jumps.max() / 2]
+    jumps *= jumps > max(_STANDS_OUT * np.quantile(jumps, 0.6), _LEAST_JUMP)
+    # A jump that is soon followed by another is a passing fault, and spoils only its own projections.
+    passing = (jumps > 0) & (convolve1d(np.sign(jumps), np.ones(2 * _SOON + 1), mode="constant", cval=1) > 1)
+    lasting = jumps * ~passing
+    yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
 
     smoothness, evenness = np.abs(_mean_phasors(beside - values)), np.abs(_mean_phasors(values))
-    blank = evenness > _BLANK * np.sqrt(smoothness)
-    measured = np.ones(len(values), bool) if problem.valid is None else problem.valid.mean(axis=1) > 0.5
-    odd = _is_abrupt(smoothness) | (_is_abrupt(evenness) & (blank[1:] != blank[:-1]))
-    odd &= measured[1:] & measured[:-1]
-    # Of the two sides of an abrupt change, the odd one is further from the usual.
-    distance = np.abs(smoothness - np.median(smoothness)) + np.abs(evenness - np.median(evenness))
+    # Nothing in a projection without the sample departs from the rest by more than the noise.
+    filling = np.maximum(1 - evenness / np.sqrt(smoothness + 1e-6), 0)
+    emptied = np.minimum(filling[1:], filling[:-1]) < _EMPTIED * np.maximum(filling[1:], filling[:-1])
+    odd = passing | _is_abrupt(smoothness, _LEAST_CHANGE) | (_is_abrupt(filling, _LEAST_FILLING) & emptied)
+    if problem.valid is not None:
+        measured = problem.valid[:, ::stride].mean(axis=1) > 0.5
+        odd &= measured[1:] & measured[:-1]
+    # Of the two sides of an abrupt change, the odd one is further from those around it.
+    curves = np.array([smoothness, filling, np.cumsum(np.r_[0, np.angle(common)])])
+    distance = (
+        np.abs(curves - median_filter(curves, (1, 4 * _SOON + 1), mode="mirror")).sum(axis=0)
+        if odd.any()
+        else filling
+    )
     projections = np.unique(np.flatnonzero(odd) + (np.diff(distance) > 0)[odd])
-    yield "odd_projections", projections.size, projections
+    yield "odd_projections", projections.size / len(values), projections
 
 
 def _mean_phasors(turns: Sinogram) -> NDArray[np.complex64]:
@@ -76,16 +94,17 @@ def _mean_phasors(turns: Sinogram) -> NDArray[np.complex64]:
     return np.cos(phases).mean(axis=1) + 1j * np.sin(phases).mean(axis=1)
 
 
-def _is_abrupt(curve: NDArray[np.float32]) -> NDArray[np.bool_]:
+def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
     """For each change, whether it is far larger than those around it, and than most."""
     changes = np.abs(np.diff(curve))
     usual = np.maximum(np.median(changes), median_filter(changes, 11, mode="mirror"))
-    return changes > np.maximum(_STANDS_OUT * usual, _LEAST_CHANGE)
+    return changes > np.maximum(_STANDS_OUT * usual, least)
 
 
-def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, verdict: Verdict) -> Iterator[Finding]:
+def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Finding]:
     """Air is flat and does not climb, and matter does not lie below it."""
-    if not (air.known or read_edges(unfolded, problem.period).alike):
+    apart = folds_between_edges(problem, unfolded)
+    if not air.known and apart is None:
         return
     width, period = edge_width(unfolded.shape[1]), np.float32(problem.period)
     sides: list[Any] = [
@@ -94,29 +113,56 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, verdict: Verdict
         np.s_[:, list(air.columns[:: 1 + len(air.columns) // 8])],
     ]
     levels = np.array([unfolded[side].mean(axis=1) for side in sides]) / period
-    # The beam moves all of them, and an object that enters one does not.
-    climbs = np.ptp(median_filter(levels, (1, 5), mode="mirror"), axis=1)
-    yield "air_climb", climbs.min(), sides[climbs.argmin()]
-    if not verdict.evidence["unsure_steps"]:
-        return  # A smooth sinogram is sure, even where it is negative.
-    yield "edges_apart", abs(folds_between_edges(problem, unfolded) or 0), np.s_[:, np.r_[:width, -width:0]]
+    # The beam moves all of them at once, and an object that enters one does not.
+    moves = median_filter(levels, (1, 5), mode="mirror") - np.median(levels, axis=1, keepdims=True)
+    common = np.take_along_axis(moves, np.abs(moves).argmin(axis=0)[None], axis=0)
+    yield "air_climb", np.ptp(common), sides[2]
+
     some = slice(None, None, 1 + len(unfolded) // _SAMPLED_ANGLES)
+    lines = unfolded[some] / period
+    if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
+        return  # Without sharp edges, a sinogram is sure even where it is negative.
+    yield "edges_apart", abs(apart or 0), np.s_[:, np.r_[:width, -width:0]]
     level = levels[2] if air.known else levels[:2].min(axis=0)
-    below = _lies_below(unfolded[some] / period, level[some])
-    yield "below_air", below.mean(), _lies_below(unfolded / period, level) if below.any() else np.s_[:0]
+    level = np.minimum(level, np.median(level))
+    height = np.quantile(lines[:, :: 1 + lines.shape[1] // _SAMPLED_COLUMNS] - level[some, None], 0.99)
+    depth = np.clip(_DEPTH_SHARE * height, *_DEPTHS)
+    below = _lies_below(lines, level[some] - depth)
+    yield (
+        "below_air",
+        below.mean(),
+        _lies_below(unfolded / period, level - depth) if below.any() else np.s_[:0],
+    )
 
 
 def _lies_below(values: Sinogram, level: NDArray[np.float32]) -> NDArray[np.bool_]:
-    return maximum_filter1d(values, _WIDTH, axis=1) < level[:, None] - _DEPTH
+    return maximum_filter1d(values, _WIDTH, axis=1) < level[:, None]
 
 
-def _of_standing_edges(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
-    """An edge that stays in its column is one witness, however many projections repeat it."""
-    profile = unfolded[:: 1 + len(unfolded) // _SAMPLED_ANGLES].mean(axis=0) / problem.period
+def doubt_standing_edges(
+    verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]
+) -> Verdict:
+    """An edge that stays in its column is one witness, however many projections repeat it.
+
+    ``guide`` is what the samples are rounded to, and ``unsure`` the chance that each one's steps are wrong.
+    """
+    if min(guide.shape) < _FEWEST:
+        return verdict
+    some = slice(None, None, 1 + len(guide) // _SAMPLED_ANGLES)
+    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period)
+    profile = lines.mean(axis=0) / problem.period
     is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
+    # A lone bad pixel is an outlier, and no edge.
     plain = median_filter(profile, 3, mode="nearest")
     steps = np.diff(plain, prepend=plain[0])
     bends = np.abs(np.diff(steps, append=steps[-1])) * minimum_filter1d(is_measured, 5)
-    yield "standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]
-    stripes = np.abs(wrap(profile - median_filter(profile, 5, mode="nearest")))
-    yield "stripes", np.mean(stripes > 0.25), np.s_[:, stripes > 0.25]
+    doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
+    striped = is_measured & (
+        np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
+    )
+    findings = [
+        ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
+        ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
+        ("stripes", striped.mean(), np.s_[:, striped]),
+    ]
+    return _with_findings(verdict, findings)

@@ -22,6 +22,7 @@ _LEAVE_OUT = "leave the doubtful projections out with `skip_projections=`"
 _STEADY_BEAM = (
     "if a monitor recorded the beam, subtract its line integral from each projection, and fold again"
 )
+_OFF_AXIS = "mount the sample a few pixels off the axis, or use a longer period"
 _BAD_COLUMNS = "leave bad pixels out with `mask=`"
 
 # The most telling come first.
@@ -63,8 +64,8 @@ LIMITS = {
         "set them to NaN",
     ),
     "odd_projections": Limit(
-        0,
-        "{:.0f} of its projections are odd, as if the beam or the sample was missing (limit {:.0f})",
+        WRONG_LIMIT,
+        "{:.2%} of its projections are odd, as if the beam or the sample was missing (limit {:.1%})",
         _LEAVE_OUT,
     ),
     "beam_jump": Limit(
@@ -82,9 +83,14 @@ LIMITS = {
         f"if the object is meant to be negative, negate the data; if not, {_TOO_FINE}",
     ),
     "standing_edge": Limit(
-        0.45,
+        0.7,
         "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold (limit {:.2f})",
-        "mount the sample a few pixels off the axis, or use a longer period",
+        _OFF_AXIS,
+    ),
+    "standing_doubt": Limit(
+        0.015,
+        "an edge that looks the same at all angles has a chance of {:.1%} of a wrong fold (limit {:.1%})",
+        _OFF_AXIS,
     ),
     "stripes": Limit(
         0.02, "stripes in {:.1%} of its columns reach a quarter of a period (limit {:.1%})", _BAD_COLUMNS
@@ -101,7 +107,12 @@ LIMITS = {
     ),
     # About a quarter of these come out wrong.
     "ambiguous": Limit(
-        2.5e-3, "noise puts {:.2%} of its samples midway between two folds (limit {:.2%})", _TOO_FINE
+        2e-3, "noise puts {:.2%} of its samples midway between two folds (limit {:.2%})", _TOO_FINE
+    ),
+    "steep_shadow": Limit(
+        5e-4,
+        "its shadow could be a period deeper where {:.2%} of the steps are unsure (limit {:.2%})",
+        "shorten the exposure",
     ),
     # The network underrates the errors that it has settled into, so it may expect only a part of the limit.
     "expected_wrong": Limit(
@@ -110,7 +121,7 @@ LIMITS = {
         f"if whole columns are doubtful, leave them out with `mask=`; if not, {_TOO_FINE}",
     ),
     "unsure_steps": Limit(
-        2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.1%})", _TOO_FINE
+        1.2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
     ),
 }
-EVIDENCE = (*LIMITS, "disputed", "outliers")
+EVIDENCE = (*LIMITS, "outliers", "disputed")

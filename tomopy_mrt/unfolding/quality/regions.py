@@ -77,7 +77,7 @@ def _discount(
 def _mean_odds(
     places: NDArray[np.intp],
     regions: NDArray[np.intp],
-    folds: NDArray[np.int32],
+    folds: NDArray[np.int16],
     best: NDArray[np.int16],
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],

@@ -34,14 +34,14 @@ class StepCosts:
     down: NDArray[np.uint8]
 
 
-def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np.int32], bool]:
+def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np.int16], bool]:
     """The folds to add to each sample, 0 for the first, and whether they are the optimum.
 
     The search is abandoned once it has visited ``effort`` faces for each sample.
     """
     # NumPy's large arrays get huge pages, and numba's do not.
-    flow, folds = np.zeros(costs.best.shape, np.int16), np.empty(costs.best.shape[1:], np.int32)
-    excess = np.empty(folds[1:].size + 2, np.int32)
+    flow, folds = np.zeros(costs.best.shape, np.int16), np.empty(costs.best.shape[1:], np.int16)
+    excess = np.empty(folds[1:].size + 2, np.int16)
     _fill_imbalance(costs.best, excess)
     columns, budget = len(flow[0, 0]), float(effort * excess.size)
     sources = np.flatnonzero(excess > 0)
@@ -61,7 +61,7 @@ def _sparse_zeros(shape: tuple[int, int]) -> NDArray[np.int32]:
 
 
 @kernel
-def _fill_imbalance(best: NDArray[np.int16], excess: NDArray[np.int32]) -> None:
+def _fill_imbalance(best: NDArray[np.int16], excess: NDArray[np.int16]) -> None:
     """The sum around each face. Faces are numbered by their first corner; the two caps come last."""
     _, angles, columns = best.shape
     for angle in range(angles - 1):
@@ -97,7 +97,7 @@ def _arc(face: int, side: int, column: int, columns: int, top: int) -> tuple[int
 
 @kernel
 def _balance(
-    excess: NDArray[np.int32],
+    excess: NDArray[np.int16],
     sources: NDArray[np.int64],
     faces: NDArray[np.int32],
     flow: NDArray[np.int16],
@@ -184,7 +184,7 @@ def _golden_stride(count: int) -> int:
 
 
 @kernel
-def _integrate(best: NDArray[np.int16], flow: NDArray[np.int16], folds: NDArray[np.int32]) -> None:
+def _integrate(best: NDArray[np.int16], flow: NDArray[np.int16], folds: NDArray[np.int16]) -> None:
     _, angles, columns = best.shape
     folds[0, 0] = 0
     for column in range(1, columns):

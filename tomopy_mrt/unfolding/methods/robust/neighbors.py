@@ -34,7 +34,7 @@ _MOSTLY_ALIKE, _NEARLY_ALIKE = 0.1, 0.03
 # Fewer changes than this share of the samples are not worth another start.
 _FEWEST_CHANGES = 1e-4
 # The log-odds that the agreement of several rows gives to each step.
-_INERTIA = 2.0
+_INERTIA = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,8 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
     # Errors at one edge tend to recur in the next row, so the surest rows get a start of their own.
     ranked = sorted(related, key=lambda pair: _rank(pair[0]))
     groups = [ranked[: len(witnesses)]] if own.verdict.trusted else [ranked, ranked[:1]]
-    attempts = [_confronted(own, witnesses, period)]
+    jury = witnesses or [other for other, _ in related]
+    attempts = [_confronted(own, jury, period)]
     for group in groups:
         if (
             not group
@@ -117,7 +118,7 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
         start = _median(guides if len(guides) % 2 else [own.guide, *guides])
         if np.count_nonzero(np.abs(start - own.guide) > period / 2) > _FEWEST_CHANGES * start.size:
             attempt = _Attempt.of(problem, solve_from(problem, adjacent, start, _INERTIA * (len(group) > 1)))
-            attempts.append(_confronted(attempt, witnesses, period))
+            attempts.append(_confronted(attempt, jury, period))
     return min(attempts, key=_rank)
 
 
@@ -127,13 +128,13 @@ def _rank(attempt: _Attempt) -> tuple[bool, bool, bool, float]:
         not attempt.verdict.trusted,
         attempt.is_hopeless,
         evidence["neighbors_differ"] > WRONG_LIMIT,
-        evidence["unsure_steps"],
+        evidence["unsure_steps"] + evidence["expected_wrong"] / 10,
     )
 
 
-def _confronted(attempt: _Attempt, witnesses: list[_Attempt], period: float) -> _Attempt:
-    """The attempt, with what at least half of the trusted rows around it hold against it."""
-    found = sorted((_compare(attempt, other, period) for other in witnesses), key=lambda each: each.share)
+def _confronted(attempt: _Attempt, jury: list[_Attempt], period: float) -> _Attempt:
+    """The attempt, with what at least half of the ``jury`` holds against it."""
+    found = sorted((_compare(attempt, other, period) for other in jury), key=lambda each: each.share)
     if not found or (middle := found[len(found) // 2]).disputed is None:
         return attempt
     verdict = attempt.verdict.with_evidence(neighbors_differ=middle.share)

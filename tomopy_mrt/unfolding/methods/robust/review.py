@@ -27,7 +27,7 @@ class Review:
 
     estimate: Estimate
     prediction: Prediction
-    folds: NDArray[np.int32]
+    folds: NDArray[np.int16]
     is_hopeless: bool
 
     @cached_property
@@ -50,12 +50,12 @@ def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -
 def review(estimate: Estimate, earlier: tuple[Prediction, NDArray[np.bool_]] | None = None) -> Review:
     prediction = predict_costs(trained_network(), estimate, earlier)
     if not estimate.is_folded and prediction.wrong_steps > HOPELESS * estimate.values.size:
-        return Review(estimate, prediction, np.zeros(estimate.values.shape, np.int32), is_hopeless=True)
+        return Review(estimate, prediction, np.zeros(estimate.values.shape, np.int16), is_hopeless=True)
     folds, solved = cheapest_folds(prediction.costs, EFFORT)
     return Review(estimate, prediction, centered(folds), is_hopeless=not solved)
 
 
-def centered(folds: NDArray[np.int32]) -> NDArray[np.int32]:
+def centered(folds: NDArray[np.int16]) -> NDArray[np.int16]:
     """Take out, in place, the folds that most samples share."""
     values, counts = np.unique(folds.ravel()[:: 1 + folds.size // 997], return_counts=True)
     if values[counts.argmax()]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ....core.jit import kernel
 from ...problem import Problem, Sinogram, round_to_folds
 from .flow import cheapest_folds
-from .network.features import Estimate
+from .network.features import LARGE, Estimate
 from .network.step_costs import costs_by_size
 from .noise.flicker import faint_flicker
 from .noise.outliers import settle_outliers
@@ -22,15 +22,15 @@ from .slopes import start_from_slopes
 _MOST_ROUNDS = 16
 _PATIENCE, _PROGRESS = 2, 0.98
 # A few samples on a knife's edge can flip for ever.
-_SETTLED = 2e-5
+_SETTLED, _SETTLED_IF_LARGE = 2e-5, 1e-4
 # The share of steps that look wrong at which a second start is worth its time.
 _UNEASY = 3e-4
 # Long slopes make at least this share of the samples rough.
 _WIDELY_ROUGH = 0.05
 # The share of the rough samples that may look wrong in a start made without the network.
-_QUICK = 0.02
+_QUICK = 0.1
 # Where this share of the samples is rough, a strip of the projections is tried first.
-_MOSTLY_ROUGH, _STRIP_SHARE, _SHORTEST_STRIP = 0.35, 1 / 16, 16
+_MOSTLY_ROUGH, _STRIP_SHARE, _SHORTEST_STRIP = 0.35, 1 / 32, 16
 _HOPELESS_STRIP = 0.05
 
 
@@ -115,12 +115,10 @@ def denoised(
 def refine(estimate: Estimate, last: Review | None = None) -> Review:
     """Improve an estimate until the network accepts it or stops making progress; ``last`` is its review."""
     last = last or review(estimate)
+    size = estimate.values.size
+    settled = size * (_SETTLED_IF_LARGE if size > LARGE else _SETTLED)
     wrong_steps = [last.prediction.wrong_steps]
-    while not (
-        last.is_hopeless
-        or np.count_nonzero(last.changed) <= _SETTLED * last.folds.size
-        or _has_stalled(wrong_steps)
-    ):
+    while not (last.is_hopeless or np.count_nonzero(last.changed) <= settled or _has_stalled(wrong_steps)):
         estimate, earlier = last.revised(), (last.prediction, last.changed)
         del last
         last = review(estimate, earlier)
@@ -129,7 +127,8 @@ def refine(estimate: Estimate, last: Review | None = None) -> Review:
 
 
 def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> Solution:
-    values, states = last.estimate.values, None
+    # A small sinogram has been refined until nothing is left to gain.
+    values, states = (last.revised() if last.folds.size > LARGE else last.estimate).values, None
     if smoothed is not None and smoothed.tiles.alike.any():
         values, states = settle_outliers(values, smoothed)
     return Solution(_scaled(problem, last.estimate, values), last, states, last.is_hopeless)
@@ -141,35 +140,44 @@ def _scaled(problem: Problem, estimate: Estimate, values: Sinogram) -> Sinogram:
     )
 
 
-def _quick_review(folded: Estimate) -> Review | None:
+def _quick_review(folded: Estimate, is_strip: bool = False) -> Review | None:
     """Where little is rough, the smallest steps often need so few changes that they do as a start."""
-    rough = np.flatnonzero(folded.rough)
-    if rough.size > _WIDELY_ROUGH * folded.rough.size:
+    urgent, size = int(np.count_nonzero(folded.urgent)), folded.values.size
+    is_worth_trying = is_strip or urgent <= _WIDELY_ROUGH * size
+    if not (is_worth_trying or (size > LARGE and _quick_review(_strips(folded)[0], is_strip=True))):
         return None
-    folds, solved = cheapest_folds(costs_by_size(folded, rough), EFFORT)
+    folds, solved = cheapest_folds(costs_by_size(folded), EFFORT)
     last = review(folded.plus(centered(folds))) if solved else None
-    is_good = (
-        last is not None
-        and last.prediction.wrong_steps <= _QUICK * rough.size
-        and np.count_nonzero(last.changed) <= _QUICK * rough.size
-    )
-    return last if is_good else None
+    if (
+        last is None
+        or max(last.prediction.wrong_steps, int(np.count_nonzero(last.changed))) > _QUICK * urgent
+    ):
+        return None
+    return last
 
 
 def _is_hopeless(estimate: Estimate) -> bool:
     """Whether a strip from the first quarter of the angles and one from the last both defeat the network."""
-    angles = len(estimate.values)
-    length = max(int(_STRIP_SHARE * angles), _SHORTEST_STRIP)
-    if angles < 4 * length or np.count_nonzero(estimate.rough) < _MOSTLY_ROUGH * estimate.rough.size:
+    if (
+        len(estimate.values) < 4 * _SHORTEST_STRIP
+        or np.count_nonzero(estimate.urgent) < _MOSTLY_ROUGH * estimate.values.size
+    ):
         return False
-    for start in (angles // 5, angles - angles // 5 - length):
-        strip = estimate.strip(slice(start, start + length))
+    for strip in _strips(estimate):
         last = review(strip)
         if strip.is_folded and not last.is_hopeless:
             last = review(last.revised())
         if not last.is_hopeless and last.prediction.wrong_steps < _HOPELESS_STRIP * strip.values.size:
             return False
     return True
+
+
+def _strips(estimate: Estimate) -> list[Estimate]:
+    angles = len(estimate.values)
+    length = max(int(_STRIP_SHARE * angles), _SHORTEST_STRIP)
+    return [
+        estimate.strip(slice(start, start + length)) for start in (angles // 5, angles - angles // 5 - length)
+    ]
 
 
 def _has_stalled(wrong_steps: list[float]) -> bool:

@@ -16,6 +16,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .....core.jit import kernel
+from .....core.plain_route import with_plain_route
 
 TILE = 6
 _FEATURES = os.environ.get("NUMBA_CPU_FEATURES", get_host_cpu_features())
@@ -78,6 +79,30 @@ def _emit(builder: Any, lanes: int, *operands: Any) -> None:
 _narrow_product, _wide_product = _tile_product(16), _tile_product(_WIDE)
 
 
+@kernel(fastmath={"contract"})
+def _plain_product(
+    inputs: NDArray[np.float32],
+    taps: NDArray[np.int64],
+    weights: NDArray[np.float32],
+    bias: NDArray[np.float32],
+    out: NDArray[np.float32],
+    first: int,
+    floor: np.float32,
+) -> None:
+    """The same sums in the same order, for all lanes."""
+    for sample in range(TILE):
+        sums = out[first + sample]
+        sums[:] = bias
+        for tap in range(len(taps)):
+            for channel in range(inputs.shape[1]):
+                value, factors = inputs[taps[tap, sample], channel], weights[tap, channel]
+                for lane in range(sums.size):
+                    sums[lane] += value * factors[lane]
+        for lane in range(sums.size):
+            sums[lane] = max(sums[lane], floor)
+
+
+@with_plain_route
 @kernel
 def convolve(
     inputs: NDArray[np.float32],
@@ -88,6 +113,7 @@ def convolve(
     bias: NDArray[np.float32],
     floor: np.float32,
     out: NDArray[np.float32],
+    vectors: bool | None,
 ) -> None:
     """Convolve the samples at ``places`` of a flat grid, and raise the results to at least ``floor``.
 
@@ -101,7 +127,9 @@ def convolve(
         for sample in range(min(TILE, places.size - first)):
             for tap in range(offsets.size):
                 taps[tap, sample] = numbers[places[first + sample] + offsets[tap]]
-        if bias.size % _WIDE:
+        if vectors is None:
+            _plain_product(inputs, taps, weights, bias, out, first + 1, floor)
+        elif bias.size % _WIDE:
             for lane in range(0, bias.size, 16):
                 _narrow_product(inputs, taps, weights, bias, out, first + 1, lane, floor)
         else:

@@ -11,11 +11,13 @@ from .....core.forking import cached_property
 from .....core.jit import kernel
 from ....problem import Sinogram
 from .context import Context, prediction_errors
-from .roughness import bends_gently, grade_samples, rough_samples, step_between
+from .roughness import bends_gently, grade_samples, rough_samples, step_between, urgent_samples
 
 FEATURES = 22
 # A few projections are enough to show that noisy data is not smooth.
 _GLANCE = 16
+# The samples of a sinogram on which time matters.
+LARGE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +65,20 @@ class Estimate:
 
     @cached_property
     def rough(self) -> NDArray[np.bool_]:
-        """The samples that need the network."""
+        """The samples whose steps cannot be taken at face value."""
         return rough_samples(self.grades, self.valid)
+
+    @cached_property
+    def urgent(self) -> NDArray[np.bool_]:
+        """The rough samples that go to the network."""
+        is_large = self.values.size > LARGE
+        return urgent_samples(self.rough, self.grades, self.valid) if is_large else self.rough
 
     @cached_property
     def context(self) -> Context:
         return Context.of(self.values, self.rough, self.in_air)
 
-    def plus(self, folds: NDArray[np.int32]) -> Estimate:
+    def plus(self, folds: NDArray[np.int16]) -> Estimate:
         return replace(self, values=np.add(self.values, folds, dtype=np.float32), is_folded=False)
 
     def strip(self, angles: slice) -> Estimate:

@@ -15,6 +15,8 @@ _WINDOW_ANGLES, _WINDOW_COLUMNS = 2, 4
 _MARGIN_ANGLES, _MARGIN_COLUMNS = 1, 4
 # An edge that hides whole folds bends by more than this somewhere, even once the bend is folded.
 _GENTLE = 0.15
+_AROUND_ALARMING = 3, 5
+_STRIP_ANGLES, _STRIP_SPACING = 12, 200
 
 
 @kernel(inline="always")
@@ -74,3 +76,18 @@ def rough_samples(grades: NDArray[np.uint8], valid: NDArray[np.bool_] | None) ->
     if valid is not None:
         seeds |= ~valid
     return dilated(seeds, _MARGIN_ANGLES, _MARGIN_COLUMNS)
+
+
+def urgent_samples(
+    rough: NDArray[np.bool_], grades: NDArray[np.uint8], valid: NDArray[np.bool_] | None
+) -> NDArray[np.bool_]:
+    """The rough samples that a large sinogram can afford to send to the network.
+
+    An edge that hides a fold shows alarming steps wherever it moves across a pixel. One that stands still
+    runs through all the angles, so a strip of them now and then finds it.
+    """
+    alarming = grades > 1 if valid is None else (grades > 1) | ~valid
+    urgent = dilated(alarming, *_AROUND_ALARMING)
+    urgent[np.arange(len(urgent)) % _STRIP_SPACING < _STRIP_ANGLES] = True
+    urgent &= rough
+    return urgent

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .....core.forking import cached_property
 from .....core.jit import kernel
-from ....problem import Sinogram, wrap
+from ....problem import Sinogram
 from ..flow import ALONG_DETECTOR, StepCosts
 from ..masks import dilated
 from .features import Estimate
@@ -40,14 +40,15 @@ def predict_costs(
 ) -> Prediction:
     """``earlier`` is the prediction for an estimate that differs only at the marked samples."""
     values = estimate.values
-    costs = _plain_costs(estimate)
+    costs = costs_by_size(estimate)
     best, up, down = costs.best, costs.up, costs.down
-    unsure, chosen = np.zeros(values.shape, np.float32), estimate.rough
+    unsure, chosen = np.zeros(values.shape, np.float32), estimate.urgent
     stale = chosen
     if earlier is not None and np.count_nonzero(earlier[1]) < _MOST_CHANGES * values.size:
         last, changed = earlier
         stale, chosen = dilated(changed, *_AFFECTED), chosen & dilated(changed, *_CONTEXT)
-        kept = np.flatnonzero(estimate.rough & ~stale)
+        kept = np.flatnonzero(estimate.urgent & ~stale)
+        stale &= chosen
         for new, old in zip(vars(costs).values(), vars(last.costs).values(), strict=True):
             new.reshape(2, -1)[:, kept] = old.reshape(2, -1)[:, kept]
         unsure.ravel()[kept] = last.unsure.ravel()[kept]
@@ -56,32 +57,38 @@ def predict_costs(
         _read_outputs(
             angles, columns, outputs, stale, valid, np.float32(estimate.inertia), best, up, down, unsure
         )
-    return Prediction(_with_seam(costs, estimate), unsure)
+    return Prediction(costs, unsure)
 
 
-def costs_by_size(folded: Estimate, places: NDArray[np.intp]) -> StepCosts:
-    """Without the network: steps from the flat ``places`` cost less the nearer they are to a half."""
-    costs, values = _plain_costs(folded), folded.values.ravel()
-    for direction, stride in enumerate((1, folded.values.shape[1])):
-        steps = wrap(values.take(places + stride, mode="clip") - values[places])
-        for prices, sign in ((costs.up, 1), (costs.down, -1)):
-            prices[direction].ravel()[places] = 1 + _SMOOTH / 2 * (1 + 2 * sign * steps)
-    return _with_seam(costs, folded)
-
-
-def _plain_costs(estimate: Estimate) -> StepCosts:
-    shape = (2, *estimate.values.shape)
-    best = np.zeros(shape, np.int16)
+def costs_by_size(estimate: Estimate) -> StepCosts:
+    """Without the network: a rough step is the cheaper to change, the nearer it is to half a period."""
+    values = estimate.values
+    shape = (2, *values.shape)
+    costs = StepCosts(
+        np.zeros(shape, np.int16), np.full(shape, _SMOOTH, np.uint8), np.full(shape, _SMOOTH, np.uint8)
+    )
     if estimate.is_folded:
-        _fill_smallest_steps(estimate.values, best)
-    return StepCosts(best, np.full(shape, _SMOOTH, np.uint8), np.full(shape, _SMOOTH, np.uint8))
-
-
-def _with_seam(costs: StepCosts, estimate: Estimate) -> StepCosts:
+        _fill_smallest_steps(values, costs.best)
+    _price_by_size(values, estimate.rough, costs.up, costs.down)
     seam = (ALONG_DETECTOR, slice(None), -1)
-    costs.best[seam] = np.clip(np.rint(estimate.values[:, -1] - estimate.values[:, 0]), -1000, 1000)
+    costs.best[seam] = np.clip(np.rint(values[:, -1] - values[:, 0]), -1000, 1000)
     costs.up[seam] = costs.down[seam] = _AIR_TIE if estimate.in_air else 0
     return costs
+
+
+@kernel(fastmath=True)
+def _price_by_size(
+    values: Sinogram, rough: NDArray[np.bool_], up: NDArray[np.uint8], down: NDArray[np.uint8]
+) -> None:
+    for angle in range(values.shape[0] - 1):
+        marks = rough[angle]
+        for column in range(values.shape[1] - 1):
+            if marks[column]:
+                for direction in range(2):
+                    step = values[angle + direction, column + 1 - direction] - values[angle, column]
+                    step -= np.rint(step)
+                    up[direction, angle, column] = 1 + int(_SMOOTH * min(1 + 2 * step, 1))
+                    down[direction, angle, column] = 1 + int(_SMOOTH * min(1 - 2 * step, 1))
 
 
 @kernel(fastmath=True)

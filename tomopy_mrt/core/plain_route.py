@@ -29,8 +29,8 @@ def with_plain_route(kernel: Callable[..., None]) -> Callable[..., None]:
             kernel(*arguments, None)
             use_vectors = False
             warnings.warn(
-                f"this numba cannot compile our vector code ({type(error).__name__}), so reconstruction "
-                "takes a slower route to the same slices",
+                f"this numba cannot compile our vector code ({type(error).__name__}), so {kernel.__name__} "
+                "takes a slower route to the same result",
                 RuntimeWarning,
                 stacklevel=2,
             )
