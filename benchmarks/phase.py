@@ -1,18 +1,21 @@
-"""Wrapped phase: `unfold_phase` beside scikit-image on each projection, on ever steeper simulated objects.
+"""Wrapped phase: `unfold_phase` beside scikit-image on each projection, on a pillar and a measured cell.
 
 python benchmarks/phase.py
+
+A sample is wrong if its fold differs from the truth's. scikit-image is spared the planes and the level: it is
+compared with the truth plus its plane, less the fold that most of each projection is off by.
 """
 
 import warnings
 
 import numpy as np
-from cases import print_table
-from scipy.ndimage import gaussian_filter
+from cases import data_folder, print_table
+from scipy.ndimage import gaussian_filter, shift
 from skimage.restoration import unwrap_phase
 
 import tomopy_mrt as mrt
 
-ANGLES, ROWS, COLUMNS, AIR = 180, 24, 192, 16
+ANGLES, ROWS, COLUMNS = 180, 24, 192
 NOISE = 0.1
 THETA = np.linspace(0, np.pi, ANGLES, endpoint=False)
 
@@ -38,40 +41,39 @@ def pillar(rng, blur):
     return chords / chords.max()
 
 
-def measure(rng, truth):
-    """Wrapped phase with a random offset and ramp in each projection, and noise."""
-    offset, down, across = rng.uniform(-1, 1, (3, ANGLES, 1, 1)) * np.reshape([np.pi, 0.1, 0.1], (3, 1, 1, 1))
-    ramps = offset + down * np.arange(ROWS)[:, None] + across * np.arange(COLUMNS)
-    return np.angle(np.exp(1j * (truth + ramps + rng.normal(0, NOISE, truth.shape))))
+def compare(truth, theta, pixels=0, noise=0.0, slope=0.0):
+    """Each projection is shifted by up to ``pixels`` both ways, and gets noise, an offset and a ramp."""
+    rng = np.random.default_rng(0)
+    truth = np.array(
+        [shift(image, rng.uniform(-pixels, pixels, 2), order=1, mode="nearest") for image in truth]
+    )
+    truth += rng.normal(0, noise, truth.shape)
+    offset, down, across = rng.uniform(-1, 1, (3, len(truth), 1, 1))
+    rows, columns = np.indices(truth.shape[1:])
+    tilted = truth + np.pi * offset + slope * (down * rows + across * columns)
+    wrapped = np.angle(np.exp(1j * tilted))
 
-
-def usual_practice(wrapped):
-    """Unwrap each projection, and take out the plane that fits its air."""
-    design = np.stack([np.ones((ROWS, COLUMNS)), *np.indices((ROWS, COLUMNS))], axis=-1)
-    air = np.r_[:AIR, COLUMNS - AIR : COLUMNS]
-    results = []
-    for projection in wrapped:
-        phase = unwrap_phase(projection, rng=0)
-        plane = np.linalg.lstsq(design[:, air].reshape(-1, 3), phase[:, air].ravel(), rcond=None)[0]
-        results.append(phase - design @ plane)
-    return np.array(results)
+    folds = np.rint((np.array([unwrap_phase(image, rng=0) for image in wrapped]) - tilted) / (2 * np.pi))
+    theirs = np.mean([1 - np.unique(image, return_counts=True)[1].max() / image.size for image in folds])
+    phase, report = mrt.unfold_phase(wrapped, theta, return_report=True)
+    ours = np.mean(np.abs(phase - truth) > np.pi)
+    return [pixels, f"{theirs:.3%}", f"{ours:.3%}", f"{report.trusted.sum()} of {report.trusted.size}"]
 
 
 def main():
     warnings.simplefilter("ignore", mrt.UnfoldWarning)
-    rng = np.random.default_rng(0)
-    shape = -pillar(rng, blur=0.7)
-    steepest = np.abs(np.diff(shape, axis=2)).max()
-    rows = []
-    for step in (1, 1.25, 1.5, 3, 6, 8):
-        truth = shape * step * np.pi / steepest
-        wrapped = measure(rng, truth)
-        phase, report = mrt.unfold_phase(wrapped, THETA, return_report=True)
-        shares = [
-            f"{np.mean(np.abs(result - truth) > np.pi):.3%}" for result in (usual_practice(wrapped), phase)
+    shape = -pillar(np.random.default_rng(0), blur=0.7)
+    shape *= np.pi / np.abs(np.diff(shape, axis=2)).max()
+    rows = [
+        [f"pillar, steps up to {step} π", *compare(step * shape, THETA, pixels, NOISE, slope=0.1)]
+        for step, pixels in ((1, 0), (1, 3), (1.5, 0), (1.5, 1), (1.5, 3), (3, 0), (3, 3), (6, 0), (8, 0))
+    ]
+    with np.load(data_folder() / "files/hl60.npz") as cell:
+        rows += [
+            [f"hl60 times {times}", *compare(times * cell["phase"].astype(float), cell["theta"], pixels)]
+            for times, pixels in ((8, 0), (16, 0), (10, 4), (24, 0))
         ]
-        rows.append([f"{step} π", f"{np.ptp(truth):.0f}", *shares, f"{report.trusted.sum()} of {ROWS}"])
-    print_table(["steepest step", "radians", "scikit-image", "unfold_phase", "rows trusted"], rows)
+    print_table(["object", "shifts in pixels", "scikit-image", "unfold_phase", "rows trusted"], rows)
 
 
 if __name__ == "__main__":

@@ -15,11 +15,13 @@ period = 2**13
 recorded = np.rint(proj)
 proj, flat = recorded % period, np.rint(flat) % period
 
-# flat_level is the flats' true mean, to within half a period: a shorter exposure, scaled up, gives it.
+# flat_level is the flats' true mean, to within half a period. If you have a short exposure of the flat that
+# did not wrap, give it as short_flat= with short_exposure= instead: that is surer.
 proj, flat, dark, report = mrt.unfold_counts(proj, flat, dark, period, 27_000, theta, return_report=True)
 print(report.summary())
 print(f"{np.count_nonzero(proj != recorded)} of {proj.size} counts came back wrong")
 
-line_integrals = tomopy.minus_log(tomopy.normalize(proj, flat, dark))
+# Bad pixels come back as NaN.
+line_integrals = mrt.fill_invalid(tomopy.minus_log(tomopy.normalize(proj, flat, dark)))
 slices = tomopy.recon(line_integrals, theta, center=295, algorithm="gridrec")
 np.save("slices.npy", slices)

@@ -148,3 +148,12 @@ def test_measured_cell(data_folder, times, pixels):
     phase, report = mrt.unfold_phase(np.angle(np.exp(1j * (truth + offsets))), theta, return_report=True)
     assert np.abs(phase - truth).max() < np.pi / 2
     assert report.trusted.all()
+
+
+def test_noise_is_taken_neither_for_air_nor_for_vortices():
+    truth = misaligned(np.pad(ball(25)[..., ::2], ((0, 0), (0, 0), (50, 50))), 2)
+    phase, report = mrt.unfold_phase(np.angle(waves_of(truth, noise=0.6)), return_report=True)
+    assert np.mean(np.abs(phase - truth) > np.pi) < 1e-4
+    assert report.trusted.mean() >= 0.9
+    assert not report.doubtful_projections.size
+    assert report.level_known

@@ -26,6 +26,8 @@ from .phase_images import Projections, Trial
 
 _TURN = 2 * np.pi
 _TRIED_ROWS = 3
+# The share of the projections that may be named as doubtful.
+_FEW = 0.25
 
 
 def unfold_phase(
@@ -124,7 +126,10 @@ class Phase(Signal):
             signs = [replace(plain, sign=sign) for sign in (1, -1)]
             by_rows = map_threads(lambda signal: signal._try_rows(stack, geometry, method), signs, ncore)
             sign, by_images = projections.choose(*by_rows)
-        return replace(plain, sign=sign, images=projections.folds(sign) if by_images else None)
+        if not by_images:
+            return replace(plain, sign=sign)
+        images = projections.folds(sign)
+        return replace(plain, sign=sign, images=images, vortices=images.vortices)
 
     @property
     def read_dtype(self) -> type:
@@ -164,8 +169,13 @@ class Phase(Signal):
             left_open, other = self._left_open(row), self._from_images(read(), row)
             taken = left_open.sum(axis=1) == 0
             taken[list(self.vortices)] = False
-            if verdict.trusted and np.mean((np.abs(other - phase) > np.pi) & taken[:, None]) <= WRONG_LIMIT:
+            disputed = np.abs(other - phase) > np.pi
+            if verdict.trusted and np.mean(disputed & taken[:, None]) <= WRONG_LIMIT:
                 verdict = verdict.marking(verdict.doubtful & ~taken[:, None])
+            elif np.mean(self.images.standing < Standing.SURE) > _FEW:
+                # Neither way is sure. Where the two differ says most, and the sinogram's verdict says why.
+                taken, doubtful = np.ones_like(taken), disputed & verdict.trusted
+                verdict = verdict.marking(disputed)
             else:
                 taken, doubtful, verdict = np.ones_like(taken), left_open, self._clear(valid)
             phase[taken] = other[taken]

@@ -6,7 +6,7 @@ Misalignment and uneven angles do no harm to an image. A sinogram bears steeper 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,11 +18,13 @@ from ...core.invalid import fill_sinogram
 from ...core.stack import Stack, sample_rows
 from ...core.threads import map_threads
 from ..calibration.air import Air, listed_columns
-from ..calibration.phase.image_folds import ImageFolds, UnwrappedImage
-from ..calibration.phase.images import Standing, has_vortex, turns_across, unwrap_plainly
+from ..calibration.phase.image_folds import ImageFolds, UnwrappedImage, vortices_among
+from ..calibration.phase.images import Standing, has_vortex, is_torn, turns_across, unwrap_plainly
 from ..calibration.phase.planes import Planes, flat_image, guiding
 from ..calibration.phase.ramps import (
+    CLIMB_ERRORS,
     Waves,
+    climb_error,
     find_air_columns,
     fit_ramp,
     is_tilted,
@@ -44,6 +46,8 @@ _TRIED_IMAGES, _NOISE_PROBES = 5, 8
 _MOSTLY = 0.75
 # Shares of an image: expected to be wrong if a method is lost, and in dispute if its flaws are local.
 _LOST, _LOCAL = 0.05, 0.2
+# Shifts along the axis change the sum of a projection by less than this share.
+_SAME_TOTAL = 0.05
 
 
 class Trial(NamedTuple):
@@ -67,10 +71,9 @@ class Trial(NamedTuple):
 
 class _Read(NamedTuple):
     ramp: NDArray[np.float64]
-    is_ramp_sure: bool = True
+    climb_error: float
+    is_ramp_sure: bool
     image: UnwrappedImage | None = None
-    has_vortex: bool = False
-    total: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +104,13 @@ class Projections:
         found = map_threads(read, range(angles), ncore)
         seen = [index for index, one in enumerate(found) if one.ramp.any()]
         ramps = np.array([one.ramp for one in found])
-        for index, turns in zip(seen, turns_to_usual(ramps[seen], in_air).tolist(), strict=True):
+        error = float(np.median([found[index].climb_error for index in seen] or 0))
+        for index, turns in zip(seen, turns_to_usual(ramps[seen], in_air, error).tolist(), strict=True):
             if turns and not found[index].is_ramp_sure:
                 found[index] = read(index, found[index].ramp, turns)
         planes = Planes(np.array([one.ramp for one in found]), is_complex, noise)
-        vortices = tuple(index for index, one in enumerate(found) if one.has_vortex)
+        images = [one.image for one in found if one.image]
+        vortices = vortices_among(images)
 
         margins = np.stack(
             [planes.flat_row(stack.sinogram(row, planes.dtype), row)[:, in_air] for row in sample_rows(rows)]
@@ -114,9 +119,14 @@ class Projections:
         level = Air(
             0.0, tuple(map(int, in_air)), _is_air(margins) and not is_tilted(margins, in_air, columns)
         )
-        images = [one.image for one in found if one.image]
         return cls(
-            stack, planes, level, images, vortices, -1 if sum(one.total for one in found) < 0 else 1, ncore
+            stack,
+            planes,
+            level,
+            images,
+            vortices,
+            -1 if sum(image.total for image in images) < 0 else 1,
+            ncore,
         )
 
     @property
@@ -146,7 +156,15 @@ class Projections:
         """All that the projections say, once the default method has unfolded the unsure ones."""
         unsure = self._unsure
         better = dict(zip(unsure, map_threads(partial(self._better, sign), unsure, self.ncore), strict=True))
-        return ImageFolds.of([better.get(index, image) for index, image in enumerate(self.images)])
+        images = [better.get(index, image) for index, image in enumerate(self.images)]
+        # Every projection holds the same matter, so one that lost a turn behind its edges stands out.
+        totals = np.array([image.total for image in images])
+        usual = np.median(totals[self.stack.kept])
+        is_odd = np.abs(totals - usual) > _SAME_TOTAL * abs(usual)
+        for index in unsure:
+            if is_odd[index] or (images[index].doubtful.nnz and is_odd[unsure].mean() > 1 - _MOSTLY):
+                images[index] = replace(images[index], standing=Standing.LIKELY)
+        return ImageFolds.of(images)
 
     @property
     def _unsure(self) -> list[int]:
@@ -168,18 +186,21 @@ class Projections:
         waves, unfolded, verdict = self._unfold(sign, index)
         fill_sinogram(unfolded)
         turns, unwrapped = np.angle(waves) / (2 * np.pi), sign * unfolded
+        is_lost = verdict.evidence["expected_wrong"] > _LOST
+        if not is_lost and is_torn(unwrapped):
+            return replace(UnwrappedImage.of(turns, unwrapped, Standing.LIKELY), has_vortex=True)
         if verdict.trusted:
             return UnwrappedImage.of(turns, unwrapped, Standing.SURE)
         plain, standing = _levelled(guiding(waves, self.planes.noise), np.array(self.air.columns))
         apart = np.abs(plain - unwrapped) > 0.5
-        is_lost = verdict.evidence["expected_wrong"] > _LOST
         if standing > Standing.NONE and (is_lost or apart.mean() < _LOST):
             unwrapped = plain
         # A flaw in a few lines need not cost the other rows their trust.
         is_local = not is_lost and set(verdict.broken_limits) <= {"expected_wrong", "unsure_steps"}
-        if not is_local or apart.mean() > _LOCAL:
+        if not is_local:
             return UnwrappedImage.of(turns, unwrapped, Standing.LIKELY)
-        return UnwrappedImage.of(turns, unwrapped, Standing.SURE, verdict.doubtful | apart)
+        doubtful = verdict.doubtful | (apart & (apart.mean() < _LOCAL))
+        return UnwrappedImage.of(turns, unwrapped, Standing.SURE, doubtful)
 
 
 def _levelled(image: Sinogram, air: NDArray[np.intp]) -> tuple[Sinogram, Standing]:
@@ -190,27 +211,30 @@ def _levelled(image: Sinogram, air: NDArray[np.intp]) -> tuple[Sinogram, Standin
 def _read_image(
     waves: Waves, ramp: NDArray[np.float64], air: NDArray[np.intp], noise: float, as_image: bool
 ) -> _Read:
-    flat = flat_image(waves, ramp)
-    image = guiding(flat, noise)
-    # Only the object's far side says how many turns a plane climbs between narrow margins.
+    def flattened(turns: int | None) -> tuple[NDArray[np.float64], Waves, Sinogram]:
+        turned = with_turns(ramp, turns, waves, air) if turns else ramp
+        flat = flat_image(waves, turned)
+        return turned, flat, guiding(flat, noise)
+
+    ramp, flat, image = flattened(0)
+    error = climb_error(flat, air)
+    # Between narrow margins, only the way through the image says how many turns a plane climbs.
     turns = turns_across(image[:, air[0] : air[-1] + 1]) if margin_distance(air) else 0
     if turns:
-        ramp = with_turns(ramp, turns, waves, air)
-        flat = flat_image(waves, ramp)
-        image = guiding(flat, noise)
+        ramp, flat, image = flattened(turns)
     if not as_image:
-        return _Read(ramp, turns is not None)
+        return _Read(ramp, error, turns is not None)
     unwrapped, standing = _levelled(image, air)
-    if standing == Standing.SURE and turns is None and (across := _across(unwrapped, air)):
-        ramp = with_turns(ramp, across, waves, air)
-        flat = flat_image(waves, ramp)
-        unwrapped, standing = _levelled(guiding(flat, noise), air)
-    is_spoilt = has_vortex(image)
+    is_spoilt, is_sure = has_vortex(image), standing == Standing.SURE
+    if turns is None and standing > Standing.NONE and not is_spoilt:
+        across = _across(unwrapped, air)
+        if across and (is_sure or abs(across) < CLIMB_ERRORS * error):
+            ramp, flat, image = flattened(across)
+            unwrapped, standing = _levelled(image, air)
     if standing == Standing.NONE and not is_spoilt:
-        return _Read(ramp, turns is not None, UnwrappedImage.none(image.shape))
+        return _Read(ramp, error, turns is not None, UnwrappedImage.none(image.shape))
     kept = UnwrappedImage.of(np.angle(flat) / (2 * np.pi), unwrapped, max(standing, Standing.LIKELY))
-    is_sure = standing == Standing.SURE
-    return _Read(ramp, turns is not None or is_sure, kept, is_spoilt, float(unwrapped.sum()))
+    return _Read(ramp, error, turns is not None or is_sure, replace(kept, has_vortex=is_spoilt))
 
 
 def _across(unwrapped: Sinogram, air: NDArray[np.intp]) -> int:

@@ -18,11 +18,16 @@ from .images import Standing
 
 @dataclass(frozen=True, eq=False)
 class UnwrappedImage:
-    """``jumps`` are the turns to add to the smallest steps, and ``doubtful`` the samples in doubt."""
+    """``jumps`` are the turns to add to the smallest steps, and ``doubtful`` the samples in doubt.
+
+    ``total`` is the sum of the unwrapped image.
+    """
 
     standing: Standing
     jumps: Any
     doubtful: Any
+    total: float = 0.0
+    has_vortex: bool = False
 
     @classmethod
     def of(
@@ -31,7 +36,9 @@ class UnwrappedImage:
         """``turns`` is the finite wrapped image, which takes the folds nearest to ``unwrapped``."""
         jumps = np.diff(np.rint(unwrapped - _summed(turns)), axis=1, prepend=0).astype(np.int16)
         marks = turns.shape if doubtful is None else doubtful
-        return cls(standing, sparse.csr_array(jumps), sparse.csr_array(marks, dtype=bool))
+        return cls(
+            standing, sparse.csr_array(jumps), sparse.csr_array(marks, dtype=bool), float(unwrapped.sum())
+        )
 
     @classmethod
     def none(cls, shape: tuple[int, ...]) -> UnwrappedImage:
@@ -47,6 +54,7 @@ class ImageFolds:
     standing: NDArray[np.int8]
     jumps: Any
     doubtful: Any
+    vortices: tuple[int, ...]
     first_row: int = 0
 
     @classmethod
@@ -55,6 +63,7 @@ class ImageFolds:
             np.array([image.standing for image in images], np.int8),
             sparse.hstack([image.jumps for image in images], "csr"),
             sparse.hstack([image.doubtful for image in images], "csr"),
+            vortices_among(images),
         )
 
     def select(self, rows: range) -> ImageFolds:
@@ -71,6 +80,10 @@ class ImageFolds:
     def _row(self, values: Any, row: int) -> NDArray[Any]:
         index = row - self.first_row
         return values[index : index + 1].toarray().reshape(self.standing.size, -1)
+
+
+def vortices_among(images: Sequence[UnwrappedImage]) -> tuple[int, ...]:
+    return tuple(index for index, image in enumerate(images) if image.has_vortex)
 
 
 def _summed(turns: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -17,11 +17,14 @@ _KINK, _SHARP_KINK = 0.35, 0.5
 # Beside a step this steep, a smaller kink is enough for that.
 _STEEP, _STEEP_KINK = 0.35, 0.2
 _NOISE_KINKS = 4.5
+# Beyond the second, noise alone gives too many samples a wrong fold.
+_LOW_NOISE, _MOST_NOISE = 0.065, 0.128
 _FEW_KINKS, _ENCLOSING = 2e-4, 8
 # Bends from this share of their limit on make walls, which may cut off scraps of this share of the image.
 _WALL, _WALLED_OFF = 0.7, 1e-3
 # The half-widths of a vortex's core and of the calm ring around it, and the bend that breaks the calm.
 _CORE, _RING, _CALM = 2, 4, 0.25
+_TEAR, _SHORTEST_TEAR = 0.15, 5
 
 
 class Standing(IntEnum):
@@ -55,6 +58,8 @@ def _standing(image: Sinogram) -> Standing:
     is_sharp, is_cut = np.count_nonzero(sharp) > few, np.count_nonzero(cuts) > few
     if is_sharp or is_cut:
         return Standing.NONE if is_sharp and is_cut else Standing.LIKELY
+    if _noise(np.nan_to_num(np.diff(image, 2, axis=1))) > _MOST_NOISE:
+        return Standing.LIKELY
     # So few kinks can enclose only a pixel or two, unless the image is a mere strip.
     if np.count_nonzero(excess > 1) <= max(few, min(_ENCLOSING, min(image.shape) // 4)):
         return Standing.SURE
@@ -96,8 +101,26 @@ def has_vortex(image: Sinogram) -> bool:
             side**2 * uniform_filter(values.astype(np.float32), side, mode="constant", cval=beyond)
         )
 
+    winds = (around(charges, _CORE, 0) != 0) & (around(charges, _RING - 1, 0) != 0)
     is_calm = (around(rough, _RING, 1) == around(rough, _CORE, 1))[:-1, :-1]
-    return bool((is_calm & (charges != 0) & (around(charges, _RING, 0) != 0)).any())
+    return bool((is_calm & (charges != 0) & winds).any())
+
+
+def is_torn(unwrapped: Sinogram) -> bool:
+    """Whether a smooth slope jumps by a turn along some line, as it must between two vortices."""
+    tears = np.zeros(unwrapped.shape, bool)
+    for values, marks in ((unwrapped, tears), (unwrapped.T, tears.T)):
+        steps = np.diff(values, axis=1)
+        before, own, after = steps[:, :-2], steps[:, 1:-1], steps[:, 2:]
+        is_turn = np.abs(np.abs(own - (before + after) / 2) - 1) < _TEAR
+        marks[:, 2:-1] |= is_turn & (np.abs(before - after) < _TEAR)
+    lines, _ = label(tears, np.ones((3, 3)))
+    return bool(np.bincount(lines.ravel())[1:].max(initial=0) >= _SHORTEST_TEAR)
+
+
+def _noise(bends: Sinogram) -> float:
+    """The scatter of single samples, from their second differences."""
+    return float(np.median(np.abs(bends[::2, ::2]))) / 1.65 if bends.size else 0.0
 
 
 def _kinks(image: Sinogram) -> NDArray[np.float32]:
@@ -105,9 +128,11 @@ def _kinks(image: Sinogram) -> NDArray[np.float32]:
     maps = np.zeros((3, *image.shape), np.float32)
     if image.shape[1] < 3:
         return maps
+    bends = np.nan_to_num(np.diff(image, 2, axis=1))
     # Noise is averaged down, since an edge runs on.
-    bends = np.abs(uniform_filter1d(np.nan_to_num(np.diff(image, 2, axis=1)), 3, axis=0))
-    slopes = np.abs(uniform_filter1d(np.nan_to_num(np.diff(image, axis=1)), 3, axis=0))
+    length = 3 if _noise(bends) < _LOW_NOISE else 7
+    bends = np.abs(uniform_filter1d(bends, length, axis=0))
+    slopes = np.abs(uniform_filter1d(np.nan_to_num(np.diff(image, axis=1)), length, axis=0))
     is_steep = np.maximum(slopes[:, 1:], slopes[:, :-1]) > _STEEP
     noise = min(_NOISE_KINKS * 1.5 * float(np.median(bends[::2, ::2])), _SHARP_KINK)
     maps[0, :, 1:-1] = bends / np.maximum(np.where(is_steep, _STEEP_KINK, _KINK), noise)

@@ -11,12 +11,13 @@ from ....core.stack import Stack, runs
 Waves = NDArray[np.complex128]
 
 _PROBED_PROJECTIONS = 64
-_FIRST_MARGIN = 0.03
+_FIRST_MARGIN, _BAND_ROWS = 0.03, 16
 # A column is still air while its phase scatters little more than that of the outermost ones.
 _SCATTER_GROWTH = 1.25
 _SCATTER_FLOOR = 1e-3
 # The planes are alike if their climbs, as unit phasors, keep this length on average.
 _ALIKE, _FEWEST_ALIKE = 0.7, 16
+CLIMB_ERRORS = 3
 
 
 def as_waves(values: NDArray[Any]) -> Waves:
@@ -39,19 +40,20 @@ def find_air_columns(stack: Stack) -> NDArray[np.intp]:
     """The margins on both sides that the object never enters."""
     probed = stack.kept[:: 1 + stack.kept.size // _PROBED_PROJECTIONS].tolist()
     inside = _unpadded_columns(stack, probed)
-    rows, columns = stack.rows, inside.stop - inside.start
+    bands, columns = np.arange(0, stack.rows, _BAND_ROWS), inside.stop - inside.start
     first = min(max(2, round(_FIRST_MARGIN * columns)), max(columns // 2, 1))
     outermost = np.unique(np.r_[:first, columns - first : columns])
     # Bends are blind to any ramp, so an error of the fit far from the edges does not look like an object.
     bends = np.zeros(columns)
     for index in probed:
         waves = read_projection(stack, index)[:, inside]
-        steps = waves[:, 1:] * waves[:, :-1].conj()
+        # Summed over a few rows, a gentle slope stands out of the noise.
+        steps = np.add.reduceat(waves[:, 1:] * waves[:, :-1].conj(), bands)
         usual = steps[:, outermost[outermost < columns - 1]].sum()
         scatter = np.abs(steps) * np.angle(steps * usual.conj()) ** 2
         bends[:-1] += scatter.sum(axis=0) / np.maximum(np.abs(steps).sum(axis=0), 1e-300) / len(probed)
     bends[-1] = bends[max(columns - 2, 0)]
-    chance = 1 + 4 * np.sqrt(2 / (rows * len(probed)))
+    chance = 1 + 4 * np.sqrt(2 / (bands.size * len(probed)))
     quiet = bends <= _SCATTER_GROWTH * chance * np.median(bends[outermost]) + _SCATTER_FLOOR**2
     # Only the outer part of each quiet run is kept, since an object can begin too gently to be seen.
     left, right = (max(first, int(0.6 * np.argmin(np.append(run, False)))) for run in (quiet, quiet[::-1]))
@@ -106,17 +108,28 @@ def margin_distance(air: NDArray[np.intp]) -> float:
     return float(air[margins[-1]].mean() - air[margins[0]].mean())
 
 
-def turns_to_usual(ramps: NDArray[np.float64], air: NDArray[np.intp]) -> NDArray[np.intp]:
+def climb_error(flat: Waves, air: NDArray[np.intp]) -> float:
+    """By how many turns a fitted plane may miss its climb between the margins; ``flat`` is without it."""
+    margins = runs(air)
+    # Each half of the rows in each margin gives the slope again.
+    halves = [half.sum(axis=0) for half in np.array_split(flat[:, air], min(2, len(flat)))]
+    slopes = [_slope_within(half, air, [run]) for half in halves for run in (margins[0], margins[-1])]
+    return float(np.sqrt(np.mean(np.square(slopes)))) * margin_distance(air) / (2 * np.pi)
+
+
+def turns_to_usual(ramps: NDArray[np.float64], air: NDArray[np.intp], error: float) -> NDArray[np.intp]:
     """The turns that bring each plane to the scan's usual slope, if their slopes differ by little else.
 
-    Narrow margins say how far a plane climbs between them only up to whole turns.
+    Narrow margins say how far a plane climbs between them only up to whole turns. If their ``error``
+    allows it, the usual plane is the one that climbs least.
     """
     climbs = ramps[:, 2] * margin_distance(air) / (2 * np.pi)
     common = np.exp(2j * np.pi * climbs).mean() if len(climbs) >= _FEWEST_ALIKE else 0
     if abs(common) < _ALIKE:
         return np.zeros(len(climbs), np.intp)
     turns = np.rint(climbs - np.angle(common) / (2 * np.pi))
-    return (round(np.median(turns)) - turns).astype(np.intp)
+    usual = round(np.median(turns))
+    return (usual * (abs(usual) > CLIMB_ERRORS * error) - turns).astype(np.intp)
 
 
 def _refined(ramp: NDArray[np.float64], waves: Waves, air: NDArray[np.intp]) -> NDArray[np.float64]:
