@@ -1,11 +1,45 @@
-"""The default method for a row on its own: the robust method, and the verdict of its last round."""
+"""The default method for one row: the robust method, and a second guess where the check has doubts."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
-from ..quality.verdict import Verdict
-from .robust.rounds import solve
+from ..quality.regions import tempted_folds
+from ..quality.verdict import WRONG_LIMIT, Verdict
+from .robust.masks import regions_of
+from .robust.rounds import Solution, refine, solution_of, solve
+
+# A second guess must leave less than this share of the steps that looked wrong.
+_CLEARLY_BETTER = 0.9
 
 
 def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
-    solution = solve(problem)
-    return solution.unfolded(problem), verdict_of(problem, solution)
+    solution, verdict = solve_and_judge(problem)
+    return solution.unfolded(problem), verdict
+
+
+def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple[Solution, Verdict]:
+    solution = solve(problem, adjacent)
+    verdict = verdict_of(problem, solution)
+    if not verdict.trusted and (other := _second_guess(problem, solution)):
+        return other, verdict_of(problem, other)
+    return solution, verdict
+
+
+def _second_guess(problem: Problem, solution: Solution) -> Solution | None:
+    """The rounds cannot move a large region across a ridge of costs, so the least sure ones are pushed."""
+    last = solution.last
+    folds = None if last is None or solution.is_hopeless else tempted_folds(last.prediction.costs)
+    if last is None or folds is None:
+        return None
+    places = np.flatnonzero(folds != 0)
+    regions = regions_of(places, folds.shape[1])
+    is_small = np.bincount(regions)[regions] < WRONG_LIMIT * folds.size
+    if is_small.all():
+        return None
+    folds.ravel()[places[is_small]] = 0
+    rival = refine(last.estimate.plus(folds))
+    is_better = rival.prediction.wrong_steps < _CLEARLY_BETTER * last.prediction.wrong_steps
+    return solution_of(problem, rival, solution.smoothed) if is_better and not rival.is_hopeless else None

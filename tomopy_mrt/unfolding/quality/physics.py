@@ -62,9 +62,9 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
         unfolded[:, first : first - 1 or None : stride] / np.float32(problem.period) for first in (0, 1)
     )
     common = _mean_phasors(np.diff(values, axis=0))
-    jumps = np.angle(common) / (2 * np.pi) * (np.abs(common) > _COHERENT)
-    jumps = np.abs(jumps - median_filter(jumps, 7, mode="mirror"))
-    jumps *= jumps > max(_STANDS_OUT * np.quantile(jumps, 0.6), _LEAST_JUMP)
+    shifts = np.angle(common) / (2 * np.pi)
+    jumps = np.abs(shifts - median_filter(shifts, 7, mode="mirror")) * (np.abs(common) > _COHERENT)
+    jumps *= jumps > max(_STANDS_OUT * np.median(np.abs(np.diff(shifts))), _LEAST_JUMP)
     # A jump that is soon followed by another is a passing fault, and spoils only its own projections.
     passing = (jumps > 0) & (convolve1d(np.sign(jumps), np.ones(2 * _SOON + 1), mode="constant", cval=1) > 1)
     lasting = jumps * ~passing
@@ -79,7 +79,7 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
         measured = problem.valid[:, ::stride].mean(axis=1) > 0.5
         odd &= measured[1:] & measured[:-1]
     # Of the two sides of an abrupt change, the odd one is further from those around it.
-    curves = np.array([smoothness, filling, np.cumsum(np.r_[0, np.angle(common)])])
+    curves = np.array([smoothness, filling, np.cumsum(np.r_[0, shifts])])
     distance = (
         np.abs(curves - median_filter(curves, (1, 4 * _SOON + 1), mode="mirror")).sum(axis=0)
         if odd.any()

@@ -17,11 +17,8 @@ from ..methods.robust.review import EFFORT, centered
 _DISCOUNT = 3 * COST_OF_A_NAT
 
 
-def chance_of_error(costs: StepCosts) -> tuple[NDArray[np.intp], NDArray[np.float64]] | None:
-    """The flat places of the samples that may be wrong, and the chance of each.
-
-    None if the steps contradict each other hopelessly.
-    """
+def tempted_folds(costs: StepCosts) -> NDArray[np.int16] | None:
+    """What the flow would add if every change were cheaper, or None if it gives up."""
     tempted = StepCosts(*map(np.empty_like, (costs.best, costs.up, costs.down)))
     for direction in range(2):
         _discount(
@@ -39,9 +36,18 @@ def chance_of_error(costs: StepCosts) -> tuple[NDArray[np.intp], NDArray[np.floa
         costs.down[seam],
     )
     folds, solved = cheapest_folds(tempted, EFFORT)
-    if not solved:
+    return centered(folds) if solved else None
+
+
+def chance_of_error(costs: StepCosts) -> tuple[NDArray[np.intp], NDArray[np.float64]] | None:
+    """The flat places of the samples that may be wrong, and the chance of each.
+
+    None if the steps contradict each other hopelessly.
+    """
+    folds = tempted_folds(costs)
+    if folds is None:
         return None
-    places = np.flatnonzero(centered(folds) != 0)
+    places = np.flatnonzero(folds != 0)
     regions = regions_of(places, folds.shape[1])
     odds = _mean_odds(places, regions, folds, costs.best, costs.up, costs.down) / COST_OF_A_NAT
     return places, (1 / (1 + np.exp(np.clip(odds, -30, 30))))[regions]

@@ -15,12 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.jit import kernel
-from ...problem import Problem, Sinogram, round_to_folds
+from ...problem import Problem, Sinogram, round_to_folds, wrap
 from ...quality.evidence import verdict_of
 from ...quality.verdict import WRONG_LIMIT, Verdict
 from ...window import Window
+from ..auto import solve_and_judge
 from .masks import dilated
-from .rounds import Solution, solve, solve_from
+from .review import centered
+from .rounds import Solution, solve_from, unfold_robust
 
 _VOTING_ROWS = 2
 NEIGHBOR_HALO = _VOTING_ROWS + 1
@@ -47,8 +49,8 @@ class _Attempt:
     is_hopeless: bool
 
     @classmethod
-    def of(cls, problem: Problem, solution: Solution) -> _Attempt:
-        return cls(solution.guide, verdict_of(problem, solution), solution.is_rounded, solution.is_hopeless)
+    def of(cls, solution: Solution, verdict: Verdict) -> _Attempt:
+        return cls(solution.guide, verdict, solution.is_rounded, solution.is_hopeless)
 
 
 class _Comparison(NamedTuple):
@@ -82,7 +84,9 @@ def _adjacent_problems(window: Window, row: int) -> list[Problem]:
 
 def _first_attempt(window: Window, row: int) -> _Attempt | None:
     problem = window.problem(row)
-    return None if problem is None else _Attempt.of(problem, solve(problem, _adjacent_problems(window, row)))
+    return (
+        None if problem is None else _Attempt.of(*solve_and_judge(problem, _adjacent_problems(window, row)))
+    )
 
 
 def _attempts_around(window: Window, row: int, distance: int) -> list[_Attempt]:
@@ -95,40 +99,49 @@ def _attempts_around(window: Window, row: int, distance: int) -> list[_Attempt]:
 
 
 def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others: list[_Attempt]) -> _Attempt:
+    """The best of the row's own result, and those from the median and from the surest of ``others``."""
     period = problem.period
+    others = sorted(others, key=_rank)
     compared = [(other, _compare(own, other, period)) for other in others]
-    related = [
-        (other, np.float32(found.offset)) for other, found in compared if found.is_related or own.is_hopeless
-    ]
-    witnesses = [other for other, _ in related if other.verdict.trusted]
-    # Errors at one edge tend to recur in the next row, so the surest rows get a start of their own.
-    ranked = sorted(related, key=lambda pair: _rank(pair[0]))
-    groups = [ranked[: len(witnesses)]] if own.verdict.trusted else [ranked, ranked[:1]]
-    jury = witnesses or [other for other, _ in related]
-    attempts = [_confronted(own, jury, period)]
-    for group in groups:
-        if (
-            not group
-            or (len(attempts) > 1 and attempts[-1].verdict.trusted)
-            or (len(group) == 1 and _rank(own) < _rank(group[0][0]))
-        ):
-            continue
-        guides = [other.guide - offset for other, offset in group]
+    related = {
+        other: np.float32(found.offset) for other, found in compared if found.is_related or own.is_hopeless
+    }
+    # Doubtful rows tend to share their errors, so only trusted ones decide between the attempts.
+    witnesses = [other for other in related if other.verdict.trusted]
+    attempts = [_confronted(own, witnesses, period)]
+
+    def restart(start: Sinogram, inertia: float) -> None:
+        folds = centered(np.rint((start - own.guide) / np.float32(period)).astype(np.int16))
+        if np.count_nonzero(folds) > _FEWEST_CHANGES * folds.size:
+            solution = solve_from(problem, adjacent, start, inertia)
+            attempts.append(
+                _confronted(_Attempt.of(solution, verdict_of(problem, solution)), witnesses, period)
+            )
+
+    guides = [other.guide - related[other] for other in (witnesses if own.verdict.trusted else related)]
+    if len(guides) > 1:
         # An even number of votes has no median.
-        start = _median(guides if len(guides) % 2 else [own.guide, *guides])
-        if np.count_nonzero(np.abs(start - own.guide) > period / 2) > _FEWEST_CHANGES * start.size:
-            attempt = _Attempt.of(problem, solve_from(problem, adjacent, start, _INERTIA * (len(group) > 1)))
-            attempts.append(_confronted(attempt, jury, period))
-    return min(attempts, key=_rank)
+        restart(_median(guides if len(guides) % 2 else [own.guide, *guides]), _INERTIA)
+    if (
+        others
+        and not any(attempt.verdict.trusted for attempt in attempts)
+        and _rank(others[0]) < _rank(attempts[0])
+    ):
+        # The difference between two rows is smoother than either.
+        difference = replace(problem, folded=wrap(problem.folded - others[0].guide, period))
+        restart(others[0].guide + unfold_robust(difference), 0.0)
+    best = min(attempts, key=_rank)
+    return best if witnesses or not best.verdict.trusted else _confronted(best, list(related), period)
 
 
 def _rank(attempt: _Attempt) -> tuple[bool, bool, bool, float]:
     evidence = attempt.verdict.evidence
+    doubts = evidence["unsure_steps"] + min(evidence["expected_wrong"] / 10, evidence["unsure_steps"])
     return (
         not attempt.verdict.trusted,
         attempt.is_hopeless,
         evidence["neighbors_differ"] > WRONG_LIMIT,
-        evidence["unsure_steps"] + evidence["expected_wrong"] / 10,
+        doubts,
     )
 
 

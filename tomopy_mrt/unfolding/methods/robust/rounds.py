@@ -46,6 +46,7 @@ class Solution:
     states: NDArray[np.uint8] | None = None
     is_hopeless: bool = False
     is_rounded: bool = False
+    smoothed: Smoothed | None = None
 
     def unfolded(self, problem: Problem) -> Sinogram:
         return self.guide if self.is_rounded else round_to_folds(self.guide, problem.folded, problem.period)
@@ -97,7 +98,9 @@ def solve_from(problem: Problem, adjacent: Sequence[Problem], guide: Sinogram, i
     """Start from the folds that bring the data nearest to ``guide``."""
     folded, smoothed = denoised(problem, estimate_of(problem, problem.folded, is_folded=True), adjacent)
     folds = np.rint((guide - _scaled(problem, folded, folded.values)) / np.float32(problem.period))
-    return solution_of(problem, refine(replace(folded.plus(folds), inertia=inertia)), smoothed)
+    last = refine(replace(folded.plus(folds), inertia=inertia))
+    # The check must hear the network alone: rows that agree may all be wrong.
+    return solution_of(problem, review(replace(last.estimate, inertia=0.0)) if inertia else last, smoothed)
 
 
 def denoised(
@@ -115,10 +118,8 @@ def denoised(
 def refine(estimate: Estimate, last: Review | None = None) -> Review:
     """Improve an estimate until the network accepts it or stops making progress; ``last`` is its review."""
     last = last or review(estimate)
-    size = estimate.values.size
-    settled = size * (_SETTLED_IF_LARGE if size > LARGE else _SETTLED)
     wrong_steps = [last.prediction.wrong_steps]
-    while not (last.is_hopeless or np.count_nonzero(last.changed) <= settled or _has_stalled(wrong_steps)):
+    while not (last.is_hopeless or _is_settled(last) or _has_stalled(wrong_steps)):
         estimate, earlier = last.revised(), (last.prediction, last.changed)
         del last
         last = review(estimate, earlier)
@@ -128,10 +129,15 @@ def refine(estimate: Estimate, last: Review | None = None) -> Review:
 
 def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> Solution:
     # A small sinogram has been refined until nothing is left to gain.
-    values, states = (last.revised() if last.folds.size > LARGE else last.estimate).values, None
+    values, states = (
+        (last.revised() if last.folds.size > LARGE and _is_settled(last) else last.estimate).values,
+        None,
+    )
     if smoothed is not None and smoothed.tiles.alike.any():
         values, states = settle_outliers(values, smoothed)
-    return Solution(_scaled(problem, last.estimate, values), last, states, last.is_hopeless)
+    return Solution(
+        _scaled(problem, last.estimate, values), last, states, last.is_hopeless, smoothed=smoothed
+    )
 
 
 def _scaled(problem: Problem, estimate: Estimate, values: Sinogram) -> Sinogram:
@@ -178,6 +184,11 @@ def _strips(estimate: Estimate) -> list[Estimate]:
     return [
         estimate.strip(slice(start, start + length)) for start in (angles // 5, angles - angles // 5 - length)
     ]
+
+
+def _is_settled(last: Review) -> bool:
+    size = last.folds.size
+    return bool(np.count_nonzero(last.changed) <= size * (_SETTLED_IF_LARGE if size > LARGE else _SETTLED))
 
 
 def _has_stalled(wrong_steps: list[float]) -> bool:
