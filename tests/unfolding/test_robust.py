@@ -73,7 +73,7 @@ def test_neighbors_halve_the_wrong_samples_of_a_measured_stack(data_folder):
     with mrt.read_scan(data_folder / "files/savu_image_test", angle_entries=(10, 101)) as scan:
         proj, flat, dark = (frames[:, 60:90].astype(float) for frames in (scan.proj, scan.flat, scan.dark))
     truth = -np.log((proj - dark) / (flat - dark))
-    folded, threshold = fold_at(truth, 6)
+    folded, threshold = fold_at(truth, 7)
     alone, together = (
         wrong_share(mrt.unfold(folded, threshold, neighbors=flag), truth, threshold) for flag in (False, True)
     )

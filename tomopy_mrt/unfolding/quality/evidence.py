@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..methods.robust.masks import dilated, isolated
+from ..methods.robust.masks import dilated, isolated, regions_of
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.review import estimate_of, review
 from ..methods.robust.rounds import Solution, denoised, solution_of
@@ -16,6 +16,8 @@ from .verdict import Verdict
 
 _DOUBTFUL_CHANCE = 0.25
 _DOUBTFUL_STEP = 0.05
+# The unsure steps around a bad pixel span no more columns than this.
+_STRIPE_COLUMNS = 6
 
 
 def judge(problem: Problem, unfolded: Sinogram, adjacent: Sequence[Problem] = ()) -> Verdict:
@@ -63,6 +65,8 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     )
     unsure = last.prediction.unsure.ravel()[rough]
     verdict = verdict.with_evidence(disputed=disputed.size / count, unsure_steps=unsure.sum() / count)
+    if states is not None:
+        verdict = verdict.with_evidence(unsure_outline=_heaviest_outline(last.prediction.unsure))
     doubtful[disputed] = True
     found = (
         None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last.prediction.costs)
@@ -86,3 +90,17 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     return doubt_standing_edges(
         verdict.marking(doubtful.reshape(shape)), problem, solution.guide, last.prediction.unsure
     )
+
+
+def _heaviest_outline(unsure: NDArray[np.float32]) -> float:
+    """The wrong steps expected for each projection along the worst connected line that is no stripe.
+
+    The median takes the thin trace of a hidden edge for outliers, and so would silence its steps.
+    """
+    places = np.flatnonzero(dilated(unsure >= _DOUBTFUL_STEP, 0, 1))
+    regions, columns = regions_of(places, unsure.shape[1]), places % unsure.shape[1]
+    first, last = np.full(places.size, unsure.shape[1]), np.zeros(places.size, int)
+    np.minimum.at(first, regions, columns)
+    np.maximum.at(last, regions, columns)
+    weights = np.bincount(regions, unsure.ravel()[places], places.size)
+    return float(weights[last - first >= _STRIPE_COLUMNS].max(initial=0)) / len(unsure)

@@ -156,6 +156,8 @@ def doubt_standing_edges(
     plain = median_filter(profile, 3, mode="nearest")
     steps = np.diff(plain, prepend=plain[0])
     bends = np.abs(np.diff(steps, append=steps[-1])) * minimum_filter1d(is_measured, 5)
+    # A steep edge that moves leaves a bend in the mean where it turns, but most projections lack it.
+    bends[1:-1] *= bends[1:-1] > np.diff(lines, n=2).std(axis=0) / problem.period / 2
     doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
     striped = is_measured & (
         np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE

@@ -88,7 +88,7 @@ LIMITS = {
         _OFF_AXIS,
     ),
     "standing_doubt": Limit(
-        0.015,
+        0.01,
         "an edge that looks the same at all angles has a chance of {:.1%} of a wrong fold (limit {:.1%})",
         _OFF_AXIS,
     ),
@@ -120,6 +120,7 @@ LIMITS = {
         "{:.3%} of its samples are expected to be wrong (limit {:.2%})",
         f"if whole columns are doubtful, leave them out with `mask=`; if not, {_TOO_FINE}",
     ),
+    "unsure_outline": Limit(0.3, "an edge is unsure in {:.0%} of the projections (limit {:.0%})", _TOO_FINE),
     "unsure_steps": Limit(
         1.2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
     ),

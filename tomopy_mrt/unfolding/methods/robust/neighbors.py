@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ....core.jit import kernel
 from ...problem import Problem, Sinogram, round_to_folds, wrap
 from ...quality.evidence import verdict_of
+from ...quality.reasons import LIMITS
 from ...quality.verdict import WRONG_LIMIT, Verdict
 from ...window import Window
 from ..auto import solve_and_judge
@@ -37,6 +38,7 @@ _MOSTLY_ALIKE, _NEARLY_ALIKE = 0.1, 0.03
 _FEWEST_CHANGES = 1e-4
 # The log-odds that the agreement of several rows gives to each step.
 _INERTIA = 3.0
+_LINE_FIGURES = ("standing_edge", "standing_doubt", "unsure_outline")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,10 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
     # Doubtful rows tend to share their errors, so only trusted ones decide between the attempts.
     witnesses = [other for other in related if other.verdict.trusted]
     attempts = [_confronted(own, witnesses, period)]
+    if witnesses and not any(found.share for other, found in compared if other in witnesses):
+        attempts.append(_confirmed(own, witnesses))
+        if attempts[-1].verdict.trusted:
+            return attempts[-1]
 
     def restart(start: Sinogram, inertia: float) -> None:
         folds = centered(np.rint((start - own.guide) / np.float32(period)).astype(np.int16))
@@ -143,6 +149,16 @@ def _rank(attempt: _Attempt) -> tuple[bool, bool, bool, float]:
         evidence["neighbors_differ"] > WRONG_LIMIT,
         doubts,
     )
+
+
+def _confirmed(attempt: _Attempt, witnesses: list[_Attempt]) -> _Attempt:
+    """A bad pixel cuts a line through one row. Rows that are free of it, and agree, bridge that line."""
+    verdict = attempt.verdict
+    figures = dict(verdict.evidence)
+    for name in _LINE_FIGURES:
+        least = min(witness.verdict.evidence[name] for witness in witnesses)
+        figures[name] = min(figures[name], least) if least < LIMITS[name].most / 3 else figures[name]
+    return replace(attempt, verdict=replace(verdict, trusted=True).with_evidence(**figures))
 
 
 def _confronted(attempt: _Attempt, jury: list[_Attempt], period: float) -> _Attempt:
