@@ -26,14 +26,16 @@ from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
 from ..quality.report import pixel_list
 from ..quality.verdict import Verdict
+from ..quality.walls import walled_off
 from .base import Signal
 
 _EXACT_IN_FLOAT32 = 2**24
 # Fringes and a drifting beam can make a projection this much brighter than its flat.
 _BRIGHTEST = 1.3
+_CLEAR = 0.8
 # In periods.
 _STEEP, _ROOM = 0.5, 0.95
-_SAMPLED_ANGLES = 96
+_SAMPLED_ANGLES, _OVER_NOISE = 96, 6
 
 
 def unfold_counts(
@@ -222,8 +224,13 @@ class Counts(Signal):
         }
         if (unsure := verdict.evidence["unsure_steps"]) and _could_hide_a_fold(above_dark):
             figures["steep_shadow"] = unsure
-        verdict = replace(verdict, level_known=known).with_evidence(**figures)
-        return counts, verdict.marking(verdict.doubtful | in_doubt | impossible)
+        if own.transmission < _CLEAR:
+            # Edges that lie behind matter are no air, so other parts may be brighter.
+            figures["below_air"] = 0
+        cut_off = walled_off(verdict.doubtful) & valid if verdict.doubtful_count else False
+        figures["expected_wrong"] = max(verdict.evidence["expected_wrong"], np.mean(cut_off) / 2)
+        judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
+        return counts, judged.marking(verdict.doubtful | in_doubt | impossible | cut_off)
 
 
 def _could_hide_a_fold(counts: Frame) -> bool:
@@ -233,9 +240,11 @@ def _could_hide_a_fold(counts: Frame) -> bool:
     """
     lines = counts[:: 1 + len(counts) // _SAMPLED_ANGLES].copy()
     fill_sinogram(lines)
-    lines = median_filter(lines, (1, 3))
-    steps = np.abs(np.diff(lines, axis=1)).max(axis=1, initial=0)
-    return bool(np.quantile(steps, 0.8) > _STEEP and np.quantile(lines.min(axis=1), 0.1) > _ROOM)
+    plain = median_filter(lines, (1, 3))
+    steps, own = (np.abs(np.diff(values, axis=1)) for values in (plain, lines))
+    # The median rids the lines of noise, but also of a wire or a tip, which count where the noise is low.
+    steps = np.maximum(steps, own * (own > _OVER_NOISE * np.median(own))).max(axis=1, initial=0)
+    return bool(np.quantile(steps, 0.9) > _STEEP and np.quantile(plain.min(axis=1), 0.1) > _ROOM)
 
 
 def _impossible(counts: Frame, row: Counter) -> NDArray[np.bool_]:

@@ -19,6 +19,7 @@ _REACH = 3
 # A pixel stands out if it lies this many times the usual scatter off its line, within these bounds.
 _SCATTERS, _LEAST, _MOST = 8.0, 0.12, 0.35
 _LEAST_IN_SHADOW, _OVER_NEIGHBORS = 0.2, 3.0
+_LEAST_ON_AVERAGE, _STEADY = 0.15, 0.5
 # No step of a hill is more than this share of its height.
 _GRADUAL = 0.8
 # A pixel is stuck if it leaves its flat by less than this share of what its neighbours move.
@@ -46,11 +47,28 @@ def odd_in_flat(beam: Frame) -> NDArray[np.bool_]:
 def odd_in_shadows(probes: NDArray[np.float32], air: Frame) -> NDArray[np.bool_]:
     """The pixels that stand out in most projections, along both axes, unlike the wall of a tube."""
     votes = np.zeros(air.shape, np.int32)
-    if len(probes) >= _FEWEST_PROBES:
-        for probe in probes:
-            shadow = (air - probe).astype(np.float32)
-            votes += np.minimum(off_line(shadow), off_line(shadow.T.copy()).T) > _LEAST_IN_SHADOW
-    return votes > 0.6 * len(probes)
+    if len(probes) < _FEWEST_PROBES:
+        return votes > 0
+    down, across = (np.zeros(np.add(air.shape, more), np.complex64) for more in ((1, 0), (0, 1)))
+    for probe in probes:
+        shadow = (air - probe).astype(np.float32)
+        votes += np.minimum(off_line(shadow), off_line(shadow.T.copy()).T) > _LEAST_IN_SHADOW
+        waves = np.isfinite(shadow) * np.exp(2j * np.pi * np.nan_to_num(shadow))
+        down[1:-1] += waves[1:] * waves[:-1].conj() / len(probes)
+        across[:, 1:-1] += waves[:, 1:] * waves[:, :-1].conj() / len(probes)
+    steps = [down[:-1], down[1:].conj(), across[:, :-1], across[:, 1:].conj()]
+    return (votes > 0.6 * len(probes)) | _juts_on_average(steps)
+
+
+def _juts_on_average(steps: list[NDArray[np.complex64]]) -> NDArray[np.bool_]:
+    """From the mean phasors of the steps into each pixel from its four neighbours; noise averages out."""
+    count = sum(step != 0 for step in steps)
+    mean = sum(steps) / np.maximum(count, 1)
+    juts = (count >= 3) & (np.abs(mean) > _STEADY)
+    for step in steps:
+        is_alike = np.abs(np.angle(step * mean.conj())) < np.abs(np.angle(mean)) / 2
+        juts &= is_alike | (step == 0)
+    return juts & (np.abs(np.angle(mean)) > 2 * np.pi * _LEAST_ON_AVERAGE)
 
 
 def stuck(probes: NDArray[np.float32], beam: Frame) -> NDArray[np.bool_]:
