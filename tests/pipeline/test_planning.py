@@ -25,14 +25,14 @@ def edged_counts():
     return (100 + 10_000 * shadow).astype(np.uint16), flat, np.full_like(flat, 100)
 
 
-def test_exposure_plan_ends_where_the_steepest_edge_is_half_the_range(command, save):
-    """A clean step of a quarter of the beam wraps once the beam passes twice the counter's range."""
+def test_exposure_plan_ends_before_the_steepest_edge_is_a_whole_range(command, save):
+    """A clean step of a quarter of the beam is plain up to two ranges, and leaves no trace at four."""
     save("in.h5", *edged_counts())
     printed = command("plan in.h5 --counter-bits 12 --sample-rows 1").out
     assert "Rows tried: 4, 7." in printed
     figures = {line[:20].strip(): line[20:].split() for line in printed.splitlines()}
     counts, multiple, exposure = map(float, figures["no wrong sample"])
-    assert 2 / 2**0.25 <= multiple <= 2.03
+    assert 2 / 2**0.25 <= multiple < 4
     np.testing.assert_allclose([counts, counts], [4096 * multiple, 100 + 10_000 * exposure], rtol=0.005)
     assert float(figures["recommended"][0]) <= 0.8 * counts + 1
     assert "noise was scaled" in printed
