@@ -163,7 +163,7 @@ class Selection(Frames):
         return self._stack.read(self._indices[frames], rows)
 
 
-class Projections(Frames):
+class Transposed(Frames):
     """The projections of a stack that is stored as sinograms."""
 
     def __init__(self, sinograms: Frames) -> None:

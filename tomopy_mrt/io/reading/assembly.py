@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, InputWarning, ScanError
-from ..frames import Flipped, Frames, Indices, Projections, Selection
+from ..frames import Flipped, Frames, Indices, Selection, Transposed
 from ..record import SLICES
 from ..scan import Scan
 from . import signatures
@@ -131,7 +131,7 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
         return stack, None, None, np.empty(0)
     sinogram_order = found.sinogram_order or options.sinogram_order
     if sinogram_order:
-        stack = Projections(stack)
+        stack = Transposed(stack)
         log.note("the images are sinograms")
     elif found.is_one_image:
         raise ScanError(
@@ -202,7 +202,7 @@ def _fit(field: Frames | None, proj: Frames, sinogram_order: bool, keyword: str)
     if field is None or field.shape[1:] == proj.shape[1:]:
         return field
     if sinogram_order and field.shape[::2] == proj.shape[1:]:
-        return Projections(field)
+        return Transposed(field)
     raise ScanError(
         f"the {keyword} ({field.name}) are {field.shape[1]}x{field.shape[2]} pixels, but the projections are "
         f"{proj.shape[1]}x{proj.shape[2]}; name the right ones with `{keyword}=`"

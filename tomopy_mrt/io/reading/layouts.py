@@ -8,7 +8,7 @@ from posixpath import basename, commonpath, dirname, join
 import numpy as np
 
 from ...core.errors import ScanError
-from ..frames import ArrayFrames, Frames, Projections
+from ..frames import ArrayFrames, Frames, Transposed
 from .detector_facts import flips, pixel_size
 from .findings import Findings, Numbers
 from .read_options import Options
@@ -115,7 +115,7 @@ def _is_sinogram_order(tree: Tree, name: str) -> bool:
 
 def field_frames(tree: Tree, name: str) -> Frames:
     frames = tree.frames(name)
-    return Projections(frames) if _is_sinogram_order(tree, name) else frames
+    return Transposed(frames) if _is_sinogram_order(tree, name) else frames
 
 
 def _field(tree: Tree, data: str, kind: str, names: tuple[str, ...], frames: Frames) -> Frames | None:
