@@ -47,7 +47,7 @@ def read_list(path: Path, column: int | None, log: Log) -> Numbers:
             what = repr(bad[0]) if bad[0] else "an empty cell"
             raise ScanError(f"{path} holds {what} in its row of numbers; correct or remove it")
     else:
-        titles = _titles(header, separator, len(rows[0]))
+        titles = _titles(header, separator, len(rows[0]), lines[-1].text.count(separator) + 1)
         place = _choose_column(path, rows, titles, column)
         cells = [row[place] for row in rows]
         if column is None and _is_index(_values(cells)):
@@ -214,11 +214,16 @@ def _is_spoilt_row(row: list[str], above: list[str], usual: list[str]) -> bool:
     return _is_number(row[0]) or (len(above) == len(usual) and not any(map(_is_number, above)))
 
 
-def _titles(header: list[str], separator: str, width: int) -> list[str]:
-    """The title of each column, where the last line above the numbers has one for each."""
+def _titles(header: list[str], separator: str, width: int, cells: int) -> list[str]:
+    """The title of each column, where the last line above the numbers has one for each.
+
+    A row has ``cells``, of which those beyond ``width`` are empty.
+    """
 
     def split(line: str) -> list[str]:
         text = re.sub(r" +(?=[(\[])", "", line)
+        if separator != " " and len(titles := _split(text, separator)) > 1:
+            return titles[:width] if width <= len(titles) <= max(cells, width) else []
         options = (_split(text, mark) for mark in (separator, *";\t, "))
         return next((titles for titles in options if len(titles) == width), [])
 
