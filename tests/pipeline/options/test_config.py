@@ -34,6 +34,12 @@ def test_a_flag_replaces_its_alternative(folded_file, command, load):
     command("fold truth.h5 p.h5 --config c.toml")
 
 
+def test_asking_for_floats_drops_the_scale_in_the_file(folded_file, command, load):
+    write("c.toml", 'dtype = "uint16"\nvalue_range = [0, 0.1]\nbackend = "native"\ncenter = 61.5')
+    command("recon f.h5 o.h5 --config c.toml --dtype float32")
+    assert load("o.h5").data.dtype == np.float32
+
+
 def test_options_that_only_one_command_has(folded_file, command):
     write("job/c.toml", 'methods = ["us"]\nsample_rows = 1\noutput = "p.png"\nline_integrals = true')
     printed = command("plan truth.h5 --config job/c.toml").out

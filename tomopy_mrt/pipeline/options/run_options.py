@@ -180,7 +180,7 @@ def known_keywords(given: Mapping[str, Any], known: Collection[str]) -> dict[str
             keyword, value = name[3:], False if value else None
         if keyword not in known:
             owners = [command for command, theirs in KEYWORDS.items() if keyword in theirs]
-            elsewhere = f"{name} is an option of {' and '.join(owners)} only"
+            elsewhere = f"{name} is an option of {', '.join(owners)} only"
             raise InputError(elsewhere if owners else unknown_word(name, known, "option"))
         if keyword in keywords:
             raise InputError(f"{keyword} is given twice, once as {name}")
@@ -197,4 +197,6 @@ def overridden(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str
     given = {key: value for key, value in later.items() if value is not None}
     chosen = {key for key, value in given.items() if value is not False}
     replaced = {key for group in _ALTERNATIVES if chosen.intersection(group) for key in group}
+    if "float32" in str(given.get("dtype")):
+        replaced.add("value_range")
     return {key: value for key, value in earlier.items() if key not in replaced} | given
