@@ -19,7 +19,7 @@ _SMOOTHING = 1.5
 _FEWEST_SHARED_COLUMNS = 8
 _PAIR_GROUPS = 48
 # The projections on each side of the seam that are joined, and those that show how the sample moves there.
-_JOINED, _STUDIED = 5, 64
+_JOINED, STUDIED = 5, 64
 _WIDEST_SEAM = np.deg2rad(10)
 
 
@@ -113,7 +113,7 @@ def axis_from_half_turn(sinogram: NDArray[np.float32], missing: int) -> AxisEsti
     group = max((angles + missing) // (2 * width), -(-missing // _JOINED), 1)
     spare = -missing % group
     gap = (missing + spare) // group
-    count = min(max(angles // 6, 4 * _JOINED) + 2 * gap, _STUDIED, (angles - spare) // group)
+    count = min(max(angles // 6, 4 * _JOINED) + 2 * gap, STUDIED, (angles - spare) // group)
     if count < 3 * _JOINED + gap or width < 2 * _FEWEST_SHARED_COLUMNS:
         rough = _best_mirror(sinogram[[0, -1], None], width // 5)
         # In a step of the angle, the sample may move by a good part of the arc at the field's rim.

@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from ...prep.repairs import repair_sinogram
 from ...recon.axis import locate_axis
 from ...recon.axis_line import Axis
-from .stage import Setup
+from ...recon.axis_seam import seam_ends, stand_in
+from ...unfolding.quality.reasons import LIMITS, WRONG_LIMIT
+from ...unfolding.quality.verdict import Verdict
+from .stage import Block, Setup
 
 
 def choose_axis(setup: Setup) -> Axis:
@@ -31,6 +34,8 @@ def estimate_axis(setup: Setup) -> Axis:
     source = setup.source
 
     def read_row(row: int) -> tuple[NDArray[np.float32], bool]:
+        if (quick := _from_ends(setup, row)) is not None:
+            return quick, True
         line, trusted = repaired_row(setup, row)
         # A step may move the sample. Our own cleaning does not, and would only cost time.
         if source.options.steps:
@@ -43,9 +48,31 @@ def estimate_axis(setup: Setup) -> Axis:
     return axis
 
 
+def _from_ends(setup: Setup, row: int) -> NDArray[np.float32] | None:
+    """A stand-in for a row that is slow to unfold, if its first and last projections pass the check."""
+    source, theta = setup.source, setup.source.geometry.theta
+    if source.options.steps or not setup.wedges or not (ends := seam_ends(theta, source.shape[2])):
+        return None
+    blocks, share = setup.wedges(row, ends), sum(map(len, ends)) / len(theta)
+    if all(_would_pass(verdict, share) for block in blocks for verdict in block.verdicts or ()):
+        return stand_in([_repaired(block)[0] for block in blocks], theta)
+    return None
+
+
+def _would_pass(verdict: Verdict, share: float) -> bool:
+    """A ``share`` of a row may hold as many wrong samples as the whole, and must keep the other limits."""
+    return all(
+        LIMITS[name].most == WRONG_LIMIT and share * verdict.evidence[name] <= WRONG_LIMIT
+        for name in verdict.broken_limits
+    )
+
+
 def repaired_row(setup: Setup, row: int) -> tuple[NDArray[np.float32], bool]:
     """A row's line integrals with their invalid samples left in, and whether they are trusted."""
-    block = setup.line_integrals(range(row, row + 1))
+    return _repaired(setup.line_integrals(range(row, row + 1)))
+
+
+def _repaired(block: Block) -> tuple[NDArray[np.float32], bool]:
     if not block.verdicts:
         return block.data[0], True
     repair_sinogram(block.data[0], block.verdicts[0].doubtful)

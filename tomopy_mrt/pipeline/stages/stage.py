@@ -64,6 +64,8 @@ class Setup:
     earlier: Callable[[range], Block] = field(init=False)
     # The same through the first stage alone.
     line_integrals: Callable[[range], Block] = field(init=False)
+    # Unfolds some sets of a row's projections, each alone. Only where a whole row would take long.
+    wedges: Callable[[int, Sequence[NDArray[Any]]], list[Block]] | None = None
     # The flats and darks to write, if the output has any of its own.
     frames: dict[str, Any] = field(default_factory=dict)
     # For the output's record.

@@ -3,10 +3,13 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.arguments import positive_integer, positive_number
 from ...core.errors import InputError, ScanError
@@ -120,6 +123,22 @@ class UnfoldLineIntegrals(Unfold):
         signal = LineIntegrals.calibrated(stack, threshold, source.geometry, self.air)
         setup.facts |= {"threshold": threshold, "air": signal.air.to_dict()}
         return signal
+
+    def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
+        if self.is_large and self.unfolder.judged and not self.skipped:
+            setup.wedges = partial(self._wedges, setup.source)
+
+    def _wedges(self, source: Input, row: int, wedges: Sequence[NDArray[np.intp]]) -> list[Block]:
+        rows, whole = range(row, row + 1), self.unfolder
+        stored, method, blocks = source.reader.read(rows), replace(whole.method, neighbors=False), []
+        for wedge in wedges:
+            geometry = replace(whole.geometry, theta=whole.geometry.theta[wedge])
+            unfolder = replace(whole, method=method, geometry=geometry)
+            blocks.append(
+                Block(rows, *unfolder.unfold_block(self.stack_of(stored[:, wedge], rows), rows, rows))
+            )
+        return blocks
 
 
 class UnfoldCounts(Unfold):
