@@ -16,7 +16,7 @@ from .pipeline.stages.user_step import Step as Step
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin
 from .plugins.tomopy_algorithm import fbp as fbp
 from .prep.repairs import repair as repair
-from .recon.axis import find_center as find_center
+from .recon.axis.locate import find_center as find_center
 from .recon.rebinning import fan_to_parallel as fan_to_parallel
 from .recon.slices import reconstruct as reconstruct
 from .sim.detector import simulate_detector as simulate_detector

@@ -6,7 +6,7 @@ import pytest
 import tifffile
 
 import tomopy_mrt as mrt
-from tomopy_mrt.recon.axis import locate_axis
+from tomopy_mrt.recon.axis.locate import locate_axis
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 
 pytestmark = pytest.mark.filterwarnings("error::tomopy_mrt.InputWarning")

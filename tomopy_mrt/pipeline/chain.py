@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
-from ..recon.axis_line import Axis
+from ..recon.axis.line import Axis
 from .contents import Content
 from .execution.blocks import Footprint
 from .source import Input

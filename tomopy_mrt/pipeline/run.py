@@ -17,7 +17,7 @@ from ..io import record
 from ..io.stored_report import StoredReport, read_report, report_of
 from ..io.writing.target import Target
 from ..io.writing.writer import Description, Writer
-from ..recon.axis import axis_rows
+from ..recon.axis.locate import axis_rows
 from ..unfolding.signals.counts import Counts
 from ..unfolding.signals.phase import Phase
 from .chain import Chain, stages_for

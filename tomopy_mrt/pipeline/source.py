@@ -20,7 +20,7 @@ from ..io.reading.assembly import open_scan
 from ..io.reading.findings import Log
 from ..io.record import PHASE
 from ..io.scan import Scan
-from ..recon.axis_line import Axis
+from ..recon.axis.line import Axis
 from .contents import content_of
 from .display import Display
 from .execution.scratch import ScratchCopy

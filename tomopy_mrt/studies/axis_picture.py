@@ -20,8 +20,8 @@ from ..pipeline.display import Display
 from ..pipeline.execution.scratch import make_copy, needs_copy
 from ..pipeline.options.run_options import RunOptions
 from ..pipeline.source import Input, open_input
-from ..recon.axis import axis_rows
-from ..recon.axis_line import CHECK_BY_EYE, Axis
+from ..recon.axis.line import CHECK_BY_EYE, Axis
+from ..recon.axis.locate import axis_rows
 from ..recon.slices import half_acquisition_width, reconstruct
 from .plot_file import check_plot, save_plot
 

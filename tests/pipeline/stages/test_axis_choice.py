@@ -5,7 +5,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.stages import unfold_stage
-from tomopy_mrt.recon.axis_seam import seam_ends
+from tomopy_mrt.recon.axis.seam import seam_ends
 
 ANGLES, COLUMNS = 560, 160
 HALF_TURN = np.linspace(0, np.pi, ANGLES, endpoint=False)

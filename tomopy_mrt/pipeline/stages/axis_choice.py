@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...prep.repairs import repair_sinogram
-from ...recon.axis import locate_axis
-from ...recon.axis_line import Axis
-from ...recon.axis_seam import seam_ends, stand_in
+from ...recon.axis.line import Axis
+from ...recon.axis.locate import locate_axis
+from ...recon.axis.seam import seam_ends, stand_in
 from ...unfolding.quality.reasons import LIMITS, WRONG_LIMIT
 from ...unfolding.quality.verdict import Verdict
 from .stage import Block, Setup

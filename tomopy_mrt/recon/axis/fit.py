@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from .coverage import TURN, Coverage
+from ..coverage import TURN, Coverage
 
 _SMOOTHING = 1.5
 _FEWEST_SHARED_COLUMNS = 8

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..core.invalid import fill_sinogram
-from .coverage import TURN, Coverage
+from ...core.invalid import fill_sinogram
+from ..coverage import TURN, Coverage
 
 _PROBED_ANGLES = 64
 # The logarithm of an unlit pixel's noise is about five times as rough as this, whatever the detector.

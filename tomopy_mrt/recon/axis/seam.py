@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .axis_fit import STUDIED
-from .axis_screen import usable_part
+from .fit import STUDIED
+from .screen import usable_part
 
 # Mirror images have the same contrast, within this factor.
 _LIKENESS = 1.5

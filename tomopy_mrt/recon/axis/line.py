@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .axis_fit import AxisEstimate
+from .fit import AxisEstimate
 
 # In pixels: what no estimate is better than, a tilt that a slice would show, and a disagreement.
 _LEAST_ERROR, _LEAST_DRIFT, _TOLERANCE = 0.05, 0.75, 1.0

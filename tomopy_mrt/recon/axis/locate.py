@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.arguments import one_of
-from ..core.errors import BackendError, InputError, InputWarning
-from ..core.geometry import validated_theta
-from ..core.stack import Stack, sample_rows
-from .axis_fit import (
+from ...core.arguments import one_of
+from ...core.errors import BackendError, InputError, InputWarning
+from ...core.geometry import validated_theta
+from ...core.stack import Stack, sample_rows
+from .fit import (
     AxisEstimate,
     axis_from_centroids,
     axis_from_half_turn,
@@ -22,8 +22,8 @@ from .axis_fit import (
     even_half_turn,
     opposite_pairs,
 )
-from .axis_line import CHECK_BY_EYE, Axis, fit_line
-from .axis_screen import Part, usable_part
+from .line import CHECK_BY_EYE, Axis, fit_line
+from .screen import Part, usable_part
 
 _LIBRARIES = {"tomopy": "TomoPy", "algotom": "algotom"}
 # Pixels on each side of the built-in estimate that a library searches.
