@@ -1,14 +1,17 @@
 """The default method for one row: the robust method, and a second guess where the check has doubts."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
+from ..quality.reasons import LIMITS
 from ..quality.regions import tempted_folds
 from ..quality.verdict import WRONG_LIMIT, Verdict
 from .robust.masks import regions_of
+from .robust.network.features import LARGE
 from .robust.rounds import Solution, refine, solution_of, solve
 
 # A second guess must leave less than this share of the steps that looked wrong.
@@ -23,9 +26,17 @@ def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
 def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple[Solution, Verdict]:
     solution = solve(problem, adjacent)
     verdict = verdict_of(problem, solution)
-    if not verdict.trusted and (other := _second_guess(problem, solution)):
+    if is_worth_retrying(verdict) and (other := _second_guess(problem, solution)):
         return other, verdict_of(problem, other)
     return solution, verdict
+
+
+def is_worth_retrying(verdict: Verdict) -> bool:
+    """Another try at a large row takes seconds, and does not save one that is unsure all over."""
+    is_lost = (
+        math.prod(verdict.shape) > LARGE and verdict.evidence["unsure_steps"] > LIMITS["unsure_steps"].most
+    )
+    return not (verdict.trusted or is_lost)
 
 
 def _second_guess(problem: Problem, solution: Solution) -> Solution | None:

@@ -93,14 +93,19 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
 
 
 def _heaviest_outline(unsure: NDArray[np.float32]) -> float:
-    """The wrong steps expected for each projection along the worst connected line that is no stripe.
+    """The share of the projections in which the worst connected line that is no stripe may be wrong.
 
     The median takes the thin trace of a hidden edge for outliers, and so would silence its steps.
     """
-    places = np.flatnonzero(dilated(unsure >= _DOUBTFUL_STEP, 0, 1))
-    regions, columns = regions_of(places, unsure.shape[1]), places % unsure.shape[1]
-    first, last = np.full(places.size, unsure.shape[1]), np.zeros(places.size, int)
+    width = unsure.shape[1]
+    places = np.flatnonzero(unsure >= _DOUBTFUL_STEP)
+    places = np.unique(np.clip(np.add.outer(places, [-1, 0, 1]), 0, unsure.size - 1))
+    regions, (angles, columns) = regions_of(places, width), np.divmod(places, width)
+    first, last = np.full(places.size, width), np.zeros(places.size, int)
     np.minimum.at(first, regions, columns)
     np.maximum.at(last, regions, columns)
-    weights = np.bincount(regions, unsure.ravel()[places], places.size)
+    # Each projection counts once at most, so that a streak along one is no edge either.
+    crossings, crossing = np.unique(regions * len(unsure) + angles, return_inverse=True)
+    chances = np.minimum(np.bincount(crossing, unsure.ravel()[places]), 1)
+    weights = np.bincount(crossings // len(unsure), chances, places.size)
     return float(weights[last - first >= _STRIPE_COLUMNS].max(initial=0)) / len(unsure)

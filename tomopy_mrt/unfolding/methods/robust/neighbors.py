@@ -20,7 +20,7 @@ from ...quality.evidence import verdict_of
 from ...quality.reasons import LIMITS
 from ...quality.verdict import WRONG_LIMIT, Verdict
 from ...window import Window
-from ..auto import solve_and_judge
+from ..auto import is_worth_retrying, solve_and_judge
 from .masks import dilated
 from .review import centered
 from .rounds import Solution, solve_from, unfold_robust
@@ -115,6 +115,9 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
         attempts.append(_confirmed(own, witnesses))
         if attempts[-1].verdict.trusted:
             return attempts[-1]
+
+    if not (witnesses or own.verdict.trusted or is_worth_retrying(own.verdict)):
+        return own
 
     def restart(start: Sinogram, inertia: float) -> None:
         folds = centered(np.rint((start - own.guide) / np.float32(period)).astype(np.int16))

@@ -19,7 +19,7 @@ from .noise.smoothing import Smoothed, smooth
 from .review import EFFORT, Review, centered, estimate_of, review
 from .slopes import start_from_slopes
 
-_MOST_ROUNDS = 16
+_MOST_ROUNDS, _MOST_ROUNDS_IF_LARGE = 16, 4
 _PATIENCE, _PROGRESS = 2, 0.98
 # A few samples on a knife's edge can flip for ever.
 _SETTLED, _SETTLED_IF_LARGE = 2e-5, 1e-4
@@ -75,20 +75,13 @@ def solve(problem: Problem, adjacent: Sequence[Problem] = ()) -> Solution:
     start, is_hopeless = first.revised(), first.is_hopeless
     del first
     last = None if is_hopeless else refine(start)
-    wrong_steps = np.inf if last is None else last.prediction.wrong_steps
-    other = (
-        start_from_slopes(folded)
-        if wrong_steps > _UNEASY * start.values.size
-        and np.count_nonzero(folded.rough) > _WIDELY_ROUGH * folded.rough.size
-        else None
-    )
-    # A wrong slope is smooth, and so invisible to the network: the second start must win clearly.
-    if (
-        other
-        and not other.has_sloping_air
-        and (rival := review(other)).prediction.wrong_steps < wrong_steps / 2
-    ):
-        last = refine(other, rival)
+    wrong_steps, size = np.inf if last is None else last.prediction.wrong_steps, start.values.size
+    has_long_slopes = np.count_nonzero(folded.rough) > _WIDELY_ROUGH * size
+    other = start_from_slopes(folded) if wrong_steps > _UNEASY * size and has_long_slopes else None
+    if other and not other.has_sloping_air:
+        rival = review(other)
+        # A wrong slope is smooth, and so invisible to the network: the second start must win clearly.
+        last = refine(other, rival) if rival.prediction.wrong_steps < wrong_steps / 2 else last
     if last is None:
         return Solution(_scaled(problem, start, start.values), is_hopeless=True)
     return solution_of(problem, last, smoothed)
@@ -119,7 +112,7 @@ def refine(estimate: Estimate, last: Review | None = None) -> Review:
     """Improve an estimate until the network accepts it or stops making progress; ``last`` is its review."""
     last = last or review(estimate)
     wrong_steps = [last.prediction.wrong_steps]
-    while not (last.is_hopeless or _is_settled(last) or _has_stalled(wrong_steps)):
+    while not (last.is_hopeless or _is_settled(last) or _has_stalled(wrong_steps, last.folds.size)):
         estimate, earlier = last.revised(), (last.prediction, last.changed)
         del last
         last = review(estimate, earlier)
@@ -129,10 +122,9 @@ def refine(estimate: Estimate, last: Review | None = None) -> Review:
 
 def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> Solution:
     # A small sinogram has been refined until nothing is left to gain.
-    values, states = (
-        (last.revised() if last.folds.size > LARGE and _is_settled(last) else last.estimate).values,
-        None,
-    )
+    is_revised = last.folds.size > LARGE and _is_settled(last)
+    values = last.revised().values if is_revised else last.estimate.values
+    states = None
     if smoothed is not None and smoothed.tiles.alike.any():
         values, states = settle_outliers(values, smoothed)
     return Solution(
@@ -141,9 +133,8 @@ def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> So
 
 
 def _scaled(problem: Problem, estimate: Estimate, values: Sinogram) -> Sinogram:
-    return (values if estimate.flicker is None else values + estimate.flicker[:, None]) * np.float32(
-        problem.period
-    )
+    unsteady = values if estimate.flicker is None else values + estimate.flicker[:, None]
+    return unsteady * np.float32(problem.period)
 
 
 def _quick_review(folded: Estimate, is_strip: bool = False) -> Review | None:
@@ -191,9 +182,10 @@ def _is_settled(last: Review) -> bool:
     return bool(np.count_nonzero(last.changed) <= size * (_SETTLED_IF_LARGE if size > LARGE else _SETTLED))
 
 
-def _has_stalled(wrong_steps: list[float]) -> bool:
+def _has_stalled(wrong_steps: list[float], size: int) -> bool:
     earlier, recent = wrong_steps[:-_PATIENCE], wrong_steps[-_PATIENCE:]
-    return len(wrong_steps) == _MOST_ROUNDS or min(recent) > _PROGRESS * min(earlier, default=np.inf)
+    most = _MOST_ROUNDS_IF_LARGE if size > LARGE else _MOST_ROUNDS
+    return len(wrong_steps) == most or min(recent) > _PROGRESS * min(earlier, default=np.inf)
 
 
 @kernel
