@@ -5,19 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..methods.robust.masks import dilated, isolated, regions_of
+from ..methods.robust.masks import dilated, isolated
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.review import estimate_of, review
 from ..methods.robust.rounds import Solution, denoised, solution_of
 from ..problem import Problem, Sinogram, round_to_folds
-from .physics import doubt_standing_edges
+from .lines import DOUBTFUL_STEP, doubt_lines, heaviest_outline
 from .regions import chance_of_error
 from .verdict import Verdict
 
 _DOUBTFUL_CHANCE = 0.25
-_DOUBTFUL_STEP = 0.05
-# The unsure steps around a bad pixel span no more columns than this.
-_STRIPE_COLUMNS = 6
 
 
 def judge(problem: Problem, unfolded: Sinogram, adjacent: Sequence[Problem] = ()) -> Verdict:
@@ -66,7 +63,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     unsure = last.prediction.unsure.ravel()[rough]
     verdict = verdict.with_evidence(disputed=disputed.size / count, unsure_steps=unsure.sum() / count)
     if states is not None:
-        verdict = verdict.with_evidence(unsure_outline=_heaviest_outline(last.prediction.unsure))
+        verdict = verdict.with_evidence(unsure_outline=heaviest_outline(last.prediction.unsure))
     doubtful[disputed] = True
     found = (
         None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last.prediction.costs)
@@ -86,26 +83,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         near = np.zeros(size, bool)
         near[places] = True
         near = dilated(near.reshape(shape) & ~isolated(near.reshape(shape)), 1, 1).ravel()
-        doubtful[rough[(unsure >= _DOUBTFUL_STEP) & near[rough]]] = True
-    return doubt_standing_edges(
+        doubtful[rough[(unsure >= DOUBTFUL_STEP) & near[rough]]] = True
+    return doubt_lines(
         verdict.marking(doubtful.reshape(shape)), problem, solution.guide, last.prediction.unsure
     )
-
-
-def _heaviest_outline(unsure: NDArray[np.float32]) -> float:
-    """The share of the projections in which the worst connected line that is no stripe may be wrong.
-
-    The median takes the thin trace of a hidden edge for outliers, and so would silence its steps.
-    """
-    width = unsure.shape[1]
-    places = np.flatnonzero(unsure >= _DOUBTFUL_STEP)
-    places = np.unique(np.clip(np.add.outer(places, [-1, 0, 1]), 0, unsure.size - 1))
-    regions, (angles, columns) = regions_of(places, width), np.divmod(places, width)
-    first, last = np.full(places.size, width), np.zeros(places.size, int)
-    np.minimum.at(first, regions, columns)
-    np.maximum.at(last, regions, columns)
-    # Each projection counts once at most, so that a streak along one is no edge either.
-    crossings, crossing = np.unique(regions * len(unsure) + angles, return_inverse=True)
-    chances = np.minimum(np.bincount(crossing, unsure.ravel()[places]), 1)
-    weights = np.bincount(crossings // len(unsure), chances, places.size)
-    return float(weights[last - first >= _STRIPE_COLUMNS].max(initial=0)) / len(unsure)

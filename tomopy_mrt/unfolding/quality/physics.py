@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
 from ..calibration.air import Air
 from ..calibration.edges import edge_width
-from ..problem import Problem, Sinogram, round_to_folds, wrap
+from ..problem import Problem, Sinogram
 from .gaps import folds_between_edges
 from .verdict import Verdict
 
 # A figure's name, its value, and the index of the samples that it casts doubt on.
 Finding = tuple[str, float, Any]
 
-_SAMPLED_ANGLES, _SAMPLED_COLUMNS = 48, 256
-_FEWEST = 16
+SAMPLED_ANGLES, _SAMPLED_COLUMNS = 48, 256
+FEWEST = 16
 # A change between two projections stands out if it is this many times the usual one.
 _STANDS_OUT = 9
 # The mean phasor of the steps between two projections must be this long to give their common jump.
@@ -33,18 +33,18 @@ _SOON = 8
 _DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
 # In columns: fringes and stripes dip below the air too, but are narrower.
 _WIDTH = 7
-# In periods: the bend of an edge in one projection and in their mean, and the depth of a stripe.
-_EDGE, _SHARP, _STRONG_STRIPE = 0.4, 0.25, 0.25
+# In periods: the bend of a sharp edge.
+_EDGE = 0.4
 
 
 def doubt_by_physics(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
-    if min(unfolded.shape) < _FEWEST:
+    if min(unfolded.shape) < FEWEST:
         return verdict
     findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded)]
-    return _with_findings(verdict, findings)
+    return with_findings(verdict, findings)
 
 
-def _with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
+def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
     verdict = verdict.with_evidence(**{name: figure for name, figure, _ in findings})
     places = [place for name, _, place in findings if name in verdict.broken_limits]
     if places:
@@ -118,7 +118,7 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Find
     common = np.take_along_axis(moves, np.abs(moves).argmin(axis=0)[None], axis=0)
     yield "air_climb", np.ptp(common), sides[2]
 
-    some = slice(None, None, 1 + len(unfolded) // _SAMPLED_ANGLES)
+    some = slice(None, None, 1 + len(unfolded) // SAMPLED_ANGLES)
     lines = unfolded[some] / period
     if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
         return  # Without sharp edges, a sinogram is sure even where it is negative.
@@ -137,34 +137,3 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Find
 
 def _lies_below(values: Sinogram, level: NDArray[np.float32]) -> NDArray[np.bool_]:
     return maximum_filter1d(values, _WIDTH, axis=1) < level[:, None]
-
-
-def doubt_standing_edges(
-    verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]
-) -> Verdict:
-    """An edge that stays in its column is one witness, however many projections repeat it.
-
-    ``guide`` is what the samples are rounded to, and ``unsure`` the chance that each one's steps are wrong.
-    """
-    if min(guide.shape) < _FEWEST:
-        return verdict
-    some = slice(None, None, 1 + len(guide) // _SAMPLED_ANGLES)
-    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period)
-    profile = lines.mean(axis=0) / problem.period
-    is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
-    # A lone bad pixel is an outlier, and no edge.
-    plain = median_filter(profile, 3, mode="nearest")
-    steps = np.diff(plain, prepend=plain[0])
-    bends = np.abs(np.diff(steps, append=steps[-1])) * minimum_filter1d(is_measured, 5)
-    # A steep edge that moves leaves a bend in the mean where it turns, but most projections lack it.
-    bends[1:-1] *= bends[1:-1] > np.diff(lines, n=2).std(axis=0) / problem.period / 2
-    doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
-    striped = is_measured & (
-        np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
-    )
-    findings = [
-        ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
-        ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
-        ("stripes", striped.mean(), np.s_[:, striped]),
-    ]
-    return _with_findings(verdict, findings)

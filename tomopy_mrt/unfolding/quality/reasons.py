@@ -92,6 +92,11 @@ LIMITS = {
         "an edge that looks the same at all angles has a chance of {:.1%} of a wrong fold (limit {:.1%})",
         _OFF_AXIS,
     ),
+    "clean_jumps": Limit(
+        0.05,
+        "level ground jumps by whole periods along lines {:.2f} times as long as its sides (limit {:.2f})",
+        _TOO_FINE,
+    ),
     "stripes": Limit(
         0.02, "stripes in {:.1%} of its columns reach a quarter of a period (limit {:.1%})", _BAD_COLUMNS
     ),

@@ -1,0 +1,86 @@
+"""Doubts about whole lines of a sinogram, whose steps are all right or all wrong together."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+
+from ..methods.robust.masks import regions_of
+from ..problem import Problem, Sinogram, round_to_folds, wrap
+from .physics import FEWEST, SAMPLED_ANGLES, Finding, with_findings
+from .verdict import Verdict
+
+# In periods: the bend of an edge in the mean projection, and the depth of a stripe.
+_SHARP, _STRONG_STRIPE = 0.25, 0.25
+DOUBTFUL_STEP = 0.05
+# The unsure steps around a bad pixel span no more columns than this.
+_STRIPE_COLUMNS = 6
+# A grid of about so many lines is laid over the sinogram, and a thin line is crossed in so many cells.
+_GRID_LINES, _CROSSING = 200, 3
+# In periods: the most that a level side changes in a cell, and that a clean jump differs from whole folds.
+_LEVEL, _CLEAN = 0.15, 0.15
+_FEWEST_JUMPS = 8
+
+
+def doubt_lines(verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Verdict:
+    """The samples are rounded to ``guide``, and ``unsure`` is the chance that each one's steps are wrong."""
+    if min(guide.shape) < FEWEST:
+        return verdict
+    return with_findings(verdict, [*_standing_edges(problem, guide, unsure), _clean_jumps(problem, guide)])
+
+
+def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> list[Finding]:
+    """An edge that stays in its column is one witness, however many projections repeat it."""
+    some = slice(None, None, 1 + len(guide) // SAMPLED_ANGLES)
+    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period)
+    profile = lines.mean(axis=0) / problem.period
+    is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
+    # A lone bad pixel is an outlier, and no edge.
+    plain = median_filter(profile, 3, mode="nearest")
+    steps = np.diff(plain, prepend=plain[0])
+    bends = np.abs(np.diff(steps, append=steps[-1])) * minimum_filter1d(is_measured, 5)
+    # A steep edge that moves leaves a bend in the mean where it turns, but most projections lack it.
+    bends[1:-1] *= bends[1:-1] > np.diff(lines, n=2).std(axis=0) / problem.period / 2
+    doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
+    striped = is_measured & (
+        np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
+    )
+    return [
+        ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
+        ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
+        ("stripes", striped.mean(), np.s_[:, striped]),
+    ]
+
+
+def _clean_jumps(problem: Problem, guide: Sinogram) -> Finding:
+    """Level ground that rises by whole periods across a thin line, far more often than by anything else."""
+    stride = max(min(guide.shape) // _GRID_LINES, 2)
+    grid = guide[::stride, ::stride] / np.float32(problem.period)
+    marks, excess = np.zeros(grid.shape, bool), -_FEWEST_JUMPS
+    for values, marked in ((grid, marks), (grid.T, marks.T)):
+        is_level = np.abs(np.diff(values)) < _LEVEL
+        rises = values[:, 1 + _CROSSING : -1] - values[:, 1 : -1 - _CROSSING]
+        jumps = is_level[:, : -1 - _CROSSING] & is_level[:, 1 + _CROSSING :] & (np.abs(rises) > 0.5)
+        clean = jumps & (np.abs(wrap(rises)) < _CLEAN)
+        marked[:, 2:-_CROSSING] |= clean
+        excess += int(np.count_nonzero(clean) - 2 * np.count_nonzero(jumps & ~clean))
+    angles, columns = np.nonzero(marks)
+    return "clean_jumps", max(excess, 0) / sum(grid.shape), (stride * angles, stride * columns)
+
+
+def heaviest_outline(unsure: NDArray[np.float32]) -> float:
+    """The share of the projections in which the worst connected line that is no stripe may be wrong.
+
+    The median takes the thin trace of a hidden edge for outliers, and so would silence its steps.
+    """
+    width = unsure.shape[1]
+    places = np.flatnonzero(unsure >= DOUBTFUL_STEP)
+    places = np.unique(np.clip(np.add.outer(places, [-1, 0, 1]), 0, unsure.size - 1))
+    regions, (angles, columns) = regions_of(places, width), np.divmod(places, width)
+    first, last = np.full(places.size, width), np.zeros(places.size, int)
+    np.minimum.at(first, regions, columns)
+    np.maximum.at(last, regions, columns)
+    # Each projection counts once at most, so that a streak along one is no edge either.
+    crossings, crossing = np.unique(regions * len(unsure) + angles, return_inverse=True)
+    chances = np.minimum(np.bincount(crossing, unsure.ravel()[places]), 1)
+    weights = np.bincount(crossings // len(unsure), chances, places.size)
+    return float(weights[last - first >= _STRIPE_COLUMNS].max(initial=0)) / len(unsure)
