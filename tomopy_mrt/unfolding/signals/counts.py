@@ -205,6 +205,8 @@ class Counts(Signal):
     ) -> tuple[NDArray[Any], Verdict | None]:
         assert verdict is not None
         own, wrapped = self.only_for(range(row, row + 1)).counter, read()
+        if not wrapped.size:
+            return wrapped, verdict
         period, unlit, dark = own.period, own.unlit[0], own.dark[0]
         beam = np.where(unlit, np.nan, own.beam[0]) / period
         shadow = np.where(unlit, np.nan, unfolded)
