@@ -22,6 +22,7 @@ def folder(tmp_path, truth):
                 path = home / pattern.format(
                     s=7.5 * index - 45,
                     i=index,
+                    fine=1.5 * index - 6,
                     down=5 - index,
                     a=truth.degrees[index] / 4,
                     n=100 + 5 * index,
@@ -58,6 +59,9 @@ def folder(tmp_path, truth):
         ("p_{i}_{down}.tif",),
         ("p{s:+07.2f}deg.tif",),
         ("p-{s}.tif",),
+        ("p_{fine:+07.2f}deg.tif",),
+        ("p_{fine}.tif",),
+        ("p_{i}.{t}7{t}.tif",),
         ("p-{i}.tif",),
         ("tabak_{i}.tif", "preflat_{i}.tif", "darkimage_{i}.tif"),
         ("raw/p_{i}.tif", "flat_fields_before/p_{i}.tif", "dark_end/p_{i}.tif", "rotAngles_2.txt"),
@@ -177,6 +181,19 @@ def test_corrected_copies_are_neither_flats_nor_darks(folder, assert_reads, copi
     folder(copies)
     with pytest.warns(mrt.InputWarning, match=copies[:6]):
         assert_reads(folder())
+
+
+@pytest.mark.parametrize("name", ["no_dark", "dark_field_signal", "flat_old"])
+def test_a_few_images_in_a_folder_of_another_meaning_are_left_out(folder, assert_reads, name):
+    folder(None, f"{name}/x_{{i}}.tif", None)
+    with pytest.warns(mrt.InputWarning, match=name):
+        assert_reads(folder())
+
+
+def test_a_gap_among_angles_in_names_is_found(folder):
+    (folder("p_{fine}.tif") / "p_4.5.tif").unlink()
+    with pytest.raises(mrt.ScanError, match=r"number 4\.5 is missing"):
+        mrt.read_scan(folder(None))
 
 
 def test_copies_that_may_be_the_only_flats_are_asked_about(folder, assert_reads):

@@ -49,8 +49,17 @@ def classify(series: list[Series], home: Path) -> dict[str, list[Series]]:
 
 def is_copy(field: Series, keyword: str, projections: Series, home: Path) -> bool:
     """Whether what is named like flats or darks seems to be projections that were corrected with them."""
-    own = _name(projections, home)
-    rest = role_words(keyword, own).sub("", _name(field, home)).split()
-    strange = [word for word in rest if word not in own.split() and not re.fullmatch(f"({_NEUTRAL})s?", word)]
+    strange = _strange_words(_name(field, home), keyword, _name(projections, home))
     is_long = 2 * len(field.files) > len(projections.files) > 1
     return bool(_PROCESSED.search(" ".join(strange)) or (strange and is_long))
+
+
+def in_strange_folder(field: Series, keyword: str, projections: Series, home: Path) -> bool:
+    """Whether its folder's name says more than flats or darks, as no_dark and dark_field_signal do."""
+    folder = words(str(field.folder.relative_to(home)))
+    return bool(_strange_words(folder, keyword, _name(projections, home)))
+
+
+def _strange_words(name: str, keyword: str, known: str) -> list[str]:
+    rest = role_words(keyword, known).sub("", name).split()
+    return [word for word in rest if word not in known.split() and not re.fullmatch(f"({_NEUTRAL})s?", word)]

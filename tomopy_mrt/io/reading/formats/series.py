@@ -15,6 +15,8 @@ from ....core.errors import ScanError
 # With the dashes and plus signs before them, which may be a sign or may only part the words.
 _INTEGER = re.compile(r"([-+]*)([0-9]+)")
 _DECIMAL = re.compile(r"([-+]*)([0-9]+(?:\.[0-9]+)?)")
+# As a share of a step: what rounding and the motor add to an angle in a name.
+_JITTER = 0.15
 
 
 @dataclass
@@ -64,7 +66,10 @@ class Series:
 
     def _numbered(self) -> list[tuple[Decimal, Path]]:
         """Sort by the number that counts the files; others in the names may be times or angles."""
-        fields = [field for form in (_INTEGER, _DECIMAL) for field in _fields(self.files, form)]
+        decimals = _fields(self.files, _DECIMAL)
+        # The whole parts of even angles, 0, 1, 3, 4 for steps of 1.5, are no counter with gaps.
+        wholes = [list(map(int, field)) for field in decimals if _is_on_a_grid(field)]
+        fields = [field for field in _fields(self.files, _INTEGER) if field not in wholes] + decimals
         orders = [sorted(zip(field, self.files, strict=True)) for field in fields]
         if distinct := [order for order in orders if min(_steps(order)) > 0]:
             # A counter's mean step is the nearest to 1, and it has no sign.
@@ -116,6 +121,13 @@ def _fields(files: list[Path], form: re.Pattern[str]) -> list[list[Decimal]]:
         shared = max(map(len, marks)) - (len(marks) > 1)
         fields.append([Decimal(signs[shared:] + digits) for signs, digits in field])
     return fields
+
+
+def _is_on_a_grid(field: list[Decimal]) -> bool:
+    """Whether all steps are about multiples of the shortest."""
+    steps = [after - before for before, after in pairwise(sorted(field))]
+    unit = min(steps)
+    return unit > 0 and all(abs(step / unit - round(step / unit)) < _JITTER for step in steps)
 
 
 def _steps(numbered: list[tuple[Decimal, Path]]) -> list[Decimal]:

@@ -15,7 +15,7 @@ from ...record import ATTRIBUTE, read_record
 from ..findings import Findings, Log
 from ..read_options import Options
 from ..words import names_angles, words
-from .roles import classify, is_copy, role_words
+from .roles import classify, in_strange_folder, is_copy, role_words
 from .series import Series, group
 from .tiff import TiffFrames
 
@@ -55,6 +55,7 @@ def read_folder(
         own = [other for other in marked if not is_copy(other, keyword, series, home)]
         # Beside real flats, a file for each projection is a copy of it whatever its name, as in bak/.
         own = [other for other in own if len(other.files) != len(ordered) or len(ordered) == 1] or own
+        own = [other for other in own if not in_strange_folder(other, keyword, series, home)] or own
         if copies := " and ".join(f"'{other.pattern}'" for other in marked if other not in own):
             unclear = f"{copies} may be copies of the projections rather than {keyword}"
             if not own:
