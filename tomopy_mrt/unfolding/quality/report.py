@@ -109,7 +109,7 @@ class Report:
         if not self.level_known and not (self.evidence["open_level"] + self.evidence["air_mismatch"]).any():
             lines.append(
                 "The absolute level is unknown: all rows share one offset of whole folds; "
-                "give the air's level as `air=`."
+                "give the air as `air=`."
             )
         return "\n".join(lines)
 
