@@ -1,10 +1,14 @@
 """The sparse network against dense convolutions by SciPy."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy.ndimage import correlate
 
 from tomopy_mrt.unfolding.methods.robust.network import layers as network
+from tomopy_mrt.unfolding.methods.robust.network.convolution import convolve
 from tomopy_mrt.unfolding.methods.robust.network.features import FEATURES, Estimate
 
 
@@ -37,3 +41,30 @@ def test_strips_of_scattered_samples_equal_a_dense_convolution(monkeypatch, is_f
     assert len(strips) > 1
     assert 0.1 < estimate.rough.mean() < 0.9
     np.testing.assert_allclose(np.concatenate(strips), dense_outputs(layers, estimate), atol=2e-3)
+
+
+def test_the_plain_route_gives_the_sums_of_the_vector_code():
+    rng = np.random.default_rng(0)
+    inputs, weights, bias = (rng.normal(size=shape).astype("f4") for shape in ((21, 22), (3, 22, 32), 32))
+    arguments = inputs, np.arange(1, 15), np.arange(21, dtype=np.int32), np.arange(-1, 2), weights, bias
+    by_vectors, plainly = np.zeros((2, 21, 32), np.float32)
+    convolve.__wrapped__(*arguments, np.float32(0), by_vectors, True)
+    convolve.__wrapped__(*arguments, np.float32(0), plainly, None)
+    assert by_vectors[1:15].any()
+    np.testing.assert_allclose(plainly[:15], by_vectors[:15], atol=1e-5)
+
+
+def test_unfolding_goes_on_where_the_vector_code_does_not_compile():
+    script = """
+import numpy as np, tomopy_mrt as mrt
+from tomopy_mrt.unfolding.methods.robust.network import convolution
+convolution.cgutils = None  # as after a release of numba that drops it
+kernel = convolution.convolve.__wrapped__
+kernel._cache = type(kernel)(kernel.py_func)._cache
+truth = mrt.phantom_sinogram("shepp-logan", np.linspace(0, np.pi, 90), 128)
+assert np.abs(np.diff(truth)).max() > 0.2
+assert np.abs(mrt.unfold(mrt.fold(truth, 0.2), 0.2) - truth).max() < 1e-5
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert run.stderr.count("convolve takes a slower route") == 1

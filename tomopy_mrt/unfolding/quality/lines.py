@@ -37,9 +37,11 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     # A lone bad pixel is an outlier, and no edge.
     plain = median_filter(profile, 3, mode="nearest")
     steps = np.diff(plain, prepend=plain[0])
-    bends = np.abs(np.diff(steps, append=steps[-1])) * minimum_filter1d(is_measured, 5)
+    bends = np.abs(np.diff(steps, append=steps[-1]))
     # A steep edge that moves leaves a bend in the mean where it turns, but most projections lack it.
-    bends[1:-1] *= bends[1:-1] > np.diff(lines, n=2).std(axis=0) / problem.period / 2
+    scatter = np.pad(np.diff(lines, n=2).std(axis=0), 1) / problem.period
+    bends = np.maximum(bends, np.abs(steps) / 2) * minimum_filter1d(is_measured, 5)
+    bends *= bends > scatter / 2
     doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
     striped = is_measured & (
         np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE

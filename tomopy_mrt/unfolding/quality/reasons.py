@@ -83,7 +83,7 @@ LIMITS = {
         f"if the object is meant to be negative, negate the data; if not, {_TOO_FINE}",
     ),
     "standing_edge": Limit(
-        0.7,
+        0.55,
         "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold (limit {:.2f})",
         _OFF_AXIS,
     ),

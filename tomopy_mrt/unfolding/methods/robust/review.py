@@ -34,6 +34,14 @@ class Review:
     def changed(self) -> NDArray[np.bool_]:
         return self.folds != 0
 
+    @property
+    def outlines(self) -> NDArray[np.bool_]:
+        """The samples whose steps the folds change."""
+        marks = np.zeros(self.folds.shape, bool)
+        marks[:-1] = self.folds[:-1] != self.folds[1:]
+        marks[:, :-1] |= self.folds[:, :-1] != self.folds[:, 1:]
+        return marks
+
     def revised(self) -> Estimate:
         return self.estimate.plus(self.folds)
 

@@ -28,7 +28,7 @@ _UNEASY = 3e-4
 # Long slopes make at least this share of the samples rough.
 _WIDELY_ROUGH = 0.05
 # The share of the rough samples that may look wrong in a start made without the network.
-_QUICK = 0.1
+_QUICK, _QUICK_IN_A_COLUMN = 0.12, 0.05
 # Where this share of the samples is rough, a strip of the projections is tried first.
 _MOSTLY_ROUGH, _STRIP_SHARE, _SHORTEST_STRIP = 0.35, 1 / 32, 16
 _HOPELESS_STRIP = 0.05
@@ -113,7 +113,10 @@ def refine(estimate: Estimate, last: Review | None = None) -> Review:
     last = last or review(estimate)
     wrong_steps = [last.prediction.wrong_steps]
     while not (last.is_hopeless or _is_settled(last) or _has_stalled(wrong_steps, last.folds.size)):
-        estimate, earlier = last.revised(), (last.prediction, last.changed)
+        estimate, earlier = (
+            last.revised(),
+            (last.prediction, last.outlines if last.folds.size > LARGE else last.changed),
+        )
         del last
         last = review(estimate, earlier)
         wrong_steps.append(last.prediction.wrong_steps)
@@ -145,12 +148,12 @@ def _quick_review(folded: Estimate, is_strip: bool = False) -> Review | None:
         return None
     folds, solved = cheapest_folds(costs_by_size(folded), EFFORT)
     last = review(folded.plus(centered(folds))) if solved else None
-    if (
-        last is None
-        or max(last.prediction.wrong_steps, int(np.count_nonzero(last.changed))) > _QUICK * urgent
-    ):
+    if last is None or last.prediction.wrong_steps > _QUICK * urgent:
         return None
-    return last
+    if size <= LARGE and np.count_nonzero(last.changed) > _QUICK * urgent:
+        return None
+    # The rounds would not get a standing edge out of a wrong fold.
+    return last if last.prediction.unsure[::_SHORTEST_STRIP].mean(axis=0).max() < _QUICK_IN_A_COLUMN else None
 
 
 def _is_hopeless(estimate: Estimate) -> bool:

@@ -16,6 +16,7 @@ _MARGIN_ANGLES, _MARGIN_COLUMNS = 1, 4
 # An edge that hides whole folds bends by more than this somewhere, even once the bend is folded.
 _GENTLE = 0.15
 _AROUND_ALARMING = 3, 5
+_STANDING = 0.6
 _STRIP_ANGLES, _STRIP_SPACING = 12, 200
 
 
@@ -84,10 +85,12 @@ def urgent_samples(
     """The rough samples that a large sinogram can afford to send to the network.
 
     An edge that hides a fold shows alarming steps wherever it moves across a pixel. One that stands still
-    runs through all the angles, so a strip of them now and then finds it.
+    is notable in the same column at most angles, and a strip of angles now and then finds the rest.
     """
     alarming = grades > 1 if valid is None else (grades > 1) | ~valid
     urgent = dilated(alarming, *_AROUND_ALARMING)
     urgent[np.arange(len(urgent)) % _STRIP_SPACING < _STRIP_ANGLES] = True
+    standing = (grades[::_STRIP_ANGLES] > 0).mean(axis=0, keepdims=True) > _STANDING
+    urgent |= dilated(standing, *_AROUND_ALARMING)
     urgent &= rough
     return urgent

@@ -1,0 +1,93 @@
+"""Results that look right step by step, and that the check must doubt all the same."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+import tomopy_mrt as mrt
+from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
+from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
+
+THETA = np.linspace(0, np.pi, 90, endpoint=False)
+pytestmark = pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+
+
+def measured(ellipses, height, seed=0):
+    """Blurred and noisy, in periods."""
+    lines = gaussian_filter1d(ellipse_sinogram(ellipses, THETA, 600), 2)[:, 1::3]
+    return height * lines / lines.max() + np.random.default_rng(seed).normal(0, 0.01, lines.shape)
+
+
+@pytest.fixture
+def body():
+    return measured([Ellipse(0.1, 0.05, 0.6, 0.5, 20, 1), Ellipse(0.3, 0.1, 0.1, 0.1, 0, 1)], 2.5)
+
+
+def unfold(truth):
+    return mrt.unfold(mrt.fold(truth, 0.5), 0.5, THETA, return_report=True)
+
+
+def test_no_wrong_tube_is_trusted():
+    rng, wrong = np.random.default_rng(1), []
+    for seed in range(24):
+        radius, wall = rng.uniform(0.4, 0.85), rng.uniform(0.03, 0.2)
+        inner = radius * (1 - wall)
+        truth = measured(
+            [Ellipse(0, 0, radius, radius, 0, 1), Ellipse(0, 0, inner, inner, 0, -1)],
+            rng.uniform(5, 12),
+            seed,
+        )
+        unfolded, report = unfold(truth)
+        wrong += [report.trusted[0]] * (wrong_share(unfolded, truth, 0.5) > WRONG_LIMIT)
+    assert len(wrong) > 5
+    assert not any(wrong)
+
+
+@pytest.mark.parametrize("jump", [0.6, 0.8, 1.0, 1.3])
+def test_top_ups_make_the_air_climb(body, jump):
+    report = unfold(body + jump * (np.arange(90) % 30 / 29)[:, None])[1]
+    assert not report.trusted[0]
+    assert report.evidence["air_climb"][0] > 1 or report.evidence["beam_jump"][0] > 0.12
+
+
+@pytest.mark.parametrize("fault", ["beam lost", "sample missing"])
+def test_odd_projections_are_marked_and_can_be_left_out(body, fault):
+    spoiled = body.copy()
+    spoiled[40:43] = body[40:43] + 2.1 if fault == "beam lost" else 0
+    report = unfold(spoiled)[1]
+    assert "skip_projections" in report.reasons(0)[0]
+    assert report.doubtful[[40, 42]].all()
+    unfolded, report = mrt.unfold(
+        mrt.fold(spoiled, 0.5), 0.5, skip_projections=[40, 41, 42], return_report=True
+    )
+    assert report.trusted[0]
+    assert np.nanmax(np.abs(unfolded - body)) < 1e-5
+
+
+def test_matter_below_the_air_is_named_with_its_figure(body):
+    report = mrt.check(body - 3 * (body > 0.2), 0.5)
+    assert any(
+        f"{report.evidence['below_air'][0]:.2%} of its samples lie far below" in text
+        for text in report.reasons(0)
+    )
+
+
+def test_level_ground_that_jumps_by_a_period_is_seen():
+    values = np.random.default_rng(0).normal(0, 0.02, (90, 200))
+    values += np.add.outer(np.arange(90), np.arange(200)) < 70
+    assert mrt.check(values, 0.5).evidence["clean_jumps"][0] > 0.05
+
+
+@pytest.mark.parametrize("radius", [1.1, 1.5, 2])
+def test_a_sample_wider_than_the_field_leaves_the_level_unknown(radius):
+    truth = measured([Ellipse(0.02, 0, radius, radius, 0, 1)], 1)
+    # The edge is put at a whole period, where it folds to the level of air.
+    assert not unfold(truth * 2 / truth[:, :4].mean())[1].level_known
+
+
+def test_an_ordinary_body_raises_no_doubt(body):
+    unfolded, report = unfold(body)
+    np.testing.assert_allclose(unfolded, body, atol=1e-5)
+    assert report.trusted[0]
+    assert report.level_known
+    assert report.reasons(0) == []
