@@ -32,8 +32,8 @@ def patches_of_a_scan(rng, network):
     steps = np.abs(np.diff(sinogram, axis=1))
     period = max(shortest * log_uniform(rng, 0.9, 2), 2 * np.quantile(steps, 1 - log_uniform(rng, 0.02, 0.2)))
     for _ in range(3):
-        truth, problem = _fold(rng, sinogram / period, theta)
-        estimates = _attempt(rng, network, problem)
+        truth, problem = fold(rng, sinogram / period, theta)
+        estimates = attempt(rng, network, problem)
         errors = np.rint(truth - estimates[-1].values)
         wrong_steps = np.mean(np.diff(errors, axis=1) != 0)
         # Hopeless scans would swamp the loss, but the check has to know some.
@@ -46,7 +46,7 @@ def patches_of_a_scan(rng, network):
             period *= rng.uniform(1.1, 1.4) if wrong_steps > 1e-3 else rng.uniform(0.65, 0.9)
 
 
-def _attempt(rng, network, problem):
+def attempt(rng, network, problem):
     """The first and last estimates of the robust method, and some between."""
     estimates = [Estimate(problem.folded, True, read_edges(problem.folded, 1.0).alike, problem.valid)]
     for _ in range(rng.choice([2, 3, 5, 9])):
@@ -85,7 +85,7 @@ def _random_errors(rng, truth):
     return errors
 
 
-def _fold(rng, truth, theta):
+def fold(rng, truth, theta):
     kind = rng.random()
     if kind < 0.7:
         truth = truth + rng.uniform(-0.025, 0.025, truth.shape)

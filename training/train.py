@@ -5,10 +5,12 @@
 Needs PyTorch 2.9 or later. The network learns from its own attempts: one thread unfolds new scans with
 recent weights, while another trains on patches of their intermediate estimates. The result depends on the
 seed, and not on the threads' timing. A run that is cut short goes on from its checkpoint when the same
-command is given again; until the rate begins to fall, --steps may still be changed.
+command is given again; until the rate begins to fall, --steps may still be changed. The command and its
+scores are written beside the weights.
 """
 
 import argparse
+import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,6 +19,7 @@ import numpy as np
 import torch
 from examples import patches_of_a_scan
 from model import Model, Muon, loss_of
+from scores import scores
 
 BATCH = 8
 FIRST_POOL, LARGEST_POOL = 600, 8_000
@@ -113,6 +116,9 @@ def main():
                 loss = np.mean(training.losses[-ROUNDS_A_CHECKPOINT:])
                 print(f"step {training.step}, {time.monotonic() - began:.0f} s, loss {loss:.4f}", flush=True)
     training.model.save(arguments.output)
+    command = f"python training/train.py {arguments.output} --steps {arguments.steps} --seed {arguments.seed}"
+    record = {"command": command, "torch": torch.__version__, "scores": scores(arguments.output)}
+    arguments.output.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,11 @@ Predictions = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]
 
 @cache
 def trained_network() -> Network:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
+    return load_network(files(__package__).joinpath("weights.npz"))
+
+
+def load_network(path: Any) -> Network:
+    with path.open("rb") as file, np.load(file) as stored:
         return [
             Layer(
                 stored[f"weights{index}"].astype(np.float32), stored[f"bias{index}"], (int(down), int(across))
