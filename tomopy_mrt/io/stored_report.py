@@ -33,7 +33,7 @@ class StoredReport:
     @property
     def summary(self) -> str:
         pixels = _pixels(self.bad_pixels) + np.array([self.first_row, 0])
-        return Report(self.verdicts, (), bad_pixels=pixels).summary(self.first_row)
+        return Report._of(self.verdicts, (), bad_pixels=pixels).summary(self.first_row)
 
     def write(self, root: Any, create: Callable[..., Any]) -> None:
         root.require_group("report").attrs.update(summary=self.summary, columns=self.verdicts[0].shape[1])
@@ -48,7 +48,7 @@ class StoredReport:
 
 def arrays_of(verdicts: Sequence[Verdict], with_maps: bool = True) -> dict[str, NDArray[Any]]:
     """The datasets of the group, each with an entry per row."""
-    report = Report(verdicts, ())
+    report = Report._of(verdicts, ())
     arrays: dict[str, NDArray[Any]] = {"trusted": report.trusted, "doubtful_count": report.doubtful_count}
     arrays["level_known"] = np.array([verdict.level_known for verdict in verdicts], bool)
     arrays |= {f"evidence/{name}": values for name, values in report.evidence.items()}
@@ -76,7 +76,9 @@ def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report | N
     if not verdicts:
         return None
     angles, columns = verdicts[0].shape
-    return Report(verdicts, (angles, len(verdicts), columns), bad_pixels=_pixels(record.get("bad_pixels")))
+    return Report._of(
+        verdicts, (angles, len(verdicts), columns), bad_pixels=_pixels(record.get("bad_pixels"))
+    )
 
 
 def _pixels(listed: Any) -> NDArray[np.intp]:

@@ -47,7 +47,7 @@ class Unfolder:
         target, rows = source.output(out, dtype), range(source.rows)
         verdicts = self._write_rows(source, rows, rows, target, ncore)
         self._warn(verdicts, rows)
-        return target.array, Report(verdicts, tuple(source.array.shape), source.sinogram_order)
+        return target.array, Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
     def unfold_block(
         self, block: Stack, span: range, rows: range, ncore: int = 1, kept: dict[Any, Any] | None = None

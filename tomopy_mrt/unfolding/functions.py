@@ -167,7 +167,7 @@ def check(
         range(source.rows),
         threads,
     )
-    return Report(verdicts, tuple(source.array.shape), source.sinogram_order)
+    return Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 
 def find_air(

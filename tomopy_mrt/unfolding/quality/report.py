@@ -49,23 +49,36 @@ class Report:
     (array([ True]), 0)
     """
 
-    trusted: NDArray[np.bool_] = field(init=False)
-    evidence: dict[str, NDArray[np.float64]] = field(init=False)
-    doubtful_count: NDArray[np.int64] = field(init=False)
-    level_known: bool = field(init=False)
-    _verdicts: Sequence[Verdict]
-    _shape: tuple[int, ...]
+    trusted: NDArray[np.bool_]
+    evidence: dict[str, NDArray[np.float64]]
+    doubtful_count: NDArray[np.int64]
+    level_known: bool
+    _verdicts: Sequence[Verdict] = ()
+    _shape: tuple[int, ...] = ()
     _sinogram_order: bool = False
     bad_pixels: NDArray[np.intp] = field(default_factory=lambda: np.empty((0, 2), np.intp))
 
-    def __post_init__(self) -> None:
-        verdicts = self._verdicts
-        vars(self).update(
-            trusted=np.array([verdict.trusted for verdict in verdicts], bool),
-            evidence={name: np.array([verdict.evidence[name] for verdict in verdicts]) for name in EVIDENCE},
-            doubtful_count=np.array([verdict.doubtful_count for verdict in verdicts], np.int64),
-            level_known=bool(verdicts) and all(verdict.level_known for verdict in verdicts),
+    @classmethod
+    def _of(cls, verdicts: Sequence[Verdict], *layout: Any, **more: Any) -> Report:
+        return cls(
+            np.array([verdict.trusted for verdict in verdicts], bool),
+            {name: np.array([verdict.evidence[name] for verdict in verdicts]) for name in EVIDENCE},
+            np.array([verdict.doubtful_count for verdict in verdicts], np.int64),
+            bool(verdicts) and all(verdict.level_known for verdict in verdicts),
+            verdicts,
+            *layout,
+            **more,
         )
+
+    def __post_init__(self) -> None:
+        """A report that was made from its four arrays alone has verdicts without maps."""
+        if not self._verdicts:
+            evidence = {name: self.evidence.get(name, np.zeros(len(self.trusted))) for name in EVIDENCE}
+            verdicts = [
+                Verdict(bool(trusted), {name: float(evidence[name][row]) for name in EVIDENCE}, (0, 0))
+                for row, trusted in enumerate(self.trusted)
+            ]
+            vars(self).update(evidence=evidence, _verdicts=verdicts)
 
     @property
     def doubtful(self) -> NDArray[np.bool_]:
