@@ -152,7 +152,7 @@ def warm_up():
 def speed():
     warm_up()
     bank, core = line_integrals("tomobank76.h5"), Case.of(*rock_core())
-    rung = reach(core, core.ours, first=14)
+    rung = reach(core, core.ours, first=16)
     trials = [("tomobank76", bank, threshold) for threshold in (0.48, 0.34, 0.24, 0.17)]
     trials.append((f"core, whose reach is rung {rung}", core, 1.5 * core.threshold(rung)))
     rows = []

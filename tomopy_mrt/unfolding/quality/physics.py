@@ -14,7 +14,7 @@ from ..calibration.air import Air
 from ..calibration.edges import edge_width
 from ..problem import Problem, Sinogram
 from .gaps import folds_between_edges
-from .verdict import Verdict
+from .verdict import WRONG_LIMIT, Verdict
 
 # A figure's name, its value, and the index of the samples that it casts doubt on.
 Finding = tuple[str, float, Any]
@@ -131,7 +131,7 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Find
     yield (
         "below_air",
         below.mean(),
-        _lies_below(unfolded / period, level - depth) if below.any() else np.s_[:0],
+        _lies_below(unfolded / period, level - depth) if below.mean() > WRONG_LIMIT else np.s_[:0],
     )
 
 

@@ -38,7 +38,10 @@ def _sum_windows(
             leaving = marks[angle - angles - 1]
             for column in range(width):
                 tall[column] -= leaving[column]
-        if angle >= 0:
+        found = np.uint16(0)
+        for column in range(width):
+            found |= tall[column]
+        if angle >= 0 and found:
             sums[:] = 0
             for shift in range(2 * columns + 1):
                 shifted = padded[shift:]
