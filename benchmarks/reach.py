@@ -1,7 +1,7 @@
 """How far our methods and the peers can unfold, what their errors do to a slice, and how long we take.
 
     pip install scikit-image algotom whirlwind-insar snaphu
-    python benchmarks/reach.py [--plot docs/images/reach.png] [--simulated COUNT]
+    python benchmarks/reach.py [--plot reach.png] [--simulated COUNT]
 
 Peers that are not installed are left out. The times need a quiet machine.
 """

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
+from ...core.jit import kernel
 from ..calibration.air import Air
 from ..calibration.edges import edge_width
+from ..methods.robust.noise.smoothing import quick_sine
 from ..problem import Problem, Sinogram
 from .gaps import folds_between_edges
 from .verdict import WRONG_LIMIT, Verdict
@@ -58,10 +60,8 @@ def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
 def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     """A beam that is topped up or lost, or a sample that is taken out, changes a whole projection at once."""
     stride = 1 + unfolded.shape[1] // _SAMPLED_COLUMNS
-    values, beside = (
-        unfolded[:, first : first - 1 or None : stride] / np.float32(problem.period) for first in (0, 1)
-    )
-    common = _mean_phasors(np.diff(values, axis=0))
+    common, across, itself = _mean_phasors(unfolded, stride, np.float32(1 / problem.period))
+    common = common[1:]
     shifts = np.angle(common) / (2 * np.pi)
     jumps = np.abs(shifts - median_filter(shifts, 7, mode="mirror")) * (np.abs(common) > _COHERENT)
     jumps *= jumps > max(_STANDS_OUT * np.median(np.abs(np.diff(shifts))), _LEAST_JUMP)
@@ -70,7 +70,7 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     lasting = jumps * ~passing
     yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
 
-    smoothness, evenness = np.abs(_mean_phasors(beside - values)), np.abs(_mean_phasors(values))
+    smoothness, evenness = np.abs(across), np.abs(itself)
     # Nothing in a projection without the sample departs from the rest by more than the noise.
     filling = np.maximum(1 - evenness / np.sqrt(smoothness + 1e-6), 0)
     emptied = np.minimum(filling[1:], filling[:-1]) < _EMPTIED * np.maximum(filling[1:], filling[:-1])
@@ -86,12 +86,26 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
         else filling
     )
     projections = np.unique(np.flatnonzero(odd) + (np.diff(distance) > 0)[odd])
-    yield "odd_projections", projections.size / len(values), projections
+    yield "odd_projections", projections.size / len(unfolded), projections
 
 
-def _mean_phasors(turns: Sinogram) -> NDArray[np.complex64]:
-    phases = np.float32(2 * np.pi) * turns
-    return np.cos(phases).mean(axis=1) + 1j * np.sin(phases).mean(axis=1)
+@kernel(fastmath=True)
+def _mean_phasors(unfolded: Sinogram, stride: int, inverse: np.float32) -> NDArray[np.complex64]:
+    """For each projection: of its steps from the one before, of those along it, and of its samples."""
+    count = (unfolded.shape[1] - 2) // stride + 1
+    means, turns = np.empty((3, len(unfolded)), np.complex64), np.zeros((3, count), np.float32)
+    for angle in range(len(unfolded)):
+        line = unfolded[angle]
+        for index in range(count):
+            here, right = line[index * stride] * inverse, line[index * stride + 1] * inverse
+            turns[0, index], turns[1, index], turns[2, index] = here - turns[2, index], right - here, here
+        for kind in range(3):
+            phases, sines, cosines = turns[kind], np.float32(0), np.float32(0)
+            for index in range(count):
+                sines += quick_sine(phases[index])
+                cosines += quick_sine(phases[index] + np.float32(0.25))
+            means[kind, angle] = complex(cosines, sines) / count
+    return means
 
 
 def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
@@ -103,8 +117,7 @@ def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
 
 def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Finding]:
     """Air is flat and does not climb, and matter does not lie below it."""
-    apart = folds_between_edges(problem, unfolded)
-    if not air.known and apart is None:
+    if not air.known and folds_between_edges(problem, unfolded) is None:
         return
     width, period = edge_width(unfolded.shape[1]), np.float32(problem.period)
     sides: list[Any] = [
@@ -122,7 +135,7 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Find
     lines = unfolded[some] / period
     if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
         return  # Without sharp edges, a sinogram is sure even where it is negative.
-    yield "edges_apart", abs(apart or 0), np.s_[:, np.r_[:width, -width:0]]
+    yield "edges_apart", abs(folds_between_edges(problem, unfolded) or 0), np.s_[:, np.r_[:width, -width:0]]
     level = levels[2] if air.known else levels[:2].min(axis=0)
     level = np.minimum(level, np.median(level))
     height = np.quantile(lines[:, :: 1 + lines.shape[1] // _SAMPLED_COLUMNS] - level[some, None], 0.99)

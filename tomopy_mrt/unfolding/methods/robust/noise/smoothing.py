@@ -65,7 +65,7 @@ def smooth(values: Sinogram, others: Sequence[Sinogram]) -> Smoothed | None:
 
 
 @kernel(inline="always")
-def _sine(turns: np.float32) -> np.float32:
+def quick_sine(turns: np.float32) -> np.float32:
     """Within 0.002, in arithmetic that vectorises."""
     turns -= np.rint(turns)
     arch = np.float32(8) * turns * (np.float32(1) - np.float32(2) * abs(turns))
@@ -89,7 +89,7 @@ def _sum_of_sines(
     second: np.float32,
     shift: np.float32,
 ) -> np.float32:
-    return _sine(own + shift) + first * _sine(before + shift) + second * _sine(after + shift)
+    return quick_sine(own + shift) + first * quick_sine(before + shift) + second * quick_sine(after + shift)
 
 
 @kernel(fastmath=True)
