@@ -15,7 +15,7 @@ from ..core.stack import Stack
 from ..recon.options import ReconOptions
 from ..recon.recon_plan import choose_backend
 from ..recon.slices import reconstruct_into
-from ..unfolding.calibration.air import Air, listed_columns
+from ..unfolding.calibration.air import Air, choose_air, listed_columns
 from ..unfolding.functions import unfold
 from .astra_options import NAME, UNFOLDING, air_option, device_option, received_options
 
@@ -52,7 +52,8 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
             device = device_option(asked.device, card, self.options.device != "cpu")
             self.options, _ = choose_backend(replace(asked, device=device), len(theta), self.v.shape)
         self.air = air_option(self.unfolding.pop("air", None), self.geometry.columns)
-        # No rows: this only checks the options.
+        # With no rows, these only check the options. An older ASTRA would swallow their errors in run.
+        choose_air(self.air, [], 1.0, self.geometry.columns)
         unfold(np.empty((len(theta), 0, self.geometry.columns)), theta=theta, air=self.air, **self.unfolding)
 
     def run(self, iterations: int) -> None:
