@@ -15,7 +15,6 @@ from .auto import unfold_auto
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
 from .robust.neighbors import NEIGHBOR_HALO, unfold_with_neighbors
-from .robust.rounds import unfold_robust
 from .us import unfold_us
 
 
@@ -24,13 +23,14 @@ def _unfold_omp(problem: Problem) -> Sinogram:
 
 
 UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
-    "robust": unfold_robust,
     "lmu+": unfold_lmu_plus,
     "lmu": unfold_lmu,
     "us": unfold_us,
     "omp": _unfold_omp,
 }
-METHODS = ("auto", *UNFOLDERS)
+# These judge their own results, and can use neighbouring rows.
+_ROBUST_METHODS = ("auto", "robust")
+METHODS = (*_ROBUST_METHODS, *UNFOLDERS)
 # Counts and phase must come back as the input plus whole periods, and are not band-limited.
 WHOLE_FOLD_METHODS = tuple(name for name in METHODS if name not in ("lmu", "omp"))
 _HIGHEST_ORDER = 8
@@ -56,7 +56,7 @@ class Method:
     ) -> Method:
         """A ``neighbors`` of None takes them wherever the method can."""
         one_of("`method=`", name, choices)
-        can_use_neighbors = name in ("auto", "robust")
+        can_use_neighbors = name in _ROBUST_METHODS
         if neighbors and not can_use_neighbors:
             raise InputError(f"`neighbors=True` needs method 'auto' or 'robust', not {name!r}")
         order = positive_integer("`order=`", order)
@@ -88,7 +88,7 @@ class Method:
         """``problem`` is that of ``row``. Unless ``judged``, the verdict may be left out."""
         if self.neighbors:
             return unfold_with_neighbors(window, row, problem)
-        if self.name in ("auto", "robust"):
+        if self.name in _ROBUST_METHODS:
             return unfold_auto(problem)
         unfolded = UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth))
         return unfolded, judge_folds(problem, unfolded) if judged else None

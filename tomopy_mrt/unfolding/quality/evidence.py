@@ -1,7 +1,5 @@
 """Judging an unfolded sinogram without the truth."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,11 +15,11 @@ from .verdict import Verdict
 _DOUBTFUL_CHANCE = 0.25
 
 
-def judge(problem: Problem, unfolded: Sinogram, adjacent: Sequence[Problem] = ()) -> Verdict:
+def judge(problem: Problem, unfolded: Sinogram) -> Verdict:
     estimate = estimate_of(problem, unfolded)
     if estimate.is_smooth or estimate.is_gentle:
         return verdict_of(problem, Solution(unfolded))
-    estimate, smoothed = denoised(problem, estimate, adjacent)
+    estimate, smoothed = denoised(problem, estimate, ())
     return verdict_of(problem, solution_of(problem, review(estimate), smoothed))
 
 
