@@ -76,12 +76,13 @@ class Muon:
             weight.mul_(1 - 0.01 * rate).sub_(update.view(weight.shape), alpha=rate)
 
 
-def loss_of(model, batch):
+def loss_of(model, batch, dtype):
     features, rough, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch, strict=True))
-    outputs = model(features.float().permute(0, 3, 1, 2), rough[..., None].float().permute(0, 3, 1, 2))
+    with torch.autocast("cpu", enabled=dtype != torch.float32):
+        outputs = model(*(part.to(dtype).permute(0, 3, 1, 2) for part in (features, rough[..., None])))
     # Classes along the first axis vectorise well.
     chosen = torch.nonzero(rough.flatten())[:, 0]
-    outputs = outputs.permute(0, 2, 3, 1).flatten(0, 2).index_select(0, chosen).T.contiguous()
+    outputs = outputs.permute(0, 2, 3, 1).flatten(0, 2).index_select(0, chosen).T.contiguous().float()
     targets = targets.transpose(0, 1).flatten(1)[:, chosen].long()
     steps = outputs[: 2 * CLASSES].unflatten(0, (2, CLASSES))
     losses = functional.cross_entropy(steps, targets[:2], ignore_index=IGNORED, reduction="none").sum(dim=0)

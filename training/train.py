@@ -51,7 +51,7 @@ class Training:
         self.made += len(patches)
         self.pool = (self.pool + patches)[-min(LARGEST_POOL, FIRST_POOL + self.made // 2) :]
 
-    def train_a_round(self, steps):
+    def train_a_round(self, steps, dtype):
         rng, losses = np.random.default_rng([self.seed, self.step, 1]), []
         for _ in range(STEPS_A_ROUND):
             self.step += 1
@@ -59,7 +59,7 @@ class Training:
             self.adam.param_groups[0]["lr"] = 0.2 * rate
             self.model.zero_grad()
             batch = [self.pool[index] for index in rng.integers(len(self.pool), size=BATCH)]
-            of_steps, of_samples = loss_of(self.model, batch)
+            of_steps, of_samples = loss_of(self.model, batch, dtype)
             (of_steps + 0.03 * of_samples).backward()
             self.muon.step(rate)
             self.adam.step()
@@ -93,6 +93,12 @@ def main():
     parser.add_argument("output", type=Path)
     parser.add_argument("--steps", type=int, default=120_000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--arithmetic",
+        choices=("bfloat16", "float32"),
+        default="bfloat16",
+        help="float32 is the faster on a processor without instructions for bfloat16",
+    )
     parser.add_argument("--checkpoint", type=Path, default=Path("build/training.pt"))
     arguments = parser.parse_args()
     torch.set_num_threads(1)
@@ -109,14 +115,15 @@ def main():
             fresh = simulator.submit(
                 training.fresh_patches, training.model.network(), training.step + STEPS_A_ROUND
             )
-            training.train_a_round(arguments.steps)
+            training.train_a_round(arguments.steps, getattr(torch, arguments.arithmetic))
             training.add(fresh.result())
             if len(training.losses) % ROUNDS_A_CHECKPOINT == 0 or training.step >= arguments.steps:
                 training.save(arguments.checkpoint)
                 loss = np.mean(training.losses[-ROUNDS_A_CHECKPOINT:])
                 print(f"step {training.step}, {time.monotonic() - began:.0f} s, loss {loss:.4f}", flush=True)
     training.model.save(arguments.output)
-    command = f"python training/train.py {arguments.output} --steps {arguments.steps} --seed {arguments.seed}"
+    options = " ".join(f"--{name} {getattr(arguments, name)}" for name in ("steps", "seed", "arithmetic"))
+    command = f"python training/train.py {arguments.output} {options}"
     record = {"command": command, "torch": torch.__version__, "scores": scores(arguments.output)}
     arguments.output.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")
 
