@@ -46,10 +46,13 @@ def pin(rng, rows):
 
 
 def _body(rng, rows, width=(0.6, 0.9)):
+    """A pore that is drawn outside its body would be less than air, so such objects are drawn again."""
     radius = rng.uniform(*width) * COLUMNS / 2
-    add_random_object(solid := Solid(rng, radius, rows), rng, radius)
-    lines = np.stack([solid.project(THETA, COLUMNS, row - rows / 2) for row in range(rows)], axis=1)
-    return rng.uniform(0.5, 2) * lines / lines.max()
+    while True:
+        add_random_object(solid := Solid(rng, radius, rows), rng, radius)
+        lines = np.stack([solid.project(THETA, COLUMNS, row - rows / 2) for row in range(rows)], axis=1)
+        if lines.min() > -0.01 * lines.max():
+            return rng.uniform(0.5, 2) * lines / lines.max()
 
 
 def ordinary(rng, rows):

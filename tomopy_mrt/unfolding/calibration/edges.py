@@ -12,7 +12,6 @@ from ..problem import wrap
 # Two edges see the same air if they differ by no more than this share of a period, offset and scatter each.
 _SAME_AIR = 0.25
 _STEADY = 0.6
-_FLICKER, _ABOVE_NOISE = 0.2, 3
 # The longest of these running means that keeps this much of its length guides an edge.
 _GUIDES, _COHERENT = (45, 15, 5), 0.25
 
@@ -28,14 +27,6 @@ class Edges:
     left: NDArray[np.float64]
     right: NDArray[np.float64]
     alike: bool
-
-    def flicker(self) -> NDArray[np.float32] | None:
-        """The air's level at each angle, if both edges agree that it jumps between projections."""
-        if not self.alike or len(self.left) < 3:
-            return None
-        common, apart = np.diff(self.left + self.right) / 2, np.diff(self.left - self.right) / 2
-        jumps = np.abs(common).max() > _FLICKER and common.std() > _ABOVE_NOISE * apart.std()
-        return ((self.left + self.right) / 2).astype(np.float32) if jumps else None
 
 
 def edge_width(columns: int) -> int:

@@ -14,6 +14,7 @@ from .flow import cheapest_folds
 from .network.features import Estimate
 from .network.layers import trained_network
 from .network.step_costs import Prediction, predict_costs
+from .noise.flicker import flicker_in_air
 
 # The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
 EFFORT = 40
@@ -49,7 +50,7 @@ class Review:
 def estimate_of(problem: Problem, sinogram: Sinogram, is_folded: bool = False) -> Estimate:
     values = sinogram / np.float32(problem.period)
     edges = read_edges(values, 1.0)
-    flicker = edges.flicker()
+    flicker = flicker_in_air(values, edges)
     if flicker is not None:
         values -= flicker[:, None]
     return Estimate(values, is_folded, edges.alike, problem.valid, flicker)
