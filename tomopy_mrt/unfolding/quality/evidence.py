@@ -13,6 +13,10 @@ from .regions import chance_of_error
 from .verdict import Verdict
 
 _DOUBTFUL_CHANCE = 0.25
+_INVALID = AMBIGUOUS + 1
+# How much a sample's unsure steps count, by its state.
+_SAY = np.array([1, 0.3, 0, 0, 0], np.float32)
+_BORDER = 3
 
 
 def judge(problem: Problem, unfolded: Sinogram) -> Verdict:
@@ -39,29 +43,26 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
             else verdict
         )
 
-    valid = None if problem.valid is None else problem.valid.ravel()
-    states = None if solution.states is None else solution.states.ravel()
-
-    def open_to_doubt(places: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """The network has no say where the median has settled a sample."""
-        return (np.ones(places.size, bool) if valid is None else valid[places]) & (
-            states is None or states[places] == 0
-        )
-
-    doubtful = np.zeros(size, bool)
-    if states is not None:
-        outliers = np.flatnonzero(states >= OUTLIER if valid is None else (states >= OUTLIER) & valid)
-        doubtful[outliers] = True
-        verdict = verdict.with_evidence(
-            outliers=outliers.size / count, ambiguous=np.count_nonzero(states[outliers] == AMBIGUOUS) / count
-        )
-    rough, disputed = (
-        places[open_to_doubt(places)] for places in map(np.flatnonzero, (last.estimate.urgent, last.changed))
+    # The network has little say where the median has settled a sample, and none about an invalid one.
+    states = np.zeros(size, np.uint8) if solution.states is None else solution.states.ravel()
+    if problem.valid is not None:
+        states = np.where(problem.valid.ravel(), states, np.uint8(_INVALID))
+    outliers = np.flatnonzero(states >= OUTLIER)
+    outliers = outliers[states[outliers] != _INVALID]
+    ambiguous = np.count_nonzero(states[outliers] == AMBIGUOUS)
+    rough, disputed = np.flatnonzero(last.estimate.urgent), np.flatnonzero(last.changed)
+    disputed = disputed[states[disputed] == 0]
+    unsure = last.prediction.unsure.ravel()[rough] * _SAY[states[rough]]
+    verdict = verdict.with_evidence(
+        outliers=outliers.size / count,
+        ambiguous=ambiguous / count,
+        disputed=disputed.size / count,
+        unsure_steps=(unsure.sum() + ambiguous) / count,
+        unsure_border=_near_the_border(last.prediction.unsure) / count,
+        unsure_outline=0 if solution.states is None else heaviest_outline(last.prediction.unsure),
     )
-    unsure = last.prediction.unsure.ravel()[rough]
-    verdict = verdict.with_evidence(disputed=disputed.size / count, unsure_steps=unsure.sum() / count)
-    if states is not None:
-        verdict = verdict.with_evidence(unsure_outline=heaviest_outline(last.prediction.unsure))
+    doubtful = np.zeros(size, bool)
+    doubtful[outliers] = True
     doubtful[disputed] = True
     found = (
         None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last.prediction.costs)
@@ -70,7 +71,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         doubtful[rough] = True
         return verdict.with_evidence(expected_wrong=1).marking(doubtful.reshape(shape))
 
-    chosen = open_to_doubt(found[0])
+    chosen = states[found[0]] == 0
     places, chances = found[0][chosen], found[1][chosen]
     # A disputed sample is at least as likely wrong as right.
     expected = 0.5 * disputed.size + np.maximum(chances - 0.5 * last.changed.ravel()[places], 0).sum()
@@ -85,3 +86,9 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     return doubt_lines(
         verdict.marking(doubtful.reshape(shape)), problem, solution.guide, last.prediction.unsure
     )
+
+
+def _near_the_border(unsure: NDArray[np.float32]) -> float:
+    """The unsure steps there may be all that shows of a corner that is cut off. A corner counts twice."""
+    first, last = slice(_BORDER), slice(-_BORDER - 1, None)
+    return float(sum(unsure[part].sum() + unsure[:, part].sum() for part in (first, last)))

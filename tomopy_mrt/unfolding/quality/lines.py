@@ -2,9 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import maximum_filter, maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
 from ..methods.robust.masks import regions_of
+from ..methods.robust.network.features import LARGE
 from ..problem import Problem, Sinogram, round_to_folds, wrap
 from .physics import FEWEST, SAMPLED_ANGLES, Finding, with_findings
 from .verdict import Verdict
@@ -12,6 +13,9 @@ from .verdict import Verdict
 # In periods: the bend of an edge in the mean projection, and the depth of a stripe.
 _SHARP, _STRONG_STRIPE = 0.25, 0.25
 DOUBTFUL_STEP = 0.05
+# An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
+_MOVING, _IF_MOVING = 0.5, 0.1
+_RUN_OF_LINES = 5
 # The unsure steps around a bad pixel span no more columns than this.
 _STRIPE_COLUMNS = 6
 # A grid of about so many lines is laid over the sinogram, and a thin line is crossed in so many cells.
@@ -19,13 +23,16 @@ _GRID_LINES, _CROSSING = 200, 3
 # In periods: the most that a level side changes in a cell, and that a clean jump differs from whole folds.
 _LEVEL, _CLEAN = 0.15, 0.15
 _FEWEST_JUMPS = 8
+_SURE_STEP = 0.01
 
 
 def doubt_lines(verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Verdict:
     """The samples are rounded to ``guide``, and ``unsure`` is the chance that each one's steps are wrong."""
     if min(guide.shape) < FEWEST:
         return verdict
-    return with_findings(verdict, [*_standing_edges(problem, guide, unsure), _clean_jumps(problem, guide)])
+    return with_findings(
+        verdict, [*_standing_edges(problem, guide, unsure), _clean_jumps(problem, guide, unsure)]
+    )
 
 
 def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> list[Finding]:
@@ -42,7 +49,11 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     scatter = np.pad(np.diff(lines, n=2).std(axis=0), 1) / problem.period
     bends = np.maximum(bends, np.abs(steps) / 2) * minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
-    doubts = unsure[some].mean(axis=0) * maximum_filter1d(bends > _SHARP, 5)
+    moving = _is_moving(lines / np.float32(problem.period))
+    doubts = unsure[some].mean(axis=0) * maximum_filter1d(
+        (bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5
+    )
+    bends *= ~moving
     striped = is_measured & (
         np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
     )
@@ -53,7 +64,18 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     ]
 
 
-def _clean_jumps(problem: Problem, guide: Sinogram) -> Finding:
+def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:
+    """For each column, whether an edge in it moves across the pixels. ``lines`` are in periods."""
+    profile = lines.mean(axis=0)
+    beam = np.median(lines - profile, axis=1, keepdims=True)
+    lines = uniform_filter1d(lines - beam, _RUN_OF_LINES, axis=0)
+    steps = np.abs(np.diff(profile, prepend=profile[0], append=profile[-1]))
+    pixels = np.ptp(lines, axis=0) / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
+    changes = np.pad(np.ptp(np.diff(lines, n=2), axis=0), 1)
+    return (minimum_filter1d(pixels, 3) > _MOVING) & (maximum_filter1d(changes, 3) > _SHARP)
+
+
+def _clean_jumps(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Finding:
     """Level ground that rises by whole periods across a thin line, far more often than by anything else."""
     stride = max(min(guide.shape) // _GRID_LINES, 2)
     grid = guide[::stride, ::stride] / np.float32(problem.period)
@@ -65,8 +87,11 @@ def _clean_jumps(problem: Problem, guide: Sinogram) -> Finding:
         clean = jumps & (np.abs(wrap(rises)) < _CLEAN)
         marked[:, 2:-_CROSSING] |= clean
         excess += int(np.count_nonzero(clean) - 2 * np.count_nonzero(jumps & ~clean))
-    angles, columns = np.nonzero(marks)
-    return "clean_jumps", max(excess, 0) / sum(grid.shape), (stride * angles, stride * columns)
+    places = tuple(stride * index for index in np.nonzero(marks))
+    if excess > 0 and guide.size <= LARGE:
+        # The network has seen the whole line, and can vouch for an edge that is a period high by chance.
+        excess *= bool(np.median(maximum_filter(unsure, _CROSSING * stride + 1)[places]) > _SURE_STEP)
+    return "clean_jumps", max(excess, 0) / sum(grid.shape), places
 
 
 def heaviest_outline(unsure: NDArray[np.float32]) -> float:

@@ -126,8 +126,13 @@ LIMITS = {
         f"if whole columns are doubtful, leave them out with `mask=`; if not, {_TOO_FINE}",
     ),
     "unsure_outline": Limit(0.3, "an edge is unsure in {:.0%} of the projections (limit {:.0%})", _TOO_FINE),
+    "unsure_border": Limit(
+        9e-4,
+        "unsure steps at its border, {:.2%} of all, could cut off a part of it (limit {:.2%})",
+        _TOO_FINE,
+    ),
     "unsure_steps": Limit(
-        1.2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
+        2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
     ),
 }
 EVIDENCE = (*LIMITS, "outliers", "disputed")
