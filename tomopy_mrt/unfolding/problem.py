@@ -41,8 +41,17 @@ def measured(sinogram: Sinogram, period: float) -> NDArray[np.bool_]:
     """The finite samples, less the huge numbers that stand in for bad pixels. A period of 0 is unknown."""
     if not period:
         return np.isfinite(sinogram)
-    limit = np.float32(_MOST_PERIODS * period)
-    return (sinogram >= -limit) & (sinogram <= limit)
+    return _within(sinogram, np.float32(_MOST_PERIODS * period))
+
+
+@kernel
+def _within(sinogram: Sinogram, limit: np.float32) -> NDArray[np.bool_]:
+    marks = np.empty(sinogram.shape, np.bool_)
+    for angle in range(sinogram.shape[0]):
+        line, within = sinogram[angle], marks[angle]
+        for column in range(line.size):
+            within[column] = abs(line[column]) <= limit
+    return marks
 
 
 def wrap(values: Any, period: float = 1.0) -> Any:

@@ -36,6 +36,8 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     shape, size, last = problem.folded.shape, problem.folded.size, solution.last
     count = size if problem.valid is None else int(np.count_nonzero(problem.valid))
     verdict = Verdict.of(shape, invalid=1 - count / size)
+    if solution.abrupt is not None:
+        return verdict.with_evidence(expected_wrong=solution.abrupt.mean()).marking(solution.abrupt)
     if last is None:
         return (
             verdict.with_evidence(expected_wrong=1).marking(np.ones(shape, bool))

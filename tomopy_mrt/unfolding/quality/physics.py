@@ -29,7 +29,7 @@ _STANDS_OUT = 9
 _COHERENT = 0.5
 # In periods, and as shares of a phasor's length.
 _LEAST_JUMP, _LEAST_CHANGE, _LEAST_FILLING = 0.03, 0.06, 0.015
-_EMPTIED = 0.25
+_EMPTIED, _BEYOND_CHANCE = 0.25, 16
 _SOON = 8
 # Air is uneven by less than this share of the sample's height, within these limits in periods.
 _DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
@@ -74,6 +74,8 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     # Nothing in a projection without the sample departs from the rest by more than the noise.
     filling = np.maximum(1 - evenness / np.sqrt(smoothness + 1e-6), 0)
     emptied = np.minimum(filling[1:], filling[:-1]) < _EMPTIED * np.maximum(filling[1:], filling[:-1])
+    # Few and rough samples can look so by chance.
+    emptied &= np.maximum(smoothness[1:], smoothness[:-1]) ** 2 * unfolded.shape[1] / stride > _BEYOND_CHANCE
     odd = passing | _is_abrupt(smoothness, _LEAST_CHANGE) | (_is_abrupt(filling, _LEAST_FILLING) & emptied)
     if problem.valid is not None:
         measured = problem.valid[:, ::stride].mean(axis=1) > 0.5

@@ -38,6 +38,7 @@ _MOSTLY_ALIKE, _NEARLY_ALIKE = 0.1, 0.03
 _FEWEST_CHANGES = 1e-4
 # The log-odds that the agreement of several rows gives to each step.
 _INERTIA = 3.0
+_LARGE_DISPUTE = 0.01
 _LINE_FIGURES = ("standing_edge", "standing_doubt", "unsure_outline")
 
 
@@ -139,8 +140,16 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
         # The difference between two rows is smoother than either.
         difference = replace(problem, folded=wrap(problem.folded - others[0].guide, period))
         restart(others[0].guide + unfold_robust(difference), 0.0)
-    best = min(attempts, key=_rank)
-    return best if witnesses or not best.verdict.trusted else _confronted(best, list(related), period)
+    if witnesses:
+        return min(attempts, key=_rank)
+    best = min(attempts, key=lambda each: (_is_outvoted(each, list(related), period), _rank(each)))
+    return _confronted(best, list(related), period) if best.verdict.trusted else best
+
+
+def _is_outvoted(attempt: _Attempt, jury: list[_Attempt], period: float) -> bool:
+    """Whether most of the ``jury`` contradicts a large part. Cutting a row at a bad pixel leaves few doubts."""
+    against = sum(_compare(attempt, other, period).share > _LARGE_DISPUTE for other in jury)
+    return against > max(len(jury) / 2, 1)
 
 
 def _rank(attempt: _Attempt) -> tuple[bool, bool, bool, float]:

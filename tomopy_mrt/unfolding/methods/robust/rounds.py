@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.jit import kernel
 from ...problem import Problem, Sinogram, round_to_folds
 from .flow import cheapest_folds
 from .network.features import LARGE, Estimate
@@ -17,7 +16,9 @@ from .noise.flicker import faint_flicker
 from .noise.outliers import settle_outliers
 from .noise.smoothing import Smoothed, smooth
 from .review import EFFORT, Review, centered, estimate_of, review
+from .running_sum import sum_if_smooth, sum_smallest_steps
 from .slopes import start_from_slopes
+from .slow_texture import abrupt_samples, unfold_slow_texture
 
 _MOST_ROUNDS, _MOST_ROUNDS_IF_LARGE = 16, 4
 _PATIENCE, _PROGRESS = 2, 0.98
@@ -39,6 +40,7 @@ class Solution:
     """``guide`` is what the samples are rounded to, and ``states`` what `settle_outliers` made of them.
 
     ``last`` is the last review, or None if the data was too smooth to need one, or too wild to deserve one.
+    Slow texture has none either, and ``abrupt`` marks its doubtful samples.
     """
 
     guide: Sinogram
@@ -47,6 +49,7 @@ class Solution:
     is_hopeless: bool = False
     is_rounded: bool = False
     smoothed: Smoothed | None = None
+    abrupt: NDArray[np.bool_] | None = None
 
     def unfolded(self, problem: Problem) -> Sinogram:
         return self.guide if self.is_rounded else round_to_folds(self.guide, problem.folded, problem.period)
@@ -58,16 +61,19 @@ def unfold_robust(problem: Problem) -> Sinogram:
 
 def solve(problem: Problem, adjacent: Sequence[Problem] = ()) -> Solution:
     """``adjacent`` are the rows before and after, as far as they exist."""
+    if (unfolded := sum_if_smooth(problem)) is not None:
+        return Solution(unfolded, is_rounded=True)
     folded = estimate_of(problem, problem.folded, is_folded=True)
-    if folded.is_smooth and folded.flicker is None:
-        return Solution(_sum_smallest_steps(problem.folded, problem.period), is_rounded=True)
     if folded.is_gentle and (other := start_from_slopes(folded)) and other.is_gentle:
         return Solution(_scaled(problem, other, other.values))
+    if other := unfold_slow_texture(folded):
+        unfolded = round_to_folds(_scaled(problem, other, other.values), problem.folded, problem.period)
+        return Solution(unfolded, is_rounded=True, abrupt=abrupt_samples(other.values))
     folded, smoothed = denoised(problem, folded, adjacent)
     if _is_hopeless(folded):
         other = start_from_slopes(folded)
         if other is None or other.has_sloping_air or _is_hopeless(other):
-            return Solution(_sum_smallest_steps(problem.folded, problem.period), is_hopeless=True)
+            return Solution(sum_smallest_steps(problem), is_hopeless=True)
         return solution_of(problem, refine(other), smoothed)
     if (last := _quick_review(folded)) is not None:
         return solution_of(problem, refine(last.estimate, last), smoothed)
@@ -189,18 +195,3 @@ def _has_stalled(wrong_steps: list[float], size: int) -> bool:
     earlier, recent = wrong_steps[:-_PATIENCE], wrong_steps[-_PATIENCE:]
     most = _MOST_ROUNDS_IF_LARGE if size > LARGE else _MOST_ROUNDS
     return len(wrong_steps) == most or min(recent) > _PROGRESS * min(earlier, default=np.inf)
-
-
-@kernel
-def _sum_smallest_steps(folded: Sinogram, period: float) -> Sinogram:
-    """Smooth data has no loop whose smallest steps fail to add up, so any path gives the same folds."""
-    unfolded = np.empty_like(folded)
-    inverse, folds = np.float32(1 / period), np.zeros(folded.shape[1], np.float32)
-    for column in range(1, folded.shape[1]):
-        folds[column] = folds[column - 1] + np.rint((folded[0, column - 1] - folded[0, column]) * inverse)
-    for angle in range(folded.shape[0]):
-        above, line, result = folded[max(angle - 1, 0)], folded[angle], unfolded[angle]
-        for column in range(folded.shape[1]):
-            folds[column] += np.rint((above[column] - line[column]) * inverse)
-            result[column] = line[column] + period * folds[column]
-    return unfolded

@@ -14,8 +14,6 @@ from .context import Context, prediction_errors
 from .roughness import bends_gently, grade_samples, rough_samples, step_between, urgent_samples
 
 FEATURES = 22
-# A few projections are enough to show that noisy data is not smooth.
-_GLANCE = 16
 # The samples of a sinogram on which time matters.
 LARGE = 1_000_000
 
@@ -43,12 +41,7 @@ class Estimate:
     @property
     def is_smooth(self) -> bool:
         """Whether every step is so small that no loop of them can fail to add up."""
-        middle = self.values[len(self.values) // 2 :][:_GLANCE]
-        return (
-            self.valid is None
-            and not grade_samples(middle, np.float32(self.is_folded))[1:-1].any()
-            and not self.grades.any()
-        )
+        return self.valid is None and not self.grades.any()
 
     @property
     def is_gentle(self) -> bool:

@@ -8,7 +8,7 @@ from ....problem import Sinogram
 from ..masks import dilated, window_sums
 
 # In periods. A step or bend beyond the first two is notable, and a step beyond the third is alarming.
-_STEEP, _BENT, _ALARMING = 0.25, 0.3, 0.4
+STEEP, BENT, _ALARMING = 0.25, 0.3, 0.4
 # Noise makes a few notable samples here and there; an edge makes this many within the window.
 _CROWD = 6
 _WINDOW_ANGLES, _WINDOW_COLUMNS = 2, 4
@@ -30,7 +30,7 @@ def step_between(start: np.float32, end: np.float32, wrapped: np.float32) -> np.
 def _grade(before: np.float32, here: np.float32, after: np.float32, wrapped: np.float32) -> np.uint8:
     entering, leaving = step_between(before, here, wrapped), step_between(here, after, wrapped)
     steepest = max(abs(entering), abs(leaving))
-    notable = (steepest > np.float32(_STEEP)) | (abs(leaving - entering) > np.float32(_BENT))
+    notable = (steepest > np.float32(STEEP)) | (abs(leaving - entering) > np.float32(BENT))
     return np.uint8(notable) + np.uint8(steepest > np.float32(_ALARMING))
 
 
