@@ -41,14 +41,14 @@ def pose(sinogram: Sinogram, threshold: float, geometry: Geometry, is_folded: bo
 
 
 def finish(
-    problem: Problem, air: Air, unfolded: Sinogram, verdict: Verdict | None
+    problem: Problem, air: Air, unfolded: Sinogram, verdict: Verdict | None, is_air_lowest: bool
 ) -> tuple[Sinogram, Verdict | None]:
     """Settle the level, and give the samples back as they came."""
     if problem.period:
         unfolded = close_gap(problem, unfolded)
         folds = round(air.offset(unfolded) / problem.period)
         unfolded = _shifted(unfolded, problem, -folds) if folds else unfolded
-    verdict = verdict and _complete(verdict, problem, air, unfolded)
+    verdict = verdict and _complete(verdict, problem, air, unfolded, is_air_lowest)
     if problem.valid is not None:
         unfolded = np.where(problem.valid, unfolded, np.float32(np.nan))
     return _unsorted(unfolded, problem.permutation), verdict
@@ -65,9 +65,11 @@ def check_row(unfolded: Sinogram, threshold: float, geometry: Geometry, air: Air
     return verdict.with_evidence(wild=wild.mean()).marking(verdict.doubtful | wild)
 
 
-def _complete(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
+def _complete(
+    verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool = True
+) -> Verdict:
     """Add the doubts that the steps cannot show, and lay the map out as the samples came."""
-    verdict = doubt_by_physics(doubt_gaps(verdict, problem, unfolded), problem, air, unfolded)
+    verdict = doubt_by_physics(doubt_gaps(verdict, problem, unfolded), problem, air, unfolded, is_air_lowest)
     offset = abs(air.offset(unfolded)) / problem.period
     if verdict.doubtful_count:
         doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid

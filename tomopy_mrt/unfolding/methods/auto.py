@@ -3,14 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
-from ..quality.reasons import LIMITS
 from ..quality.regions import tempted_folds
 from ..quality.verdict import WRONG_LIMIT, Verdict
-from .robust.masks import regions_of
+from .robust.masks import isolated
 from .robust.network.features import LARGE
 from .robust.rounds import Solution, refine, solution_of, solve
 
@@ -32,10 +29,8 @@ def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple
 
 
 def is_worth_retrying(verdict: Verdict) -> bool:
-    """Another try at a large row takes seconds, and does not save one that is unsure all over."""
-    is_lost = (
-        math.prod(verdict.shape) > LARGE and verdict.evidence["unsure_steps"] > LIMITS["unsure_steps"].most
-    )
+    """Another try at a large row takes seconds, and saves none that is unsure all over or along a fringe."""
+    is_lost = math.prod(verdict.shape) > LARGE and {"unsure_steps", "clean_jumps"} & {*verdict.broken_limits}
     return not (verdict.trusted or is_lost)
 
 
@@ -45,12 +40,9 @@ def _second_guess(problem: Problem, solution: Solution) -> Solution | None:
     folds = None if last is None or solution.is_hopeless else tempted_folds(last.prediction.costs)
     if last is None or folds is None:
         return None
-    places = np.flatnonzero(folds != 0)
-    regions = regions_of(places, folds.shape[1])
-    is_small = np.bincount(regions)[regions] < WRONG_LIMIT * folds.size
-    if is_small.all():
+    folds[isolated(folds != 0, WRONG_LIMIT * folds.size)] = 0
+    if not folds.any():
         return None
-    folds.ravel()[places[is_small]] = 0
     rival = refine(last.estimate.plus(folds))
     is_better = rival.prediction.wrong_steps < _CLEARLY_BETTER * last.prediction.wrong_steps
     return solution_of(problem, rival, solution.smoothed) if is_better and not rival.is_hopeless else None

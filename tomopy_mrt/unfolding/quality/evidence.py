@@ -65,6 +65,10 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
     )
     doubtful = np.zeros(size, bool)
     doubtful[outliers] = True
+    if solution.terraces is not None:
+        cut_off = solution.terraces.cut_off(shape).ravel()
+        verdict = verdict.with_evidence(clean_jumps=cut_off.mean())
+        doubtful |= cut_off
     doubtful[disputed] = True
     found = (
         None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last.prediction.costs)

@@ -2,10 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter, maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
 from ..methods.robust.masks import regions_of
-from ..methods.robust.network.features import LARGE
 from ..problem import Problem, Sinogram, round_to_folds, wrap
 from .physics import FEWEST, SAMPLED_ANGLES, Finding, with_findings
 from .verdict import Verdict
@@ -18,21 +17,13 @@ _MOVING, _IF_MOVING = 0.5, 0.1
 _RUN_OF_LINES = 5
 # The unsure steps around a bad pixel span no more columns than this.
 _STRIPE_COLUMNS = 6
-# A grid of about so many lines is laid over the sinogram, and a thin line is crossed in so many cells.
-_GRID_LINES, _CROSSING = 200, 3
-# In periods: the most that a level side changes in a cell, and that a clean jump differs from whole folds.
-_LEVEL, _CLEAN = 0.15, 0.15
-_FEWEST_JUMPS = 8
-_SURE_STEP = 0.01
 
 
 def doubt_lines(verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Verdict:
     """The samples are rounded to ``guide``, and ``unsure`` is the chance that each one's steps are wrong."""
     if min(guide.shape) < FEWEST:
         return verdict
-    return with_findings(
-        verdict, [*_standing_edges(problem, guide, unsure), _clean_jumps(problem, guide, unsure)]
-    )
+    return with_findings(verdict, _standing_edges(problem, guide, unsure))
 
 
 def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> list[Finding]:
@@ -73,25 +64,6 @@ def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:
     pixels = np.ptp(lines, axis=0) / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
     changes = np.pad(np.ptp(np.diff(lines, n=2), axis=0), 1)
     return (minimum_filter1d(pixels, 3) > _MOVING) & (maximum_filter1d(changes, 3) > _SHARP)
-
-
-def _clean_jumps(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Finding:
-    """Level ground that rises by whole periods across a thin line, far more often than by anything else."""
-    stride = max(min(guide.shape) // _GRID_LINES, 2)
-    grid = guide[::stride, ::stride] / np.float32(problem.period)
-    marks, excess = np.zeros(grid.shape, bool), -_FEWEST_JUMPS
-    for values, marked in ((grid, marks), (grid.T, marks.T)):
-        is_level = np.abs(np.diff(values)) < _LEVEL
-        rises = values[:, 1 + _CROSSING : -1] - values[:, 1 : -1 - _CROSSING]
-        jumps = is_level[:, : -1 - _CROSSING] & is_level[:, 1 + _CROSSING :] & (np.abs(rises) > 0.5)
-        clean = jumps & (np.abs(wrap(rises)) < _CLEAN)
-        marked[:, 2:-_CROSSING] |= clean
-        excess += int(np.count_nonzero(clean) - 2 * np.count_nonzero(jumps & ~clean))
-    places = tuple(stride * index for index in np.nonzero(marks))
-    if excess > 0 and guide.size <= LARGE:
-        # The network has seen the whole line, and can vouch for an edge that is a period high by chance.
-        excess *= bool(np.median(maximum_filter(unsure, _CROSSING * stride + 1)[places]) > _SURE_STEP)
-    return "clean_jumps", max(excess, 0) / sum(grid.shape), places
 
 
 def heaviest_outline(unsure: NDArray[np.float32]) -> float:

@@ -39,11 +39,13 @@ _WIDTH = 7
 _EDGE = 0.4
 
 
-def doubt_by_physics(verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram) -> Verdict:
+def doubt_by_physics(
+    verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool
+) -> Verdict:
     if min(unfolded.shape) < FEWEST:
         return verdict
     findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded)]
-    return with_findings(verdict, findings)
+    return with_findings(verdict, [each for each in findings if is_air_lowest or each[0] != "below_air"])
 
 
 def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:

@@ -93,8 +93,8 @@ LIMITS = {
         _OFF_AXIS,
     ),
     "clean_jumps": Limit(
-        0.05,
-        "level ground jumps by whole periods along lines {:.2f} times as long as its sides (limit {:.2f})",
+        WRONG_LIMIT / 2,
+        "a thin line could shift {:.2%} of its samples by whole periods (limit {:.2%})",
         _TOO_FINE,
     ),
     "stripes": Limit(

@@ -32,6 +32,11 @@ class Signal(ABC):
     def result_dtype(self) -> type:
         return np.float32
 
+    @property
+    def is_air_lowest(self) -> bool:
+        """Whether nothing can lie far below the columns that set the level."""
+        return True
+
     def only_for(self, rows: range) -> Signal:
         """The same without what other rows need, to keep a worker's task small."""
         return self

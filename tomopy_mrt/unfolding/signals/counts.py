@@ -26,7 +26,6 @@ from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
 from ..quality.report import pixel_list
 from ..quality.verdict import Verdict
-from ..quality.walls import walled_off
 from .base import Signal
 
 _EXACT_IN_FLOAT32 = 2**24
@@ -181,6 +180,11 @@ class Counts(Signal):
     def result_dtype(self) -> type:
         return np.float32 if 4 * self.counter.brightest < _EXACT_IN_FLOAT32 else np.float64
 
+    @property
+    def is_air_lowest(self) -> bool:
+        """Edges that lie behind matter are no air, so other parts may be brighter."""
+        return self.counter.transmission >= _CLEAR
+
     def only_for(self, rows: range) -> Counts:
         counter = self.counter.select(slice(rows.start - self.first_row, rows.stop - self.first_row))
         return replace(self, counter=counter, first_row=rows.start)
@@ -224,15 +228,12 @@ class Counts(Signal):
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
             "impossible_counts": impossible.mean(),
         }
-        if (unsure := verdict.evidence["unsure_steps"]) and _could_hide_a_fold(above_dark):
+        # Noise raises about two doubts for each ambiguous sample, and hides no shadow.
+        unsure = verdict.evidence["unsure_steps"] - 2 * verdict.evidence["ambiguous"]
+        if unsure > 0 and _could_hide_a_fold(above_dark):
             figures["steep_shadow"] = unsure
-        if own.transmission < _CLEAR:
-            # Edges that lie behind matter are no air, so other parts may be brighter.
-            figures["below_air"] = 0
-        cut_off = walled_off(verdict.doubtful) & valid if verdict.doubtful_count else False
-        figures["expected_wrong"] = max(verdict.evidence["expected_wrong"], np.mean(cut_off) / 2)
         judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
-        return counts, judged.marking(verdict.doubtful | in_doubt | impossible | cut_off)
+        return counts, judged.marking(verdict.doubtful | in_doubt | impossible)
 
 
 def _could_hide_a_fold(counts: Frame) -> bool:

@@ -46,6 +46,7 @@ _TRIED_IMAGES, _NOISE_PROBES = 5, 8
 _MOSTLY = 0.75
 # Shares of an image: expected to be wrong if a method is lost, and in dispute if its flaws are local.
 _LOST, _LOCAL = 0.05, 0.2
+_LOCAL_DOUBTS = {"expected_wrong", "unsure_steps", "unsure_border"}
 # Shifts along the axis change the sum of a projection by less than this share.
 _SAME_TOTAL = 0.05
 
@@ -196,7 +197,7 @@ class Projections:
         if standing > Standing.NONE and (is_lost or apart.mean() < _LOST):
             unwrapped = plain
         # A flaw in a few lines need not cost the other rows their trust.
-        is_local = not is_lost and set(verdict.broken_limits) <= {"expected_wrong", "unsure_steps"}
+        is_local = not is_lost and set(verdict.broken_limits) <= _LOCAL_DOUBTS
         if not is_local:
             return UnwrappedImage.of(turns, unwrapped, Standing.LIKELY)
         doubtful = verdict.doubtful | (apart & (apart.mean() < _LOCAL))

@@ -52,11 +52,11 @@ def _sum_windows(
                 line[column] = min(sums[column], np.uint16(most))
 
 
-def isolated(marks: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The marks that lie alone or in tiny clusters."""
+def isolated(marks: NDArray[np.bool_], largest: float = _LARGEST_CLUSTER) -> NDArray[np.bool_]:
+    """The marks that lie alone or in clusters of at most so many."""
     places, alone = np.flatnonzero(marks), np.zeros(marks.shape, bool)
     regions = regions_of(places, marks.shape[1])
-    alone.ravel()[places] = np.bincount(regions)[regions] <= _LARGEST_CLUSTER
+    alone.ravel()[places] = np.bincount(regions)[regions] <= largest
     return alone
 
 

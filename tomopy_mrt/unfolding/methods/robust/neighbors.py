@@ -147,7 +147,7 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
 
 
 def _is_outvoted(attempt: _Attempt, jury: list[_Attempt], period: float) -> bool:
-    """Whether most of the ``jury`` contradicts a large part. Cutting a row at a bad pixel leaves few doubts."""
+    """Whether most of the ``jury`` contradicts a large part. A cut at a bad pixel leaves few doubts."""
     against = sum(_compare(attempt, other, period).share > _LARGE_DISPUTE for other in jury)
     return against > max(len(jury) / 2, 1)
 

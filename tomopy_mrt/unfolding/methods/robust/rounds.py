@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...problem import Problem, Sinogram, round_to_folds
 from .flow import cheapest_folds
+from .masks import isolated
 from .network.features import LARGE, Estimate
 from .network.step_costs import costs_by_size
 from .noise.flicker import faint_flicker
@@ -19,6 +20,7 @@ from .review import EFFORT, Review, centered, estimate_of, review
 from .running_sum import sum_if_smooth, sum_smallest_steps
 from .slopes import start_from_slopes
 from .slow_texture import abrupt_samples, unfold_slow_texture
+from .terraces import Terraces
 
 _MOST_ROUNDS, _MOST_ROUNDS_IF_LARGE = 16, 4
 _PATIENCE, _PROGRESS = 2, 0.98
@@ -33,6 +35,7 @@ _QUICK, _QUICK_IN_A_COLUMN = 0.12, 0.05
 # Where this share of the samples is rough, a strip of the projections is tried first.
 _MOSTLY_ROUGH, _STRIP_SHARE, _SHORTEST_STRIP = 0.35, 1 / 32, 16
 _HOPELESS_STRIP = 0.05
+_TIDIED = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,8 @@ class Solution:
     """``guide`` is what the samples are rounded to, and ``states`` what `settle_outliers` made of them.
 
     ``last`` is the last review, or None if the data was too smooth to need one, or too wild to deserve one.
-    Slow texture has none either, and ``abrupt`` marks its doubtful samples.
+    Slow texture has none either, and ``abrupt`` marks its doubtful samples. In a large sinogram, any
+    ``terraces`` of the last review have been levelled in the guide.
     """
 
     guide: Sinogram
@@ -49,6 +53,7 @@ class Solution:
     is_hopeless: bool = False
     is_rounded: bool = False
     smoothed: Smoothed | None = None
+    terraces: Terraces | None = None
     abrupt: NDArray[np.bool_] | None = None
 
     def unfolded(self, problem: Problem) -> Sinogram:
@@ -133,12 +138,20 @@ def solution_of(problem: Problem, last: Review, smoothed: Smoothed | None) -> So
     # A small sinogram has been refined until nothing is left to gain.
     is_revised = last.folds.size > LARGE and _is_settled(last)
     values = last.revised().values if is_revised else last.estimate.values
+    terraces = None if last.is_hopeless else Terraces.of(values, last.prediction.unsure)
+    if terraces is not None and values.size > LARGE:
+        values = _levelled(replace(last.estimate, values=values), terraces)
     states = None
     if smoothed is not None and smoothed.tiles.alike.any():
         values, states = settle_outliers(values, smoothed)
-    return Solution(
-        _scaled(problem, last.estimate, values), last, states, last.is_hopeless, smoothed=smoothed
-    )
+    guide = _scaled(problem, last.estimate, values)
+    return Solution(guide, last, states, last.is_hopeless, smoothed=smoothed, terraces=terraces)
+
+
+def _levelled(estimate: Estimate, terraces: Terraces) -> Sinogram:
+    """The network then tidies the lines, but may not raise the terraces again."""
+    last = review(estimate.plus(terraces.levelling_folds(estimate.values)))
+    return last.estimate.plus(last.folds * isolated(last.changed, _TIDIED * last.folds.size)).values
 
 
 def _scaled(problem: Problem, estimate: Estimate, values: Sinogram) -> Sinogram:
