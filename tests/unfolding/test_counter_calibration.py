@@ -168,3 +168,17 @@ def test_savu_at_14_bits_needs_no_mask(data_folder):
     assert report.trusted.all()
     assert {(28, 63), (124, 46)} <= set(map(tuple, report.bad_pixels))
     assert len(report.bad_pixels) < 15
+
+
+@pytest.mark.parametrize(("level", "step"), [(3.6, 1.9), (6.9, 3.1)])
+def test_a_band_that_steps_by_whole_periods_and_moves_the_level_is_not_silent(level, step):
+    beam = beam_of(1, 0.003) * (level + step * (np.arange(ROWS) >= 7))[:, None]
+    wrong, report, *_ = unfold(beam, 1.5 * LINES)
+    assert not report.trusted[wrong].any()
+
+
+def test_edges_behind_matter_raise_no_doubt_about_brighter_parts():
+    lines = 0.5 - LINES / 2 + np.random.default_rng(0).normal(0, 0.025, (len(THETA), ROWS, COLUMNS))
+    _, report, *_ = unfold(beam_of(5), lines, air=0.5)
+    assert report.trusted.all()
+    assert report.doubtful.mean() < 0.005

@@ -91,3 +91,14 @@ def test_an_ordinary_body_raises_no_doubt(body):
     assert report.trusted[0]
     assert report.level_known
     assert report.reasons(0) == []
+
+
+def test_a_symmetric_sample_that_leaves_the_field_is_no_flickering_beam():
+    truth = measured([Ellipse(0, 0, 1.25, 0.75, 0, 1)], 5)
+    np.testing.assert_allclose(np.ptp(unfold(truth)[0] - truth), 0, atol=1e-4)
+
+
+def test_an_edge_that_moves_by_a_pixel_is_believed_and_one_that_stands_is_not():
+    standing, moving = (measured([Ellipse(offset, 0, 0.6, 0.6, 0, 1)], 8) for offset in (0, 0.015))
+    assert "the same at all angles" in mrt.check(standing, 0.5).reasons(0)[0]
+    assert mrt.check(moving, 0.5).trusted[0]

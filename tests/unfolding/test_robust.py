@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, wrong_share
+from tomopy_mrt.unfolding.methods.robust.running_sum import sum_if_smooth
+from tomopy_mrt.unfolding.problem import Problem
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
 # The reach of the best general phase unwrapper, in quarter octaves of compression.
@@ -89,3 +92,27 @@ def test_measured_scans_hold_at_the_best_peers_reach(measured_scan, name):
     assert wrong_share(unfolded, truth, threshold) <= WRONG_LIMIT
     if name != "dendrite":  # which has no air
         assert abs(np.median(unfolded - truth)) < 0.05 * threshold
+
+
+def test_fine_texture_that_turns_slowly_is_followed_along_the_angles():
+    rng = np.random.default_rng(0)
+    texture = gaussian_filter1d(rng.normal(size=(2000, 40)), 10, axis=0)
+    truth = 0.35 * texture / texture.std() + rng.normal(0, 0.015, texture.shape)
+    assert (np.abs(np.diff(truth)) > 0.5).mean() > 0.25
+    unfolded, report = mrt.unfold(mrt.fold(truth, 0.5), 0.5, return_report=True)
+    assert np.ptp(unfolded - truth) < 1e-4
+    assert report.trusted[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_running_sum_is_taken_only_where_all_steps_and_bends_are_small(seed):
+    rng = np.random.default_rng(seed)
+    truth = 0.1 * np.arange(12) + rng.normal(0, 0.04, (9, 12))
+    is_smooth = all(
+        np.abs(np.diff(truth, order, axis)).max() <= most
+        for order, most in ((1, 0.25), (2, 0.3))
+        for axis in (0, 1)
+    )
+    unfolded = sum_if_smooth(Problem(mrt.fold(truth, 0.5).astype(np.float32), 0.5, None))
+    assert (unfolded is not None) == is_smooth
+    assert not is_smooth or np.ptp(unfolded - truth) < 1e-5

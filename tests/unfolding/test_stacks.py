@@ -103,3 +103,11 @@ def test_large_rows_find_a_steep_edge_that_stands_still():
     assert truth.size > features.LARGE
     assert np.abs(np.diff(truth)).max() > 0.6
     np.testing.assert_allclose(mrt.unfold(mrt.fold(truth, 0.5), 0.5), truth, atol=1e-4)
+
+
+def test_doubtful_rows_outvote_one_that_bad_pixels_cut_in_two(solid):
+    truth = solid + np.random.default_rng(0).normal(0, 0.17, solid.shape)
+    truth[:, 2, 60:63] += [0.25, 0.5, 0.75]
+    counted = without_outliers(truth)
+    counted[:, 2, 60:63] = np.nan
+    assert wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5), counted, 0.5) < 2 * WRONG_LIMIT

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
-from ..quality.regions import tempted_folds
 from ..quality.verdict import WRONG_LIMIT, Verdict
 from .robust.masks import isolated
 from .robust.network.features import LARGE
@@ -37,10 +36,10 @@ def is_worth_retrying(verdict: Verdict) -> bool:
 def _second_guess(problem: Problem, solution: Solution) -> Solution | None:
     """The rounds cannot move a large region across a ridge of costs, so the least sure ones are pushed."""
     last = solution.last
-    folds = None if last is None or solution.is_hopeless else tempted_folds(last.prediction.costs)
+    folds = None if last is None or solution.is_hopeless else last.tempted_folds
     if last is None or folds is None:
         return None
-    folds[isolated(folds != 0, WRONG_LIMIT * folds.size)] = 0
+    folds = folds * ~isolated(folds != 0, WRONG_LIMIT * folds.size)
     if not folds.any():
         return None
     rival = refine(last.estimate.plus(folds))

@@ -70,9 +70,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         verdict = verdict.with_evidence(clean_jumps=cut_off.mean())
         doubtful |= cut_off
     doubtful[disputed] = True
-    found = (
-        None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last.prediction.costs)
-    )
+    found = None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last)
     if found is None:
         doubtful[rough] = True
         return verdict.with_evidence(expected_wrong=1).marking(doubtful.reshape(shape))

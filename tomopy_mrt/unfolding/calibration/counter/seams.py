@@ -25,6 +25,8 @@ from .flat_frames import Frame
 from .odd_pixels import off_line
 
 _OTHER_FOLDS = np.array([-2, -1, 1, 2])
+# A flat that is periods off puts the level off too, and with it the scale of the transmission.
+_SEAM_FOLDS = (*_OTHER_FOLDS, *np.outer([-1, 1], [1.5, 2.5, 3, 3.5, 4, 4.5, 5]).ravel())
 _MOST_SAMPLES, _ROUNDS = 1024, 4
 # The flat alone leaves a step unsure if it is large, or fairly large and unlike the steps beside it.
 _LARGE, _ABRUPT, _ROUGH = 0.4, 0.25, 0.2
@@ -146,8 +148,8 @@ def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
     lines, found = lines[1 - stiller > _SEAM * spreads[lines]], np.zeros(len(misses), bool)
     # The side whose flat is off has a wrong transmission too, and the nearest pixels hold the miss itself.
     sides = shares[np.maximum(lines - 1, 0)], shares[np.minimum(lines + 2, len(misses))]
-    for side, folds in product(sides, _OTHER_FOLDS):
-        rest = _mean_phasor(misses[lines] - folds * side, valid[lines])
+    for side, folds in product(sides, _SEAM_FOLDS):
+        rest = _mean_phasor(misses[lines] + folds * (1 - side), valid[lines])
         found[lines] |= (1 - np.abs(rest) < _SEAM * spreads[lines]) & (np.abs(np.angle(rest)) < _SLACK)
     return found
 

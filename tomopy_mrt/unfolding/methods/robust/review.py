@@ -15,6 +15,7 @@ from .network.features import Estimate
 from .network.layers import trained_network
 from .network.step_costs import Prediction, predict_costs
 from .noise.flicker import flicker_in_air
+from .temptation import tempting
 
 # The faces that the flow may visit for each sample. Only hopeless data needs more than a few.
 EFFORT = 40
@@ -42,6 +43,12 @@ class Review:
         marks[:-1] = self.folds[:-1] != self.folds[1:]
         marks[:, :-1] |= self.folds[:, :-1] != self.folds[:, 1:]
         return marks
+
+    @cached_property
+    def tempted_folds(self) -> NDArray[np.int16] | None:
+        """What the flow would add if every change were cheaper, or None if it gives up."""
+        folds, solved = cheapest_folds(tempting(self.prediction.costs), EFFORT)
+        return centered(folds) if solved else None
 
     def revised(self) -> Estimate:
         return self.estimate.plus(self.folds)

@@ -103,7 +103,7 @@ def _cell_heights(values: Sinogram, side: int) -> NDArray[np.float32]:
 
 def _crossings(
     regions: NDArray[np.int32], heights: NDArray[np.float32], cells: NDArray[np.intp]
-) -> tuple[NDArray[np.int32], NDArray[np.float32], NDArray[np.intp]]:
+) -> list[NDArray[Any]]:
     """Where a line of cells crosses to another region: the two, the rise if both are level, and the cell."""
     lines, places = np.nonzero(regions)
     numbers, gaps = regions[lines, places], np.diff(places)
@@ -113,7 +113,7 @@ def _crossings(
     slopes = np.abs(heights[line, [before, after]] - heights[line, [start, stop]]).max(axis=0) / 2
     rises = np.where(slopes * gaps[found] < _LEVEL, heights[line, stop] - heights[line, start], np.nan)
     pairs = np.stack([numbers[found], numbers[found + 1]], axis=1)
-    return np.sort(pairs), rises * np.sign(np.diff(pairs)[:, 0]), cells[line, (start + stop) // 2]
+    return [np.sort(pairs), rises * np.sign(np.diff(pairs)[:, 0]), cells[line, (start + stop) // 2]]
 
 
 def _clean_jumps(
