@@ -15,7 +15,7 @@ import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import COMPRESSIONS, WRONG_LIMIT, fold_at, reach, sweep, wrong_share
 
 # The limits were set on other seeds.
-SEEDS = range(1000, 1064)
+SEEDS = range(2000, 2064)
 HEADER = ["over 1% wrong: trusted", "over 0.1% wrong: trusted", "right: trusted"]
 
 

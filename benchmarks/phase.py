@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter, shift
 from skimage.restoration import unwrap_phase
 
 import tomopy_mrt as mrt
+from tomopy_mrt.studies.reach import WRONG_LIMIT
 
 ANGLES, ROWS, COLUMNS = 180, 24, 192
 NOISE = 0.1
@@ -56,8 +57,12 @@ def compare(truth, theta, pixels=0, noise=0.0, slope=0.0):
     folds = np.rint((np.array([unwrap_phase(image, rng=0) for image in wrapped]) - tilted) / (2 * np.pi))
     theirs = np.mean([1 - np.unique(image, return_counts=True)[1].max() / image.size for image in folds])
     phase, report = mrt.unfold_phase(wrapped, theta, return_report=True)
-    ours = np.mean(np.abs(phase - truth) > np.pi)
-    return [pixels, f"{theirs:.3%}", f"{ours:.3%}", f"{report.trusted.sum()} of {report.trusted.size}"]
+    wrong = (np.abs(phase - truth) > np.pi).mean(axis=(0, 2))
+    trusted = [
+        f"{report.trusted[rows].sum()} of {rows.sum()}"
+        for rows in (wrong <= WRONG_LIMIT, wrong > WRONG_LIMIT)
+    ]
+    return [pixels, f"{theirs:.3%}", f"{wrong.mean():.3%}", *trusted]
 
 
 def main():
@@ -73,7 +78,17 @@ def main():
             [f"hl60 times {times}", *compare(times * cell["phase"].astype(float), cell["theta"], pixels)]
             for times, pixels in ((8, 0), (16, 0), (10, 4), (24, 0))
         ]
-    print_table(["object", "shifts in pixels", "scikit-image", "unfold_phase", "rows trusted"], rows)
+    print_table(
+        [
+            "object",
+            "shifts in pixels",
+            "scikit-image",
+            "unfold_phase",
+            "right rows trusted",
+            "wrong rows trusted",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":

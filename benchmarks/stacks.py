@@ -121,7 +121,8 @@ def measured():
     with np.load(data_folder() / "files/hl60.npz") as cell:
         hl60 = Case.of(cell["phase"][:, 54:86], cell["theta"])
     savu = line_integrals("savu_image_test", angle_entries=(10, 101))
-    print_reach([("psi_ct5s", line_integrals("psi_ct5s.h5")), ("savu_image_test", savu), ("hl60", hl60)])
+    psi, diad = line_integrals("psi_ct5s.h5"), line_integrals("k11_diad/k11-18014.nxs")
+    print_reach([("psi_ct5s", psi), ("savu_image_test", savu), ("hl60", hl60), ("k11_diad", diad)])
 
 
 def simulated():
