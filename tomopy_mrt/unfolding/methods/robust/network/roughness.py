@@ -16,6 +16,8 @@ _MARGIN_ANGLES, _MARGIN_COLUMNS = 1, 4
 # An edge that hides whole folds bends by more than this somewhere, even once the bend is folded.
 _GENTLE = 0.15
 _AROUND_ALARMING = 3, 5
+# So few alarming samples are noise, which the loops around them settle.
+_LONE = 3
 _STANDING = 0.6
 _STRIP_ANGLES, _STRIP_SPACING = 12, 200
 
@@ -87,7 +89,10 @@ def urgent_samples(
     An edge that hides a fold shows alarming steps wherever it moves across a pixel. One that stands still
     is notable in the same column at most angles, and a strip of angles now and then finds the rest.
     """
-    alarming = grades > 1 if valid is None else (grades > 1) | ~valid
+    alarming = grades > 1
+    alarming &= window_sums(alarming, *_AROUND_ALARMING) > _LONE
+    if valid is not None:
+        alarming |= ~valid
     urgent = dilated(alarming, *_AROUND_ALARMING)
     urgent[np.arange(len(urgent)) % _STRIP_SPACING < _STRIP_ANGLES] = True
     standing = (grades[::_STRIP_ANGLES] > 0).mean(axis=0, keepdims=True) > _STANDING

@@ -69,7 +69,7 @@ def costs_by_size(estimate: Estimate) -> StepCosts:
     )
     if estimate.is_folded:
         _fill_smallest_steps(values, costs.best)
-    _price_by_size(values, estimate.rough, costs.up, costs.down)
+    _price_by_size(values, np.flatnonzero(estimate.rough), costs.up, costs.down)
     seam = (ALONG_DETECTOR, slice(None), -1)
     costs.best[seam] = np.clip(np.rint(values[:, -1] - values[:, 0]), -1000, 1000)
     costs.up[seam] = costs.down[seam] = _AIR_TIE if estimate.in_air else 0
@@ -78,17 +78,16 @@ def costs_by_size(estimate: Estimate) -> StepCosts:
 
 @kernel(fastmath=True)
 def _price_by_size(
-    values: Sinogram, rough: NDArray[np.bool_], up: NDArray[np.uint8], down: NDArray[np.uint8]
+    values: Sinogram, places: NDArray[np.intp], up: NDArray[np.uint8], down: NDArray[np.uint8]
 ) -> None:
-    for angle in range(values.shape[0] - 1):
-        marks = rough[angle]
-        for column in range(values.shape[1] - 1):
-            if marks[column]:
-                for direction in range(2):
-                    step = values[angle + direction, column + 1 - direction] - values[angle, column]
-                    step -= np.rint(step)
-                    up[direction, angle, column] = 1 + int(_SMOOTH * min(1 + 2 * step, 1))
-                    down[direction, angle, column] = 1 + int(_SMOOTH * min(1 - 2 * step, 1))
+    for place in places:
+        angle, column = divmod(place, values.shape[1])
+        if angle + 1 < values.shape[0] and column + 1 < values.shape[1]:
+            for direction in range(2):
+                step = values[angle + direction, column + 1 - direction] - values[angle, column]
+                step -= np.rint(step)
+                up[direction, angle, column] = 1 + int(_SMOOTH * min(1 + 2 * step, 1))
+                down[direction, angle, column] = 1 + int(_SMOOTH * min(1 - 2 * step, 1))
 
 
 @kernel(fastmath=True)
