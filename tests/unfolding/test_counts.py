@@ -74,14 +74,27 @@ def test_bad_input_is_refused(scan):
         mrt.unfold_counts(proj % 8192, flat[:, :3], dark, 8192, 40_000)
 
 
+@pytest.fixture
+def tooth_counts(data_folder):
+    with h5py.File(data_folder / "files/tooth.h5") as file:
+        return [np.rint(file["exchange"][name][...]) for name in ("data", "data_white", "data_dark")]
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning", "ignore::tomopy_mrt.InputWarning")
+def test_the_map_shows_where_a_doubtful_flat_went_wrong(tooth_counts):
+    proj, flat, dark = tooth_counts
+    found, _, _, report = mrt.unfold_counts(
+        proj % 4096, flat % 4096, dark, 4096, flat.mean(), return_report=True
+    )
+    assert not report.trusted.any()
+    assert report.doubtful.mean() < 0.1
+    assert report.doubtful[np.abs(found - proj) > 0.5].mean() > 0.8
+
+
 @pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
 @pytest.mark.parametrize("bits", [15, 14, 13])
-def test_tooth_with_a_short_counter(data_folder, bits):
-    with h5py.File(data_folder / "files/tooth.h5") as file:
-        proj, flat, dark = (
-            np.rint(file["exchange"][name][...]) for name in ("data", "data_white", "data_dark")
-        )
-    period = 2**bits
+def test_tooth_with_a_short_counter(tooth_counts, bits):
+    (proj, flat, dark), period = tooth_counts, 2**bits
     result = mrt.unfold_counts(proj % period, flat % period, dark, period, flat.mean() - 0.4 * period)
     assert np.mean(result[0] != proj) <= 1e-4
     np.testing.assert_array_equal(result[1], flat)

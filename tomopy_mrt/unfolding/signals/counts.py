@@ -19,6 +19,7 @@ from ...core.threads import thread_count
 from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
 from ..calibration.counter.calibrate import Counter, Flats, calibrate
 from ..calibration.counter.flat_frames import Frame
+from ..calibration.counter.flat_image import Doubt
 from ..calibration.counter.level import fits_pattern, row_level
 from ..calibration.counter.seams import seams_in_row
 from ..driver import Unfolder
@@ -221,8 +222,10 @@ class Counts(Signal):
 
         valid, above_dark = np.isfinite(counts), (counts - dark) / period
         known = (known and own.level_known and fits_pattern(above_dark, beam)) or not valid.any()
-        in_doubt = own.doubtful[0] if own.flat_is_sure else own.doubtful[0] | seams_in_row(above_dark, beam)
-        in_doubt, impossible = in_doubt & valid, _impossible(counts, own)
+        doubts = (
+            own.doubts[0] if own.flat_is_sure else np.maximum(own.doubts[0], seams_in_row(above_dark, beam))
+        )
+        in_doubt, impossible = (doubts > Doubt.NONE) & valid, _impossible(counts, own)
         figures = {
             "air_mismatch" if self.is_air_stated else "open_level": not known,
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
@@ -233,7 +236,8 @@ class Counts(Signal):
         if unsure > 0 and _could_hide_a_fold(above_dark):
             figures["steep_shadow"] = unsure
         judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
-        return counts, judged.marking(verdict.doubtful | in_doubt | impossible)
+        # The place to look is the cause of the doubt, if that lies in this row.
+        return counts, judged.marking(verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible)
 
 
 def _could_hide_a_fold(counts: Frame) -> bool:

@@ -13,7 +13,7 @@ from ....core.errors import InputError
 from ....core.stack import Stack
 from ...problem import wrap
 from .flat_frames import Frame, is_unlit, mean_frame, mean_wrapped, nearest, shows_wrapping
-from .flat_image import unfold_beam
+from .flat_image import Doubt, unfold_beam
 from .level import edge_transmission, is_too_smooth
 from .odd_pixels import odd_in_flat, odd_in_shadows, stuck
 from .seams import settle_lines
@@ -25,8 +25,8 @@ _PROBED_SAMPLES, _FEWEST_PROBES, _MOST_PROBES = 2**25, 8, 32
 class Counter:
     """``flat`` and ``dark`` are true means, (rows, columns). Air passes ``transmission`` of the flat.
 
-    ``bad`` marks the pixels that were found to be bad, and ``doubtful`` those whose flat may be off by a
-    period, and with it all their counts. ``flat_is_sure`` if it never wrapped, or a short flat guided it.
+    ``bad`` marks the pixels that were found to be bad, and ``doubts`` has the `Doubt` about each one's flat,
+    and so about all its counts. ``flat_is_sure`` if it never wrapped, or a short flat guided it.
     No count of the whole scan lies much above ``brightest``.
     """
 
@@ -34,7 +34,7 @@ class Counter:
     flat: Frame
     dark: Frame
     bad: NDArray[np.bool_]
-    doubtful: NDArray[np.bool_]
+    doubts: NDArray[np.uint8]
     flats_wrapped: bool = False
     flat_is_sure: bool = True
     transmission: float = 1.0
@@ -55,7 +55,7 @@ class Counter:
         return is_unlit(self.beam / self.period)
 
     def select(self, rows: slice) -> Counter:
-        maps = {name: getattr(self, name)[rows] for name in ("flat", "dark", "bad", "doubtful")}
+        maps = {name: getattr(self, name)[rows] for name in ("flat", "dark", "bad", "doubts")}
         return replace(self, **maps)
 
     def true_flat(self, frame: Frame) -> Frame:
@@ -84,16 +84,16 @@ def calibrate(
                 f"but holds {frames.shape[1]} of {frames.shape[0]} and {frames.shape[2]}"
             )
     stated = None if air is None else float(np.exp(-finite_number("`air=`", air)))
-    nowhere = np.zeros(shape, bool)
+    nowhere, no_doubts = np.zeros(shape, bool), np.zeros(shape, np.uint8)
     if not nowhere.size:
-        return Counter(period, np.zeros(shape), np.zeros(shape), nowhere, nowhere)
+        return Counter(period, np.zeros(shape), np.zeros(shape), nowhere, no_doubts)
     mean_dark = np.zeros(shape) if dark is None else mean_frame(dark)
     probes = _read_probes(proj, mean_dark, period)
     plain = np.where(_always_masked(proj), np.nan, mean_frame(flats.frames))
     if not np.isfinite(plain).any():
         raise InputError("flat holds no finite value outside the mask")
     guide, level = _guide_and_level(flats, mean_dark, period)
-    counter = Counter(period, plain, mean_dark, nowhere, nowhere)
+    counter = Counter(period, plain, mean_dark, nowhere, no_doubts)
     if _are_wrapped(flats.frames, counter, level):
         assert level is not None
         counter = _with_true_flat(counter, flats.frames, guide, level, probes, stated, air_columns)
@@ -218,14 +218,14 @@ def _with_true_flat(
         missing = ((level - np.nanmean(beam * period + dark)) / period) * np.isfinite(beam).sum() / lit.sum()
         return beam + round(missing) * lit, abs(wrap(missing))
 
-    rest, doubtful = unfold_beam(rest)
+    rest, of_pixels = unfold_beam(rest)
     beam, _ = at_level(expected + rest)
     transmission, _ = edge_transmission(probes, beam, stated, air_columns)
-    folds, cut_off = settle_lines(rest, np.where(lit, beam, np.nan), probes, transmission)
+    folds, of_lines = settle_lines(rest, np.where(lit, beam, np.nan), probes, transmission)
     beam, miss = at_level(beam + folds)
-    doubtful = (doubtful | cut_off) & lit
+    doubts = np.maximum(of_pixels, of_lines) * lit
     # The rest is sure only if the doubtful part, a few periods off, could not have moved the mean that far.
-    if doubtful.any() and 3 * doubtful.sum() / lit.sum() + miss > 0.5:
-        doubtful = lit
+    if doubts.any() and 3 * np.count_nonzero(doubts) / lit.sum() + miss > 0.5:
+        doubts[lit & (doubts == Doubt.NONE)] = Doubt.CUT_OFF
     flat = dark + period * (folded + np.rint(beam - folded))
-    return Counter(period, flat, dark, bad, doubtful, flats_wrapped=True, flat_is_sure=guide is not None)
+    return Counter(period, flat, dark, bad, doubts, flats_wrapped=True, flat_is_sure=guide is not None)

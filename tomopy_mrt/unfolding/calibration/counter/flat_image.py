@@ -1,5 +1,7 @@
 """Unfolding the mean flat as an image, from the flat alone. All values are in periods."""
 
+from enum import IntEnum
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import label
@@ -18,8 +20,18 @@ _UNSURE_STEP = 0.35
 _LONGEST_CHANCE = 12
 
 
-def unfold_beam(folded: Frame) -> tuple[Frame, NDArray[np.bool_]]:
-    """The image with its NaNs filled in, and the pixels that unsure steps cut off from the rest.
+class Doubt(IntEnum):
+    """Whether a pixel's flat may be off by a period: for unsure steps that cut it off, or that touch it."""
+
+    NONE, CUT_OFF, CAUSE = range(3)
+
+
+def doubts(cut_off: NDArray[np.bool_], causes: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    return np.where(causes, np.uint8(Doubt.CAUSE), cut_off.view(np.uint8))
+
+
+def unfold_beam(folded: Frame) -> tuple[Frame, NDArray[np.uint8]]:
+    """The image with its NaNs filled in, and the `Doubt` about each pixel.
 
     Bands and module borders run along whole lines. Their steps are taken out first, and left for the
     projections to judge.
@@ -30,7 +42,7 @@ def unfold_beam(folded: Frame) -> tuple[Frame, NDArray[np.bool_]]:
     rest = wrap(filled - lines)
     folds, solved = cheapest_folds(smallest_steps(rest.astype(np.float32)), _EFFORT)
     rest += folds
-    return lines + rest, _cut_off(rest) if solved else np.ones(rest.shape, bool)
+    return lines + rest, _cut_off(rest) if solved else np.full(rest.shape, Doubt.CUT_OFF, np.uint8)
 
 
 def _line_profile(image: Frame) -> Frame:
@@ -39,7 +51,7 @@ def _line_profile(image: Frame) -> Frame:
     return np.r_[0, np.cumsum(steps)]
 
 
-def _cut_off(image: Frame) -> NDArray[np.bool_]:
+def _cut_off(image: Frame) -> NDArray[np.uint8]:
     walls = np.zeros(image.shape, bool)
     for values, marks in ((image, walls), (image.T, walls.T)):
         unsure = np.abs(np.diff(values, axis=0)) > _UNSURE_STEP
@@ -49,4 +61,4 @@ def _cut_off(image: Frame) -> NDArray[np.bool_]:
     rooms, _ = label(~walls)
     sizes = np.bincount(rooms[~walls], minlength=1)
     is_outline = walls & (np.bincount(outlines.ravel()) > _LONGEST_CHANCE)[outlines]
-    return is_outline | (~walls & (rooms != sizes.argmax()))
+    return doubts(~walls & (rooms != sizes.argmax()), is_outline)

@@ -22,6 +22,7 @@ from ....core.invalid import fill_sinogram
 from ...problem import wrap
 from ..edges import phasors
 from .flat_frames import Frame
+from .flat_image import Doubt, doubts
 from .odd_pixels import off_line
 
 _OTHER_FOLDS = np.array([-2, -1, 1, 2])
@@ -49,8 +50,8 @@ _SURROUNDINGS, _CALM = 13, 0.2
 
 def settle_lines(
     unfolded: Frame, beam: Frame, probes: NDArray[np.float32], transmission: float
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """The folds that the projections add to whole rows and columns, and the pixels still in doubt.
+) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """The folds that the projections add to whole rows and columns, and the `Doubt` left about each pixel.
 
     ``unfolded`` is the finite image whose steps were guessed, and ``beam`` the estimate that it gave.
     """
@@ -64,24 +65,25 @@ def settle_lines(
             (unfolded + folds).T, (beam + folds).T, probes.swapaxes(1, 2), shares.swapaxes(1, 2)
         )
         if not (row_folds.any() or column_folds.any()):
-            return folds, rows[:, None] | columns
+            return folds, np.maximum(rows[:, None], columns)
         folds += row_folds[:, None] + column_folds
-    return folds, np.ones(beam.shape, bool)
+    return folds, np.full(beam.shape, Doubt.CUT_OFF, np.uint8)
 
 
-def seams_in_row(counts: Frame, beam: Frame) -> NDArray[np.bool_]:
-    """The pixels that seams cut off from the widest part of one unfolded sinogram, less its dark."""
+def seams_in_row(counts: Frame, beam: Frame) -> NDArray[np.uint8]:
+    """The `Doubt` that seams cast on all but the widest part of one unfolded sinogram, less its dark."""
     counts = counts[:: 1 + len(counts) // 128]
     shares = (counts / beam).T
     misses = np.diff(counts, axis=1).T - np.diff(beam)[:, None] * shares[:-1]
-    return _outside_widest(_seams(misses, shares))
+    is_seam = _seams(misses, shares)
+    return _doubts_of_lines(_outside_widest(is_seam), is_seam)
 
 
 def _settle_rows(
     unfolded: Frame, beam: Frame, probes: NDArray[np.float32], shares: NDArray[np.float32]
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
     if len(beam) < 2 or not len(probes):
-        return np.zeros(len(beam), np.int64), np.zeros(len(beam), bool)
+        return np.zeros(len(beam), np.int64), np.zeros(len(beam), np.uint8)
     thinned = np.s_[..., :: 1 + len(probes) * beam.shape[1] // _MOST_SAMPLES]
     counts, shares = (np.hstack(list(values[thinned])) for values in (probes, shares))
     steps = np.tile(np.diff(beam[thinned], axis=0), len(probes))
@@ -100,7 +102,13 @@ def _settle_rows(
         refuted & (binary_dilation(unsure) | is_seam & (unsure.mean() > _MOSTLY_CALM)), mask=refuted
     )
     folds = np.r_[0, np.cumsum(changed * _OTHER_FOLDS[support.argmax(axis=0)])]
-    return folds, _left_in_doubt(np.r_[0, np.cumsum(own)], unsure & (best > _CONFIRMED), is_seam)
+    is_open = unsure & (best > _CONFIRMED)
+    cut_off = _left_in_doubt(np.r_[0, np.cumsum(own)], is_open, is_seam)
+    return folds, _doubts_of_lines(cut_off, is_open | is_seam)
+
+
+def _doubts_of_lines(cut_off: NDArray[np.bool_], is_unsure_step: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    return doubts(cut_off, cut_off & (np.r_[is_unsure_step, False] | np.r_[False, is_unsure_step]))
 
 
 def _left_in_doubt(
