@@ -3,15 +3,20 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
 from ..quality.verdict import WRONG_LIMIT, Verdict
 from .robust.masks import isolated
+from .robust.mirrors import vote_of_mirrors
 from .robust.network.features import LARGE
 from .robust.rounds import Solution, refine, solution_of, solve
 
 # A second guess must leave less than this share of the steps that looked wrong.
 _CLEARLY_BETTER = 0.9
+# The shares of unsure steps between which a row is near its reach.
+_CLOSE_CALL = 6e-4, 8e-3
 
 
 def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
@@ -23,8 +28,17 @@ def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple
     solution = solve(problem, adjacent)
     verdict = verdict_of(problem, solution)
     if is_worth_retrying(verdict) and (other := _second_guess(problem, solution)):
-        return other, verdict_of(problem, other)
+        solution, verdict = other, verdict_of(problem, other)
+    if np.isfinite(solution.wrong_steps) and _is_worth_a_vote(verdict):
+        solution = vote_of_mirrors(problem, adjacent, solution)
+        verdict = verdict_of(problem, solution)
     return solution, verdict
+
+
+def _is_worth_a_vote(verdict: Verdict) -> bool:
+    """It takes five times as long, and does nothing against noise."""
+    unsure = verdict.evidence["unsure_steps"] - 2 * verdict.evidence["ambiguous"]
+    return math.prod(verdict.shape) <= LARGE / 2 and _CLOSE_CALL[0] < unsure < _CLOSE_CALL[1]
 
 
 def is_worth_retrying(verdict: Verdict) -> bool:

@@ -61,6 +61,7 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         disputed=disputed.size / count,
         unsure_steps=(unsure.sum() + ambiguous) / count,
         unsure_border=_near_the_border(last.prediction.unsure) / count,
+        tmp=float(last.prediction.unsure[:, :3].sum()+last.prediction.unsure[:, -4:].sum())/count,
         unsure_outline=0 if solution.states is None else heaviest_outline(last.prediction.unsure),
     )
     doubtful = np.zeros(size, bool)

@@ -65,11 +65,15 @@ def _bridge_error(unfolded: Sinogram, band: slice) -> float:
 
 def folds_between_edges(problem: Problem, unfolded: Sinogram) -> int | None:
     """How far the right edge lies above the left, or None unless both see the same air."""
-    depth = 4 * edge_width(unfolded.shape[1]) - 1
+    width = edge_width(unfolded.shape[1])
+    depth = 4 * width - 1
     is_measured = problem.valid is None or problem.valid[:, [depth, ~depth]].any(0).all()
     if not read_edges(unfolded, problem.period).alike or not is_measured:
         return None
-    left, inner_left, inner_right, right = unfolded[:, [0, depth, ~depth, -1]].T / problem.period
+    # Several columns each, so that a stripe does not pass for a slope.
+    outer, inner = np.arange(width), depth - np.arange(width)
+    groups = unfolded[:, [outer, inner, ~inner, ~outer]] / problem.period
+    left, inner_left, inner_right, right = groups.mean(axis=2).T
     if max(abs(np.median(inner_left - left)), abs(np.median(inner_right - right))) > _FLAT_AIR:
         return None
     return round(float(np.median(right - left)))

@@ -13,7 +13,7 @@ from .verdict import Verdict
 _SHARP, _STRONG_STRIPE = 0.25, 0.25
 DOUBTFUL_STEP = 0.05
 # An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
-_MOVING, _IF_MOVING = 0.5, 0.1
+_MOVING, _IF_MOVING = 0.5, 0.25
 _RUN_OF_LINES = 5
 # The unsure steps around a bad pixel span no more columns than this.
 _STRIPE_COLUMNS = 6
@@ -61,8 +61,10 @@ def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:
     beam = np.median(lines - profile, axis=1, keepdims=True)
     lines = uniform_filter1d(lines - beam, _RUN_OF_LINES, axis=0)
     steps = np.abs(np.diff(profile, prepend=profile[0], append=profile[-1]))
-    pixels = np.ptp(lines, axis=0) / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
-    changes = np.pad(np.ptp(np.diff(lines, n=2), axis=0), 1)
+    ranges, changes = np.ptp(lines, axis=0), np.pad(np.ptp(np.diff(lines, n=2), axis=0), 1, "edge")
+    # The stillest columns show what noise alone does.
+    ranges, changes = (values - np.quantile(values, 0.1) for values in (ranges, changes))
+    pixels = ranges / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
     return (minimum_filter1d(pixels, 3) > _MOVING) & (maximum_filter1d(changes, 3) > _SHARP)
 
 

@@ -31,6 +31,7 @@ _COHERENT = 0.5
 _LEAST_JUMP, _LEAST_CHANGE, _LEAST_FILLING = 0.03, 0.06, 0.015
 _EMPTIED, _BEYOND_CHANCE = 0.25, 16
 _SOON = 8
+_SLIP = 0.5
 # Air is uneven by less than this share of the sample's height, within these limits in periods.
 _DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
 # In columns: fringes and stripes dip below the air too, but are narrower.
@@ -62,14 +63,17 @@ def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
 def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     """A beam that is topped up or lost, or a sample that is taken out, changes a whole projection at once."""
     stride = 1 + unfolded.shape[1] // _SAMPLED_COLUMNS
-    common, across, itself = _mean_phasors(unfolded, stride, np.float32(1 / problem.period))
+    (common, across, itself), heights = _mean_phasors(unfolded, stride, np.float32(1 / problem.period))
     common = common[1:]
     shifts = np.angle(common) / (2 * np.pi)
     jumps = np.abs(shifts - median_filter(shifts, 7, mode="mirror")) * (np.abs(common) > _COHERENT)
     jumps *= jumps > max(_STANDS_OUT * np.median(np.abs(np.diff(shifts))), _LEAST_JUMP)
     # A jump that is soon followed by another is a passing fault, and spoils only its own projections.
     passing = (jumps > 0) & (convolve1d(np.sign(jumps), np.ones(2 * _SOON + 1), mode="constant", cval=1) > 1)
-    lasting = jumps * ~passing
+    # The phasors are blind to whole periods, as are taken out with a flicker that was followed wrongly.
+    usual = median_filter(heights, 5, mode="mirror")
+    slips, is_off = np.abs(np.diff(usual)), np.abs(heights - usual) > _SLIP
+    lasting = np.maximum(jumps * ~passing, slips * (slips > _SLIP))
     yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
 
     smoothness, evenness = np.abs(across), np.abs(itself)
@@ -89,27 +93,34 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
         if odd.any()
         else filling
     )
-    projections = np.unique(np.flatnonzero(odd) + (np.diff(distance) > 0)[odd])
+    projections = np.union1d(np.flatnonzero(odd) + (np.diff(distance) > 0)[odd], np.flatnonzero(is_off))
     yield "odd_projections", projections.size / len(unfolded), projections
 
 
 @kernel(fastmath=True)
-def _mean_phasors(unfolded: Sinogram, stride: int, inverse: np.float32) -> NDArray[np.complex64]:
-    """For each projection: of its steps from the one before, of those along it, and of its samples."""
+def _mean_phasors(
+    unfolded: Sinogram, stride: int, inverse: np.float32
+) -> tuple[NDArray[np.complex64], NDArray[np.float32]]:
+    """For each projection: of its steps from the one before, of those along it, and of its samples.
+
+    Then the mean of those samples.
+    """
     count = (unfolded.shape[1] - 2) // stride + 1
     means, turns = np.empty((3, len(unfolded)), np.complex64), np.zeros((3, count), np.float32)
+    heights = np.empty(len(unfolded), np.float32)
     for angle in range(len(unfolded)):
         line = unfolded[angle]
         for index in range(count):
             here, right = line[index * stride] * inverse, line[index * stride + 1] * inverse
             turns[0, index], turns[1, index], turns[2, index] = here - turns[2, index], right - here, here
+        heights[angle] = turns[2].mean()
         for kind in range(3):
             phases, sines, cosines = turns[kind], np.float32(0), np.float32(0)
             for index in range(count):
                 sines += quick_sine(phases[index])
                 cosines += quick_sine(phases[index] + np.float32(0.25))
             means[kind, angle] = complex(cosines, sines) / count
-    return means
+    return means, heights
 
 
 def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:

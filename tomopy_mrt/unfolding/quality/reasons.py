@@ -135,4 +135,4 @@ LIMITS = {
         2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
     ),
 }
-EVIDENCE = (*LIMITS, "outliers", "disputed")
+EVIDENCE = (*LIMITS, "outliers", "disputed", "tmp")

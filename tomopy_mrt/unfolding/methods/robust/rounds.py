@@ -56,6 +56,11 @@ class Solution:
     terraces: Terraces | None = None
     abrupt: NDArray[np.bool_] | None = None
 
+    @property
+    def wrong_steps(self) -> float:
+        """How many the network expects; infinite if it has not judged them."""
+        return np.inf if self.last is None or self.is_hopeless else self.last.prediction.wrong_steps
+
     def unfolded(self, problem: Problem) -> Sinogram:
         return self.guide if self.is_rounded else round_to_folds(self.guide, problem.folded, problem.period)
 
