@@ -1,9 +1,7 @@
-"""The default method for one row: the robust method, and a second guess where the check has doubts."""
+"""The default method for one row: the robust method, and further guesses where the check has doubts."""
 
 import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from ..problem import Problem, Sinogram
 from ..quality.evidence import verdict_of
@@ -16,7 +14,9 @@ from .robust.rounds import Solution, refine, solution_of, solve
 # A second guess must leave less than this share of the steps that looked wrong.
 _CLEARLY_BETTER = 0.9
 # The shares of unsure steps between which a row is near its reach.
-_CLOSE_CALL = 6e-4, 8e-3
+_CLOSE_CALL = 6e-4, 1e-2
+# In log-odds.
+_HARDER_PUSHES = 5, 8
 
 
 def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
@@ -27,18 +27,13 @@ def unfold_auto(problem: Problem) -> tuple[Sinogram, Verdict]:
 def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple[Solution, Verdict]:
     solution = solve(problem, adjacent)
     verdict = verdict_of(problem, solution)
-    if is_worth_retrying(verdict) and (other := _second_guess(problem, solution)):
+    pushes = _HARDER_PUSHES if _is_close_call(verdict) else ()
+    if is_worth_retrying(verdict) and (other := _second_guess(problem, solution, pushes)):
         solution, verdict = other, verdict_of(problem, other)
-    if np.isfinite(solution.wrong_steps) and _is_worth_a_vote(verdict):
+    if _is_close_call(verdict) and not solution.is_hopeless:
         solution = vote_of_mirrors(problem, adjacent, solution)
         verdict = verdict_of(problem, solution)
     return solution, verdict
-
-
-def _is_worth_a_vote(verdict: Verdict) -> bool:
-    """It takes five times as long, and does nothing against noise."""
-    unsure = verdict.evidence["unsure_steps"] - 2 * verdict.evidence["ambiguous"]
-    return math.prod(verdict.shape) <= LARGE / 2 and _CLOSE_CALL[0] < unsure < _CLOSE_CALL[1]
 
 
 def is_worth_retrying(verdict: Verdict) -> bool:
@@ -47,15 +42,20 @@ def is_worth_retrying(verdict: Verdict) -> bool:
     return not (verdict.trusted or is_lost)
 
 
-def _second_guess(problem: Problem, solution: Solution) -> Solution | None:
+def _is_close_call(verdict: Verdict) -> bool:
+    """Whether the row is worth several times the work, which does nothing against noise."""
+    return math.prod(verdict.shape) <= LARGE / 2 and _CLOSE_CALL[0] < verdict.unsure_edges < _CLOSE_CALL[1]
+
+
+def _second_guess(problem: Problem, solution: Solution, harder: Sequence[int]) -> Solution | None:
     """The rounds cannot move a large region across a ridge of costs, so the least sure ones are pushed."""
-    last = solution.last
-    folds = None if last is None or solution.is_hopeless else last.tempted_folds
-    if last is None or folds is None:
+    best = last = solution.last
+    if best is None or last is None or solution.is_hopeless:
         return None
-    folds = folds * ~isolated(folds != 0, WRONG_LIMIT * folds.size)
-    if not folds.any():
-        return None
-    rival = refine(last.estimate.plus(folds))
-    is_better = rival.prediction.wrong_steps < _CLEARLY_BETTER * last.prediction.wrong_steps
-    return solution_of(problem, rival, solution.smoothed) if is_better and not rival.is_hopeless else None
+    for folds in (last.tempted_folds, *map(last.folds_if_cheaper, harder)):
+        if folds is None or not (large := folds * ~isolated(folds != 0, WRONG_LIMIT * folds.size)).any():
+            continue
+        rival = refine(last.estimate.plus(large))
+        is_better = rival.prediction.wrong_steps < _CLEARLY_BETTER * best.prediction.wrong_steps
+        best = rival if is_better and not rival.is_hopeless else best
+    return None if best is last else solution_of(problem, best, solution.smoothed)

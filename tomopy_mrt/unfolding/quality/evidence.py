@@ -61,7 +61,6 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
         disputed=disputed.size / count,
         unsure_steps=(unsure.sum() + ambiguous) / count,
         unsure_border=_near_the_border(last.prediction.unsure) / count,
-        tmp=float(last.prediction.unsure[:, :3].sum()+last.prediction.unsure[:, -4:].sum())/count,
         unsure_outline=0 if solution.states is None else heaviest_outline(last.prediction.unsure),
     )
     doubtful = np.zeros(size, bool)
@@ -94,6 +93,9 @@ def verdict_of(problem: Problem, solution: Solution) -> Verdict:
 
 
 def _near_the_border(unsure: NDArray[np.float32]) -> float:
-    """The unsure steps there may be all that shows of a corner that is cut off. A corner counts twice."""
+    """The unsure steps there may be all that shows of a corner that is cut off.
+
+    Those at the detector's sides count twice, since an object that crosses them leaves no air to check by.
+    """
     first, last = slice(_BORDER), slice(-_BORDER - 1, None)
-    return float(sum(unsure[part].sum() + unsure[:, part].sum() for part in (first, last)))
+    return float(sum(unsure[part].sum() + 2 * unsure[:, part].sum() for part in (first, last)))

@@ -13,7 +13,7 @@ from .verdict import Verdict
 _SHARP, _STRONG_STRIPE = 0.25, 0.25
 DOUBTFUL_STEP = 0.05
 # An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
-_MOVING, _IF_MOVING = 0.5, 0.25
+_MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
 # The unsure steps around a bad pixel span no more columns than this.
 _STRIPE_COLUMNS = 6
@@ -38,7 +38,9 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     bends = np.abs(np.diff(steps, append=steps[-1]))
     # A steep edge that moves leaves a bend in the mean where it turns, but most projections lack it.
     scatter = np.pad(np.diff(lines, n=2).std(axis=0), 1) / problem.period
-    bends = np.maximum(bends, np.abs(steps) / 2) * minimum_filter1d(is_measured, 5)
+    # A steep step counts too, unless the slope has grown to it gently.
+    bends = np.maximum(bends, np.abs(steps) / 2 * maximum_filter1d(bends > _SHARP, 7))
+    bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
     moving = _is_moving(lines / np.float32(problem.period))
     doubts = unsure[some].mean(axis=0) * maximum_filter1d(

@@ -31,7 +31,7 @@ _COHERENT = 0.5
 _LEAST_JUMP, _LEAST_CHANGE, _LEAST_FILLING = 0.03, 0.06, 0.015
 _EMPTIED, _BEYOND_CHANCE = 0.25, 16
 _SOON = 8
-_SLIP = 0.5
+_SLIP = 0.65
 # Air is uneven by less than this share of the sample's height, within these limits in periods.
 _DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
 # In columns: fringes and stripes dip below the air too, but are narrower.

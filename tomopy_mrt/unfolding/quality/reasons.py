@@ -88,7 +88,7 @@ LIMITS = {
         _OFF_AXIS,
     ),
     "standing_doubt": Limit(
-        0.01,
+        0.006,
         "an edge that looks the same at all angles has a chance of {:.1%} of a wrong fold (limit {:.1%})",
         _OFF_AXIS,
     ),
@@ -127,7 +127,7 @@ LIMITS = {
     ),
     "unsure_outline": Limit(0.3, "an edge is unsure in {:.0%} of the projections (limit {:.0%})", _TOO_FINE),
     "unsure_border": Limit(
-        9e-4,
+        7e-4,
         "unsure steps at its border, {:.2%} of all, could cut off a part of it (limit {:.2%})",
         _TOO_FINE,
     ),
@@ -135,4 +135,4 @@ LIMITS = {
         2e-3, "{:.2%} of the steps between its samples are unsure (limit {:.2%})", _TOO_FINE
     ),
 }
-EVIDENCE = (*LIMITS, "outliers", "disputed", "tmp")
+EVIDENCE = (*LIMITS, "outliers", "disputed")

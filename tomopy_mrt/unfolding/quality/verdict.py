@@ -49,6 +49,11 @@ class Verdict:
         return [name for name, limit in LIMITS.items() if not self.evidence[name] <= limit.most]
 
     @property
+    def unsure_edges(self) -> float:
+        """The unsure steps, less the two or so that noise makes for each ambiguous sample."""
+        return max(self.evidence["unsure_steps"] - 2 * self.evidence["ambiguous"], 0)
+
+    @property
     def reasons(self) -> list[str]:
         """For each broken limit, the most telling first: what it means, and what to try."""
         if self.trusted:

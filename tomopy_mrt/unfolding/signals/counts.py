@@ -231,10 +231,8 @@ class Counts(Signal):
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
             "impossible_counts": impossible.mean(),
         }
-        # Noise raises about two doubts for each ambiguous sample, and hides no shadow.
-        unsure = verdict.evidence["unsure_steps"] - 2 * verdict.evidence["ambiguous"]
-        if unsure > 0 and _could_hide_a_fold(above_dark):
-            figures["steep_shadow"] = unsure
+        if verdict.unsure_edges and _could_hide_a_fold(above_dark):
+            figures["steep_shadow"] = verdict.unsure_edges
         judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
         # The place to look is the cause of the doubt, if that lies in this row.
         return counts, judged.marking(verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible)

@@ -38,7 +38,8 @@ _MOSTLY_ALIKE, _NEARLY_ALIKE = 0.1, 0.03
 _FEWEST_CHANGES = 1e-4
 # The log-odds that the agreement of several rows gives to each step.
 _INERTIA = 3.0
-_LARGE_DISPUTE = 0.01
+# Where doubtful rows contradict this share of a row, its own doubts count for so much more.
+_LARGE_DISPUTE, _IF_OUTVOTED = 0.01, 1.5
 _LINE_FIGURES = ("standing_edge", "standing_doubt", "unsure_outline")
 
 
@@ -142,7 +143,7 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
         restart(others[0].guide + unfold_robust(difference), 0.0)
     if witnesses:
         return min(attempts, key=_rank)
-    best = min(attempts, key=lambda each: (_is_outvoted(each, list(related), period), _rank(each)))
+    best = min(attempts, key=lambda each: _rank(each, _is_outvoted(each, list(related), period)))
     return _confronted(best, list(related), period) if best.verdict.trusted else best
 
 
@@ -152,14 +153,14 @@ def _is_outvoted(attempt: _Attempt, jury: list[_Attempt], period: float) -> bool
     return against > max(len(jury) / 2, 1)
 
 
-def _rank(attempt: _Attempt) -> tuple[bool, bool, bool, float]:
+def _rank(attempt: _Attempt, is_outvoted: bool = False) -> tuple[bool, bool, bool, float]:
     evidence = attempt.verdict.evidence
     doubts = evidence["unsure_steps"] + min(evidence["expected_wrong"] / 10, evidence["unsure_steps"])
     return (
         not attempt.verdict.trusted,
         attempt.is_hopeless,
         evidence["neighbors_differ"] > WRONG_LIMIT,
-        doubts,
+        doubts * (_IF_OUTVOTED if is_outvoted else 1),
     )
 
 

@@ -21,6 +21,7 @@ from .temptation import tempting
 EFFORT = 40
 # Beyond this share of steps that look wrong, further work does not help.
 HOPELESS = 0.06
+_TEMPTATION = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,11 @@ class Review:
 
     @cached_property
     def tempted_folds(self) -> NDArray[np.int16] | None:
-        """What the flow would add if every change were cheaper, or None if it gives up."""
-        folds, solved = cheapest_folds(tempting(self.prediction.costs), EFFORT)
+        return self.folds_if_cheaper(_TEMPTATION)
+
+    def folds_if_cheaper(self, nats: int) -> NDArray[np.int16] | None:
+        """What the flow would add if every change were cheaper by these log-odds, or None if it gives up."""
+        folds, solved = cheapest_folds(tempting(self.prediction.costs, nats), EFFORT)
         return centered(folds) if solved else None
 
     def revised(self) -> Estimate:

@@ -7,10 +7,9 @@ from ....core.jit import kernel
 from .flow import ALONG_DETECTOR, StepCosts
 from .network.step_costs import COST_OF_A_NAT
 
-_DISCOUNT = 3 * COST_OF_A_NAT
 
-
-def tempting(costs: StepCosts) -> StepCosts:
+def tempting(costs: StepCosts, nats: int) -> StepCosts:
+    """Each change is cheaper by these log-odds."""
     tempted = StepCosts(*map(np.empty_like, (costs.best, costs.up, costs.down)))
     for direction in range(2):
         _discount(
@@ -20,6 +19,7 @@ def tempting(costs: StepCosts) -> StepCosts:
             tempted.best[direction].ravel(),
             tempted.up[direction].ravel(),
             tempted.down[direction].ravel(),
+            nats * COST_OF_A_NAT,
         )
     seam = np.s_[ALONG_DETECTOR, :, -1]
     tempted.best[seam], tempted.up[seam], tempted.down[seam] = (
@@ -38,19 +38,19 @@ def _discount(
     modes: NDArray[np.int16],
     rises: NDArray[np.uint8],
     falls: NDArray[np.uint8],
+    discount: int,
 ) -> None:
-    """Write costs that favour any change of a step over none."""
     for step in range(best.size):
-        modes[step], rises[step], falls[step] = best[step], up[step] - _DISCOUNT, down[step] - _DISCOUNT
+        modes[step], rises[step], falls[step] = best[step], up[step] - discount, down[step] - discount
     for step in range(best.size):
-        if best[step] or min(up[step], down[step]) <= _DISCOUNT:
+        if best[step] or min(up[step], down[step]) <= discount:
             rise, fall = int(np.int64(up[step])), int(np.int64(down[step]))
             if best[step] > 0:
-                fall += _DISCOUNT
+                fall += discount
             elif best[step] < 0:
-                rise += _DISCOUNT
+                rise += discount
             elif rise <= fall:
-                modes[step], rise, fall = 1, max(fall, _DISCOUNT), 1 + _DISCOUNT - rise
+                modes[step], rise, fall = 1, max(fall, discount), 1 + discount - rise
             else:
-                modes[step], rise, fall = -1, 1 + _DISCOUNT - fall, max(rise, _DISCOUNT)
+                modes[step], rise, fall = -1, 1 + discount - fall, max(rise, discount)
             rises[step], falls[step] = rise, fall
