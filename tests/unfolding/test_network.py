@@ -1,7 +1,9 @@
 """The sparse network against dense convolutions by SciPy."""
 
+import json
 import subprocess
 import sys
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -68,3 +70,11 @@ assert np.abs(mrt.unfold(mrt.fold(truth, 0.2), 0.2) - truth).max() < 1e-5
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert run.stderr.count("convolve takes a slower route") == 1
+
+
+def test_the_weights_name_the_command_that_made_them():
+    record = json.loads(
+        files("tomopy_mrt.unfolding.methods.robust.network").joinpath("weights.json").read_text()
+    )
+    assert record["command"].startswith("python training/train.py")
+    assert "--seed" in record["command"]

@@ -102,3 +102,16 @@ def test_an_edge_that_moves_by_a_pixel_is_believed_and_one_that_stands_is_not():
     standing, moving = (measured([Ellipse(offset, 0, 0.6, 0.6, 0, 1)], 8) for offset in (0, 0.015))
     assert "the same at all angles" in mrt.check(standing, 0.5).reasons(0)[0]
     assert mrt.check(moving, 0.5).trusted[0]
+
+
+@pytest.mark.parametrize(("projections", "reason"), [(np.s_[60:], "beam jumps"), (np.s_[60], "are odd")])
+def test_whole_projections_that_are_a_period_off_are_named(body, projections, reason):
+    wide = body[:, 70:130].copy()
+    wide[projections] += 1
+    assert any(reason in text for text in mrt.check(wide, 0.5).reasons(0))
+
+
+def test_edges_a_period_apart_are_seen_through_stripes(body):
+    stripes = np.zeros(body.shape[1])
+    stripes[[0, -16]] = 0.3
+    assert mrt.check(body + stripes + (np.arange(body.shape[1]) > 25), 0.5).evidence["edges_apart"][0] == 1
