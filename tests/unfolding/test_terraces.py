@@ -45,3 +45,10 @@ def test_a_large_sinogram_is_levelled_beyond_a_fringe_that_hides_a_fold():
     unfolded, report = mrt.unfold(mrt.fold(truth, 0.5), 0.5, return_report=True)
     assert wrong_share(unfolded, np.where(fringe > 0, np.nan, truth), 0.5) < WRONG_LIMIT
     assert not report.trusted[0]
+
+
+@pytest.mark.parametrize("threshold", [0.29, 0.3, 0.31])
+def test_a_shell_around_a_level_core_a_period_high_is_no_terrace(threshold):
+    lines = mrt.phantom_sinogram("shepp-logan", np.linspace(0, np.pi, 560, endpoint=False), 160, center=81.3)
+    truth = (lines / lines.max() + np.random.default_rng(0).normal(0, 0.005, lines.shape))[:128]
+    assert mrt.check(truth, threshold).evidence["clean_jumps"][0] == 0

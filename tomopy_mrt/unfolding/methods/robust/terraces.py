@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, label, maximum_filter, minimum_filter
 
 from ...problem import Sinogram
+from .network.features import LARGE
 
 # About so many cells span the sinogram's shorter side, and a thin line is crossed in so many.
 _CELLS, _CROSSING = 250, 8
@@ -24,7 +25,8 @@ _SMALLEST_CELL = 2
 _CALM, _LEVEL = 0.35, 0.3
 # A clean jump lies this near to whole folds, and at least so many crossings, and this share, are clean.
 _CLEAN, _FEWEST, _MOSTLY = 0.2, 8, 0.5
-_UNSURE = 0.02
+# The doubt that most crossings must show. In a small sinogram, a solid's shell is a thin line too.
+_UNSURE, _UNSURE_IF_LARGE = 0.4, 0.1
 
 
 class _Jump(NamedTuple):
@@ -63,10 +65,11 @@ class Terraces:
         across, down = _crossings(regions, heights, cells), _crossings(regions.T, heights.T, cells.T)
         pairs, rises, places = (np.concatenate([across[part], down[part]]) for part in range(3))
         # The network can vouch for an edge that is whole periods high by chance.
+        least = _UNSURE_IF_LARGE if values.size > LARGE else _UNSURE
         jumps = [
             jump
             for jump, crossings in _clean_jumps(pairs, rises)
-            if _usual_doubt(unsure, side, np.divmod(places[crossings], heights.shape[1])) > _UNSURE
+            if _usual_doubt(unsure, side, np.divmod(places[crossings], heights.shape[1])) > least
         ]
         return cls(side, heights, _levelling(jumps, sizes)[regions], regions > 0) if jumps else None
 
