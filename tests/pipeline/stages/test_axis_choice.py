@@ -23,9 +23,9 @@ def axis_of(tmp_path, save, monkeypatch):
         lines = np.stack(rows, axis=1) / np.max(rows)
         lines[blank] = 0
         lines += np.random.default_rng(0).normal(0, 0.005, lines.shape)
-        save("in.h5", mrt.fold(lines, 0.3), theta=theta)
+        save("in.h5", mrt.fold(lines, 0.4), theta=theta)
         result = mrt.reconstruct_file(
-            tmp_path / "in.h5", tmp_path / "out.h5", threshold=0.3, backend="fourier", ncore=1, block_rows=9
+            tmp_path / "in.h5", tmp_path / "out.h5", threshold=0.4, backend="fourier", ncore=1, block_rows=9
         )
         return result.record.get("center_ends", [result.record["center"]] * 2), len(calls) - 1
 

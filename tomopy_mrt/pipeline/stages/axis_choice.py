@@ -11,8 +11,6 @@ from ...unfolding.quality.reasons import LIMITS, WRONG_LIMIT
 from ...unfolding.quality.verdict import Verdict
 from .stage import Block, Setup
 
-_SCATTERED = ("expected_wrong", "unsure_steps")
-
 
 def choose_axis(setup: Setup) -> Axis:
     source, display = setup.source, setup.source.display
@@ -64,8 +62,7 @@ def _from_ends(setup: Setup, row: int) -> NDArray[np.float32] | None:
 def _would_pass(verdict: Verdict, share: float) -> bool:
     """A ``share`` of a row may hold as many wrong samples as the whole, and must keep the other limits."""
     return all(
-        (name in _SCATTERED or LIMITS[name].most == WRONG_LIMIT)
-        and share * verdict.evidence[name] <= LIMITS[name].most
+        LIMITS[name].most == WRONG_LIMIT and share * verdict.evidence[name] <= WRONG_LIMIT
         for name in verdict.broken_limits
     )
 
