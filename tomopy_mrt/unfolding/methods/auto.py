@@ -31,8 +31,9 @@ def solve_and_judge(problem: Problem, adjacent: Sequence[Problem] = ()) -> tuple
     if is_worth_retrying(verdict) and (other := _second_guess(problem, solution, pushes)):
         solution, verdict = other, verdict_of(problem, other)
     if _is_close_call(verdict) and not solution.is_hopeless:
-        solution = vote_of_mirrors(problem, adjacent, solution)
-        verdict = verdict_of(problem, solution)
+        voted = vote_of_mirrors(problem, adjacent, solution)
+        if voted is not solution:
+            return voted, verdict_of(problem, voted)
     return solution, verdict
 
 
@@ -49,9 +50,9 @@ def _is_close_call(verdict: Verdict) -> bool:
 
 def _second_guess(problem: Problem, solution: Solution, harder: Sequence[int]) -> Solution | None:
     """The rounds cannot move a large region across a ridge of costs, so the least sure ones are pushed."""
-    best = last = solution.last
-    if best is None or last is None or solution.is_hopeless:
+    if solution.last is None or solution.is_hopeless:
         return None
+    best = last = solution.last
     for folds in (last.tempted_folds, *map(last.folds_if_cheaper, harder)):
         if folds is None or not (large := folds * ~isolated(folds != 0, WRONG_LIMIT * folds.size)).any():
             continue

@@ -45,8 +45,8 @@ def doubt_by_physics(
 ) -> Verdict:
     if min(unfolded.shape) < FEWEST:
         return verdict
-    findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded)]
-    return with_findings(verdict, [each for each in findings if is_air_lowest or each[0] != "below_air"])
+    findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded, is_air_lowest)]
+    return with_findings(verdict, findings)
 
 
 def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
@@ -130,7 +130,7 @@ def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
     return changes > np.maximum(_STANDS_OUT * usual, least)
 
 
-def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Finding]:
+def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool) -> Iterator[Finding]:
     """Air is flat and does not climb, and matter does not lie below it."""
     if not air.known and folds_between_edges(problem, unfolded) is None:
         return
@@ -151,6 +151,8 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram) -> Iterator[Find
     if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
         return  # Without sharp edges, a sinogram is sure even where it is negative.
     yield "edges_apart", abs(folds_between_edges(problem, unfolded) or 0), np.s_[:, np.r_[:width, -width:0]]
+    if not is_air_lowest:
+        return
     level = levels[2] if air.known else levels[:2].min(axis=0)
     level = np.minimum(level, np.median(level))
     height = np.quantile(lines[:, :: 1 + lines.shape[1] // _SAMPLED_COLUMNS] - level[some, None], 0.99)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...problem import Problem
 from .review import centered
-from .rounds import Solution, solve, solve_from
+from .rounds import INERTIA, Solution, solve, solve_from
 
 _MIRRORS = (np.s_[:, ::-1], np.s_[::-1], np.s_[::-1, ::-1])
-# One image wins alone, and is held by these log-odds, if it has under this share of the usual doubts.
-_OUTRIGHT, _INERTIA = 0.6, 3.0
+# One image wins alone if it has under this share of the usual doubts.
+_OUTRIGHT = 0.6
 # The vote stands unless it raises the doubts by more than this factor.
 _NO_WORSE = 1.25
 
@@ -28,7 +28,7 @@ def vote_of_mirrors(problem: Problem, adjacent: Sequence[Problem], own: Solution
             guides.append(guide - period * (folds - centered(folds.copy())))
             doubts.append(solution.wrong_steps)
     if min(doubts) < _OUTRIGHT * np.median(doubts):
-        voted = solve_from(problem, adjacent, guides[np.argmin(doubts)], _INERTIA)
+        voted = solve_from(problem, adjacent, guides[np.argmin(doubts)], INERTIA)
     else:
         # Where the votes are tied, the mean leaves the samples scattered, and so for the network to decide.
         voted = solve_from(problem, adjacent, np.mean(guides, axis=0), 0.0)

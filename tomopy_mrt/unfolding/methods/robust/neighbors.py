@@ -22,8 +22,9 @@ from ...quality.verdict import WRONG_LIMIT, Verdict
 from ...window import Window
 from ..auto import is_worth_retrying, solve_and_judge
 from .masks import dilated
+from .medians import median_of
 from .review import centered
-from .rounds import Solution, solve_from, unfold_robust
+from .rounds import INERTIA, Solution, solve_from, unfold_robust
 
 _VOTING_ROWS = 2
 NEIGHBOR_HALO = _VOTING_ROWS + 1
@@ -36,8 +37,6 @@ _RELATED, _JUMPS = 0.7, 0.4
 _MOSTLY_ALIKE, _NEARLY_ALIKE = 0.1, 0.03
 # Fewer changes than this share of the samples are not worth another start.
 _FEWEST_CHANGES = 1e-4
-# The log-odds that the agreement of several rows gives to each step.
-_INERTIA = 3.0
 # Where doubtful rows contradict this share of a row, its own doubts count for so much more.
 _LARGE_DISPUTE, _IF_OUTVOTED = 0.01, 1.5
 _LINE_FIGURES = ("standing_edge", "standing_doubt", "unsure_outline")
@@ -132,7 +131,7 @@ def _reconsider(problem: Problem, adjacent: list[Problem], own: _Attempt, others
     guides = [other.guide - related[other] for other in (witnesses if own.verdict.trusted else related)]
     if len(guides) > 1:
         # An even number of votes has no median.
-        restart(_median(guides if len(guides) % 2 else [own.guide, *guides]), _INERTIA)
+        restart(median_of(guides if len(guides) % 2 else [own.guide, *guides]), INERTIA)
     if (
         others
         and not any(attempt.verdict.trusted for attempt in attempts)
@@ -231,14 +230,3 @@ def _count_differences(
             changes += np.rint(following[column]) != np.rint(gaps[column])
             jumps += abs(following[column] - gaps[column]) > np.float32(0.5)
     return differing, same_data, changes, jumps
-
-
-def _median(guides: list[Sinogram]) -> Sinogram:
-    """Of one, three or five arrays, without the copies that sorting them would take."""
-    if len(guides) == 5:
-        first, second, third, fourth, fifth = guides
-        lower = np.maximum(np.minimum(first, second), np.minimum(third, fourth))
-        guides = [lower, np.minimum(np.maximum(first, second), np.maximum(third, fourth)), fifth]
-    if len(guides) == 1:
-        return guides[0]
-    return np.clip(guides[2], np.minimum(guides[0], guides[1]), np.maximum(guides[0], guides[1]))

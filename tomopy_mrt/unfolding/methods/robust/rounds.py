@@ -22,6 +22,8 @@ from .slopes import start_from_slopes
 from .slow_texture import abrupt_samples, unfold_slow_texture
 from .terraces import Terraces
 
+# The log-odds that a vote, of rows or of mirror images, gives to each step of a start.
+INERTIA = 3.0
 _MOST_ROUNDS, _MOST_ROUNDS_IF_LARGE = 16, 4
 _PATIENCE, _PROGRESS = 2, 0.98
 # A few samples on a knife's edge can flip for ever.

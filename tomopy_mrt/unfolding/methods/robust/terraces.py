@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, label, maximum_filter, minimum_filter
 
 from ...problem import Sinogram
+from .medians import median_of
 from .network.features import LARGE
 
 # About so many cells span the sinogram's shorter side, and a thin line is crossed in so many.
@@ -97,11 +98,8 @@ class Terraces:
 def _cell_heights(values: Sinogram, side: int) -> NDArray[np.float32]:
     """The median of three samples of each cell, which no straight line joins."""
     angles, columns = (size // side * side for size in values.shape)
-    first, second, third = (
-        values[down:angles:side, across:columns:side]
-        for down, across in ((0, 0), (side // 2, side - 1), (side - 1, side // 3))
-    )
-    return np.clip(third, np.minimum(first, second), np.maximum(first, second))
+    places = (0, 0), (side // 2, side - 1), (side - 1, side // 3)
+    return median_of([values[down:angles:side, across:columns:side] for down, across in places])
 
 
 def _crossings(
