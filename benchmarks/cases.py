@@ -42,7 +42,7 @@ def simulated_cases(count, seed):
         theta, columns = random_geometry(rng)
         if 25_000 < theta.size * columns < 110_000:
             count -= 1
-            yield Case(f"random {count}", random_scan(rng, theta, columns).astype(np.float32), theta, None)
+            yield Case(f"random {count}", random_scan(rng, theta, columns)[0].astype(np.float32), theta, None)
 
 
 def ours(case, **options):

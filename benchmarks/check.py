@@ -8,38 +8,37 @@ import warnings
 
 import numpy as np
 from cases import PEERS, measured_cases, ours, print_table
-from hard_cases import KINDS, THETA
-from stacks import Case
+from hunt import records
 
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import COMPRESSIONS, WRONG_LIMIT, fold_at, reach, sweep, wrong_share
 
-# The limits were set on other seeds.
-SEEDS = range(2000, 2064)
-HEADER = ["over 1% wrong: trusted", "over 0.1% wrong: trusted", "right: trusted"]
+# The limits are fitted on other seeds, by fit_check.py.
+SEEDS = range(3000, 3032)
+HEADER = ["over 1% wrong: trusted", "less wrong, or damaged: trusted", "right: trusted"]
 
 
-def tally(records):
-    """``records`` are pairs of a row's share of wrong samples, and whether it was trusted."""
+def tally(outcomes):
+    """``outcomes`` are pairs of a row's share of wrong samples, and whether it was trusted."""
     for belongs in (
         lambda share: share > 1e-2,
-        lambda share: share > WRONG_LIMIT,
+        lambda share: WRONG_LIMIT < share <= 1e-2,
         lambda share: share <= WRONG_LIMIT,
     ):
-        outcomes = [trusted for share, trusted in records if belongs(share)]
-        yield f"{sum(outcomes)} of {len(outcomes)} ({np.mean(outcomes):.1%})" if outcomes else ""
+        trusted = [is_trusted for share, is_trusted in outcomes if belongs(share)]
+        yield f"{sum(trusted)} of {len(trusted)} ({np.mean(trusted):.1%})" if trusted else ""
 
 
-def print_tally(title, records):
-    everything = [record for group in records.values() for record in group]
+def print_tally(title, groups):
+    everything = [record for group in groups.values() for record in group]
     print_table(
-        [title, *HEADER], [[name, *tally(group)] for name, group in (records | {"all": everything}).items()]
+        [title, *HEADER], [[name, *tally(group)] for name, group in (groups | {"all": everything}).items()]
     )
 
 
 def measured():
     """Every other rung up to twice our reach; the true sinogram up to the reach."""
-    records = {}
+    groups = {}
     for case in measured_cases():
         limit = reach(sweep(ours(case), case.truth)) or 1
         for compression in (value for value in COMPRESSIONS[::2] if value < 2.01 * limit):
@@ -57,33 +56,29 @@ def measured():
                 name: (result, mrt.check(result, threshold, case.theta)) for name, result in others.items()
             }
             for name, (result, report) in found.items():
-                records.setdefault(name, []).append(
+                groups.setdefault(name, []).append(
                     (wrong_share(result, case.truth, threshold), report.trusted[0])
                 )
-    print_tally("result of", records)
-
-
-def trials(kind, seed):
-    """One row or three, folded ever further until all of them have been wrong twice."""
-    rng = np.random.default_rng([KINDS.index(kind), seed])
-    case, failures = Case.of(kind(rng, (1, 3)[seed % 2]), THETA), 0
-    for rung in np.arange(rng.uniform(0, 3), 24, 3):
-        threshold = case.threshold(rung)
-        unfolded, report = case.ours(case.fold(threshold), threshold, return_report=True)
-        shares = case.wrong(unfolded, threshold)
-        yield from zip(shares, report.trusted, strict=True)
-        failures += shares.min() > WRONG_LIMIT
-        if failures == 2:
-            return
+    print_tally("result of", groups)
 
 
 def hunt():
-    print_tally(
-        "kind",
-        {
-            kind.__name__.replace("_", " "): [record for seed in SEEDS for record in trials(kind, seed)]
-            for kind in KINDS
-        },
+    groups = {}
+    found = list(records(SEEDS))
+    for record in found:
+        # A damaged slice counts as wrong.
+        share = record.wrong if record.is_good else max(record.wrong, 2 * WRONG_LIMIT)
+        groups.setdefault(record.kind, []).append((share, record.verdict.trusted))
+    print_tally("kind", groups)
+    true, estimated = np.transpose([(each.damage, each.verdict.evidence["damage"]) for each in found])
+    bands = {"under 10%": estimated < 0.1, "10 to 30%": (estimated >= 0.1) & (estimated < 0.3)}
+    bands["more"] = estimated >= 0.3
+    print_table(
+        ["estimated damage", "rows", "true damage: median", "nine in ten below"],
+        [
+            [name, chosen.sum(), *(f"{each:.0%}" for each in np.quantile(true[chosen], [0.5, 0.9]))]
+            for name, chosen in bands.items()
+        ],
     )
 
 

@@ -10,9 +10,13 @@ import numpy as np
 from cases import measured_cases, print_table
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
+from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.studies.reach import fold_at
+from tomopy_mrt.unfolding.methods.robust.candidate import Candidate
 from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
-from tomopy_mrt.unfolding.methods.robust.review import estimate_of, review
+from tomopy_mrt.unfolding.methods.robust.network.features import Estimate
+from tomopy_mrt.unfolding.methods.robust.network.layers import trained_network
+from tomopy_mrt.unfolding.methods.robust.prepare import Prepared
 from tomopy_mrt.unfolding.problem import Problem
 
 COMPRESSION = 8
@@ -49,7 +53,8 @@ def main():
     rows = []
     for case in measured_cases():
         folded, threshold = fold_at(case.truth, COMPRESSION)
-        costs = review(estimate_of(Problem(folded, threshold, None), folded, is_folded=True)).prediction.costs
+        row = Prepared.of(Problem(folded, threshold, Geometry(case.theta, folded.shape[1], None)))
+        costs = Candidate.of(trained_network(), Estimate(row, row.values, is_folded=True)).prices.costs()
         (own_cost, own_time), (cost, seconds) = (
             own_solver(costs),
             general_solver(costs.best, costs.up, costs.down),

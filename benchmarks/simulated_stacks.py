@@ -7,42 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 sys.path.append(str(Path(__file__).parents[1] / "training"))
-from objects import Projector, add_random_object, log_uniform
-
-RAYS_A_PIXEL = 3
-
-
-class Solid:
-    """Takes a projector's place, and gives each shape a third dimension.
-
-    Small ellipses become ellipsoids. The rest leans and tapers as one body, and may end among the rows.
-    """
-
-    def __init__(self, rng, radius, rows):
-        self.rng, self.radius, self.rows, self.shapes = rng, radius, rows, []
-        self.lean = log_uniform(rng, 0.01, 0.5) * np.exp(2j * np.pi * rng.random())
-        self.taper = rng.choice([-1, 1]) * log_uniform(rng, 0.01, 0.5) / radius
-
-    def ellipse(self, centre, a, b, turn, weight, smoothness=0.0):
-        is_grain = max(a, b) < 0.3 * self.radius
-        depth = max(a, 1.5) if is_grain else np.inf
-        middle = self.rng.uniform(-0.5, 0.5) * (self.rows + depth) if is_grain else 0
-
-        def draw(projector, height, place):
-            if (inside := 1 - ((height - middle) / depth) ** 2) > 0:
-                size = inside**0.5 * (1 + self.taper * height)
-                projector.ellipse(place(centre), a * size, b * size, turn, weight, smoothness)
-
-        self.shapes.append(draw)
-
-    def polygon(self, corners, weight):
-        self.shapes.append(lambda projector, _, place: projector.polygon(place(corners), weight))
-
-    def project(self, theta, columns, height):
-        projector = Projector(theta, -columns / 2, 1 / RAYS_A_PIXEL, columns * RAYS_A_PIXEL)
-        for draw in self.shapes:
-            draw(projector, height, lambda point: point * (1 + self.taper * height) + self.lean * height)
-        return projector.sinogram.reshape(len(theta), columns, RAYS_A_PIXEL).mean(axis=2)
+from objects import Solid, add_can, add_plates, add_random_object, log_uniform  # noqa: F401
 
 
 def random_stack(seed, rows=10):

@@ -1,6 +1,6 @@
-"""Whole stacks: how far they can be folded, what the errors do to a slice, and the time at full size.
+"""Whole stacks: how far they can be folded and still be trusted, and the time at full size.
 
-    python benchmarks/stacks.py [measured] [simulated] [speed] [hopeless]
+    python benchmarks/stacks.py [shared] [others] [core] [speed] [hopeless]
 
 The times need a quiet machine.
 """
@@ -18,8 +18,11 @@ from simulated_stacks import random_stack, rock_core
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import NOISE, WRONG_LIMIT, wrong_samples
 
-# No seed of these was looked at while the method was made.
-SEEDS = range(100, 112)
+# The method is tuned on the first, and its figures are published for the second.
+TUNING_SEEDS, SEEDS = range(12), range(200, 212)
+TRUSTED_SHARE = 0.9
+# The reach of ROMEO.jl 1.4 in 3-D with its defaults, which is quoted and not run here.
+ROMEO = {"psi_ct5s": 6, "savu_image_test": 6, "hl60": 14, "molar": 6, "denture": 7}
 scikit_image = PEERS["scikit-image"]
 
 
@@ -60,15 +63,17 @@ def line_integrals(name, **options):
         return Case.of(-np.log(np.maximum(scan.proj[:] - dark, 1) / beam), scan.theta)
 
 
-def image_by_image(case, axis):
-    """scikit-image on each image, which is then given its true level."""
+def stored_stack(name, key, rows):
+    with np.load(data_folder() / "files" / f"{name}.npz") as scan:
+        return Case.of(scan[key][:, rows], scan["theta"])
 
-    def unfold(folded, threshold):
-        result = np.stack([scikit_image(image, threshold) for image in np.moveaxis(folded, axis, 0)], axis)
-        folds = np.rint((result - case.truth) / (2 * threshold))
-        return result - 2 * threshold * np.median(folds, axis=tuple({0, 1, 2} - {axis}), keepdims=True)
 
-    return unfold
+def shared_stacks():
+    yield "psi_ct5s", line_integrals("psi_ct5s.h5")
+    yield "savu_image_test", line_integrals("savu_image_test", angle_entries=(10, 101))
+    yield "hl60", stored_stack("hl60", "phase", slice(54, 86))
+    yield "molar", stored_stack("molar", "p", slice(4, 12))
+    yield "denture", stored_stack("denture", "p", slice(4, 14))
 
 
 def reach(case, unfold, first=0):
@@ -80,53 +85,51 @@ def reach(case, unfold, first=0):
     return 32
 
 
-def slice_error(case, unfolded, threshold):
-    """Relative RMS in the middle row, with the outliers interpolated over on both sides."""
-    row = case.truth.shape[1] // 2
-    truth, result, period = case.counted(threshold)[:, row], unfolded[:, row], 2 * threshold
-    folds = np.rint((result - truth) / period)
-    pair = result - period * folds, result - period * np.nanmedian(folds) + 0 * truth
-    perfect, found = (mrt.reconstruct(mrt.fill_invalid(each), case.theta, backend="native") for each in pair)
-    return np.linalg.norm(found - perfect) / np.linalg.norm(perfect)
+def our_reach(case, first):
+    """The usable reach, at which the rows are also trusted, the reach, and the seconds that that took."""
+    usable, seconds = None, np.nan
+    for rung in range(first, 33):
+        threshold = case.threshold(rung)
+        (unfolded, report), taken = timed(case.ours, case.fold(threshold), threshold, return_report=True)
+        is_right = case.wrong(unfolded, threshold).mean() <= WRONG_LIMIT
+        if usable is None and not (is_right and report.trusted.mean() >= TRUSTED_SHARE):
+            usable = rung - 1
+        if not is_right:
+            break
+        seconds = taken
+    return usable, rung - 1, seconds
 
 
-def print_reach(cases):
-    rows, ratios = [], []
+def print_reach(cases, first=0):
+    warm_up()
+    rows, figures = [], []
     for name, case in cases:
-        peers = [
-            reach(case, unfold) for unfold in (scikit_image, image_by_image(case, 1), image_by_image(case, 0))
-        ]
-        rung = reach(case, case.ours)
-        threshold = case.threshold(max(rung, 0))
-        unfolded, report = case.ours(case.fold(threshold), threshold, return_report=True)
-        ratios.append(2 ** ((rung - max(peers)) / 4))
-        shape, error = "x".join(map(str, case.truth.shape)), slice_error(case, unfolded, threshold)
-        rows.append([name, shape, *peers, rung, f"{ratios[-1]:.2f}", f"{error:.1%}", report.trusted.sum()])
-    header = [
-        "stack",
-        "shape",
-        "scikit-image in 3-D",
-        "by sinogram",
-        "by projection",
-        "auto",
-        "over the best",
-    ]
-    print_table(
-        [*header, "slice error", "rows trusted"],
-        [*rows, ["geometric mean", *[""] * 5, f"{geometric_mean(ratios):.2f}", "", ""]],
-    )
+        peer = reach(case, scikit_image, first)
+        best = max(peer, ROMEO.get(name, peer))
+        usable, rung, seconds = our_reach(case, best - 2)
+        threshold = case.threshold(rung)
+        slower = seconds / timed_peer(case.fold(threshold), threshold)
+        figures.append((2 ** ((usable - best) / 4), 2 ** ((rung - best) / 4), slower))
+        shape, ratios = "×".join(map(str, case.truth.shape)), (f"{each:.2f}" for each in figures[-1][:2])  # noqa: RUF001
+        rows.append([name, shape, peer, ROMEO.get(name, ""), usable, rung, *ratios, f"{slower:.1f}"])
+    usables, reaches, times = np.transpose(figures)
+    means = [f"{geometric_mean(usables):.2f}", f"{geometric_mean(reaches):.2f}", f"{np.nanmedian(times):.1f}"]
+    header = ["stack", "shape", "scikit-image", "ROMEO", "usable reach", "reach"]
+    header += ["usable over the best peer", "reach over it", "time over scikit-image"]
+    print_table(header, [*rows, ["geometric mean; median time", *[""] * 5, *means]])
 
 
-def measured():
-    with np.load(data_folder() / "files/hl60.npz") as cell:
-        hl60 = Case.of(cell["phase"][:, 54:86], cell["theta"])
-    savu = line_integrals("savu_image_test", angle_entries=(10, 101))
-    psi, diad = line_integrals("psi_ct5s.h5"), line_integrals("k11_diad/k11-18014.nxs")
-    print_reach([("psi_ct5s", psi), ("savu_image_test", savu), ("hl60", hl60), ("k11_diad", diad)])
+def shared():
+    print_reach(shared_stacks())
 
 
-def simulated():
-    print_reach((f"random {seed}", Case.of(*random_stack(seed))) for seed in SEEDS)
+def others():
+    measured = [("k11_diad", line_integrals("k11_diad/k11-18014.nxs")), ("tooth", line_integrals("tooth.h5"))]
+    print_reach([*measured, *((f"random {seed}", Case.of(*random_stack(seed))) for seed in SEEDS)])
+
+
+def core():
+    print_reach([("core", Case.of(*rock_core(angles=1000, columns=1200, grains=520)))], first=8)
 
 
 def timed(function, *arguments, **options):
@@ -134,14 +137,18 @@ def timed(function, *arguments, **options):
     return function(*arguments, **options), time.perf_counter() - start
 
 
-def side_by_side(case, threshold):
-    """Our seconds a row, scikit-image's on one row, and our result and report."""
+def timed_peer(folded, threshold):
+    """The seconds of scikit-image's unwrapper itself."""
     from skimage.restoration import unwrap_phase
 
+    return timed(unwrap_phase, np.angle(np.exp(1j * np.pi / threshold * folded.astype(float))))[1]
+
+
+def side_by_side(case, threshold):
+    """Our seconds a row, scikit-image's on one row, and our result and report."""
     folded = case.fold(threshold)
     (unfolded, report), ours = timed(case.ours, folded, threshold, return_report=True)
-    _, peer = timed(unwrap_phase, np.angle(np.exp(1j * np.pi / threshold * folded[:, 0].astype(float))))
-    return ours / folded.shape[1], peer, unfolded, report
+    return ours / folded.shape[1], timed_peer(folded[:, 0], threshold), unfolded, report
 
 
 def warm_up():
@@ -152,10 +159,9 @@ def warm_up():
 
 def speed():
     warm_up()
-    bank, core = line_integrals("tomobank76.h5"), Case.of(*rock_core())
-    rung = reach(core, core.ours, first=16)
+    bank = line_integrals("tomobank76.h5")
     trials = [("tomobank76", bank, threshold) for threshold in (0.48, 0.34, 0.24, 0.17)]
-    trials.append((f"core, whose reach is rung {rung}", core, 1.5 * core.threshold(rung)))
+    trials.append(("core", Case.of(*rock_core()), 0.0792))
     rows = []
     for name, case, threshold in trials:
         ours, peer, unfolded, report = side_by_side(case, threshold)
@@ -179,12 +185,12 @@ def speed():
 
 def hopeless():
     warm_up()
-    core, theta = rock_core(rows=3)
-    noise = np.random.default_rng(0).uniform(-1, 1, core.shape)
+    rock, theta = rock_core(rows=3)
+    noise = np.random.default_rng(0).uniform(-1, 1, rock.shape)
     rows = []
     for name, truth, threshold in (
         ("pure noise", noise, 1),
-        *((f"core at {value}", core, value) for value in (0.02, 0.005)),
+        *((f"core at {value}", rock, value) for value in (0.02, 0.005)),
     ):
         ours, peer, _, report = side_by_side(Case(truth, theta, truth), threshold)
         rows.append([name, f"{ours:.1f}", f"{ours / peer:.2f}", report.trusted.sum()])
@@ -193,6 +199,6 @@ def hopeless():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mrt.UnfoldWarning)
-    sections = {section.__name__: section for section in (measured, simulated, speed, hopeless)}
+    sections = {section.__name__: section for section in (shared, others, core, speed, hopeless)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -3,6 +3,8 @@
 import numpy as np
 from numba import njit
 
+RAYS_A_PIXEL = 3
+
 
 def log_uniform(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
@@ -21,6 +23,43 @@ class Projector:
     def polygon(self, corners, weight):
         """``corners`` are complex and run anticlockwise."""
         _add_polygon(self.sinogram, *self.rays, corners.real.copy(), corners.imag.copy(), weight)
+
+
+class Solid:
+    """Takes a projector's place, and gives each shape a third dimension.
+
+    Small ellipses become ellipsoids. The rest leans and tapers as one body, and may end among the rows.
+    """
+
+    def __init__(self, rng, radius, rows):
+        self.rng, self.radius, self.rows, self.shapes = rng, radius, rows, []
+        self.lean = log_uniform(rng, 0.01, 0.5) * np.exp(2j * np.pi * rng.random())
+        self.taper = rng.choice([-1, 1]) * log_uniform(rng, 0.01, 0.5) / radius
+
+    def ellipse(self, centre, a, b, turn, weight, smoothness=0.0):
+        is_grain = max(a, b) < 0.3 * self.radius
+        depth = max(a, 1.5) if is_grain else np.inf
+        middle = self.rng.uniform(-0.5, 0.5) * (self.rows + depth) if is_grain else 0
+
+        def draw(projector, height, place):
+            if (inside := 1 - ((height - middle) / depth) ** 2) > 0:
+                size = inside**0.5 * (1 + self.taper * height)
+                projector.ellipse(place(centre), a * size, b * size, turn, weight, smoothness)
+
+        self.shapes.append(draw)
+
+    def polygon(self, corners, weight):
+        self.shapes.append(lambda projector, _, place: projector.polygon(place(corners), weight))
+
+    def rays(self, theta, columns, height, shift=0.0):
+        """The projections at one height, with ``RAYS_A_PIXEL`` rays for each pixel."""
+        projector = Projector(theta, shift - columns / 2, 1 / RAYS_A_PIXEL, columns * RAYS_A_PIXEL)
+        for draw in self.shapes:
+            draw(projector, height, lambda point: point * (1 + self.taper * height) + self.lean * height)
+        return projector.sinogram
+
+    def project(self, theta, columns, height):
+        return self.rays(theta, columns, height).reshape(len(theta), columns, RAYS_A_PIXEL).mean(axis=2)
 
 
 @njit(cache=True, fastmath=True)
@@ -69,6 +108,32 @@ def add_random_object(projector, rng, radius):
         inner = radius * (1 - log_uniform(rng, 0.01, 0.2))
         projector.ellipse(centre, radius, radius, 0, weight)
         projector.ellipse(centre, inner, inner, 0, -weight)
+
+
+def add_plates(projector, rng, radius):
+    """Plates or foils, which are many times denser when seen edge on."""
+    turn = rng.uniform(0, np.pi)
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        length, thickness = radius * rng.uniform(0.3, 0.8), log_uniform(rng, 0.3, 6)
+        corners = length * np.array([-1, 1, 1, -1]) + 1j * thickness * np.array([-1, -1, 1, 1])
+        place = (radius - length) * np.sqrt(rng.random()) * _direction(rng)
+        tilt = turn + rng.choice([0, 1]) * rng.normal()
+        projector.polygon(place + corners * np.exp(1j * tilt), log_uniform(rng, 1, 10))
+    return turn
+
+
+def add_can(projector, rng, radius):
+    """A thin wall, near the axis or on it, around layers, a filling or nothing."""
+    centre = radius * rng.choice([0, 0.01, 0.08]) * rng.random() * _direction(rng)
+    outer, weight = radius - abs(centre), log_uniform(rng, 2, 12)
+    inner = outer - log_uniform(rng, 0.7, 0.08 * radius + 1)
+    rings = [(outer, weight), (inner, rng.choice([0, rng.random()]) - weight)]
+    if rng.random() < 0.5:
+        layers = rng.integers(4, 20)
+        for size in np.linspace(0.2, 0.92, layers) * inner:
+            rings += [(size, 1), (size - 0.36 * inner / layers, -1)]
+    for size, density in rings:
+        projector.ellipse(centre, size, size, 0, density)
 
 
 def _add_body(projector, rng, centre, size, weight, is_round=False):

@@ -21,13 +21,15 @@ from examples import patches_of_a_scan
 from model import Model, Muon, loss_of
 from scores import scores
 
+from tomopy_mrt.unfolding.methods.robust.network.layers import load_network
+
 BATCH = 8
 FIRST_POOL, LARGEST_POOL = 600, 8_000
-USES_OF_A_PATCH = 4
+USES_OF_A_PATCH = 5
 STEPS_A_ROUND, ROUNDS_A_CHECKPOINT = 100, 10
-RATE, WARM_UP = 0.009, 100
+RATE, WARM_UP = 0.006, 100
 # The rate falls to nothing over this last share of the steps.
-COOLING = 0.5
+COOLING = 0.7
 
 
 class Training:
@@ -99,6 +101,7 @@ def main():
         default="bfloat16",
         help="float32 is the faster on a processor without instructions for bfloat16",
     )
+    parser.add_argument("--start", type=Path, help="earlier weights to go on from")
     parser.add_argument("--checkpoint", type=Path, default=Path("build/training.pt"))
     arguments = parser.parse_args()
     torch.set_num_threads(1)
@@ -109,6 +112,8 @@ def main():
     if arguments.checkpoint.exists():
         training.load(arguments.checkpoint)
     else:
+        if arguments.start:
+            training.model.start_from(load_network(arguments.start))
         training.add(training.fresh_patches(training.model.network(), 0))
     with ThreadPoolExecutor(1) as simulator:
         while training.step < arguments.steps:
@@ -119,10 +124,12 @@ def main():
             training.add(fresh.result())
             if len(training.losses) % ROUNDS_A_CHECKPOINT == 0 or training.step >= arguments.steps:
                 training.save(arguments.checkpoint)
+                training.model.save(arguments.checkpoint.with_suffix(".npz"))
                 loss = np.mean(training.losses[-ROUNDS_A_CHECKPOINT:])
                 print(f"step {training.step}, {time.monotonic() - began:.0f} s, loss {loss:.4f}", flush=True)
     training.model.save(arguments.output)
     options = " ".join(f"--{name} {getattr(arguments, name)}" for name in ("steps", "seed", "arithmetic"))
+    options += f" --start {arguments.start}" if arguments.start else ""
     command = f"python training/train.py {arguments.output} {options}"
     record = {"command": command, "torch": torch.__version__, "scores": scores(arguments.output)}
     arguments.output.with_suffix(".json").write_text(json.dumps(record, indent=2) + "\n")

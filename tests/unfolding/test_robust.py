@@ -7,8 +7,6 @@ from scipy.ndimage import gaussian_filter1d
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, wrong_share
-from tomopy_mrt.unfolding.methods.robust.mirrors import vote_of_mirrors
-from tomopy_mrt.unfolding.methods.robust.rounds import solve
 from tomopy_mrt.unfolding.methods.robust.running_sum import sum_if_smooth
 from tomopy_mrt.unfolding.problem import Problem
 
@@ -118,15 +116,3 @@ def test_the_running_sum_is_taken_only_where_all_steps_and_bends_are_small(seed)
     unfolded = sum_if_smooth(Problem(mrt.fold(truth, 0.5).astype(np.float32), 0.5, None))
     assert (unfolded is not None) == is_smooth
     assert not is_smooth or np.ptp(unfolded - truth) < 1e-5
-
-
-def test_mirror_images_outvote_a_wrong_patch(random_object):
-    theta = np.linspace(0, np.pi, 90, endpoint=False)
-    truth = 4 * random_object(1, theta, 160, smoothness=0) + np.random.default_rng(0).normal(
-        0, 0.03, (90, 160)
-    )
-    problem = Problem(mrt.fold(truth, 0.5).astype(np.float32), 0.5, None)
-    own = solve(problem)
-    own.guide[20:50, 60:90] += 1
-    voted = vote_of_mirrors(problem, (), own)
-    assert wrong_share(voted.unfolded(problem), truth, 0.5) == 0

@@ -8,7 +8,6 @@ from skimage.restoration import unwrap_phase
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
 from tomopy_mrt.unfolding.methods.robust.masks import dilated, regions_of
-from tomopy_mrt.unfolding.methods.robust.network import features
 from tomopy_mrt.unfolding.methods.robust.noise.smoothing import smooth
 
 THETA = np.linspace(0, np.pi, 120, endpoint=False)
@@ -100,7 +99,6 @@ def test_margins_and_regions_equal_scipy():
 def test_large_rows_find_a_steep_edge_that_stands_still():
     radius = np.linspace(-1, 1, 1100)
     truth = np.tile(16 * np.sqrt(np.maximum(0.64 - radius**2, 0)), (1000, 1))
-    assert truth.size > features.LARGE
     assert np.abs(np.diff(truth)).max() > 0.6
     np.testing.assert_allclose(mrt.unfold(mrt.fold(truth, 0.5), 0.5), truth, atol=1e-4)
 

@@ -93,8 +93,8 @@ class Unfolder:
                 unfolded = np.full(source.shape[1:], np.nan, np.float32)
                 verdict: Verdict | None = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
             else:
-                unfolded, verdict = self.method.solve(window, row, problem, self.judged)
-                unfolded, verdict = finish(problem, air, unfolded, verdict, signal.is_air_lowest)
+                result = self.method.solve(window, row, problem)
+                unfolded, verdict = finish(problem, air, result, self.judged, signal.is_air_lowest)
             values, verdict = signal.from_problem(unfolded, verdict, partial(read, row), row)
             target.write(row - rows.start, values[None])
             return verdict

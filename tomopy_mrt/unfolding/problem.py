@@ -59,13 +59,20 @@ def wrap(values: Any, period: float = 1.0) -> Any:
     return values - period * np.rint(values / period)
 
 
+def median(values: NDArray[Any]) -> float:
+    """Of a few finite values, in a tenth of the time that NumPy's takes to set out."""
+    ordered = np.sort(values, axis=None)
+    return float(ordered[ordered.size // 2] + ordered[(ordered.size - 1) // 2]) / 2
+
+
 @kernel
-def round_to_folds(estimate: Sinogram, folded: Sinogram, period: float) -> Sinogram:
-    """The folded data plus the whole folds that bring it nearest to ``estimate``."""
+def round_to_folds(estimate: Sinogram, folded: Sinogram, period: float, unit: float = 1.0) -> Sinogram:
+    """The folded data plus the whole folds that bring it nearest to ``estimate`` times ``unit``."""
     result = np.empty(folded.shape, np.float32)
-    inverse = np.float32(1 / period)
+    inverse, scale = np.float32(1 / period), np.float32(unit)
     for angle in range(folded.shape[0]):
         for column in range(folded.shape[1]):
             sample = folded[angle, column]
-            result[angle, column] = sample + period * np.rint((estimate[angle, column] - sample) * inverse)
+            folds = np.rint((estimate[angle, column] * scale - sample) * inverse)
+            result[angle, column] = sample + period * folds
     return result

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
 from .calibration.air import Air
+from .methods.robust.slab import solution_for
+from .methods.table import Result
 from .ordering import ascending
-from .problem import Problem, Sinogram, measured
-from .quality.evidence import judge
+from .problem import Problem, Sinogram, measured, round_to_folds
+from .quality.evidence import verdict_of
 from .quality.gaps import close_gap, doubt_gaps
 from .quality.physics import doubt_by_physics
 from .quality.verdict import Verdict
@@ -41,14 +43,22 @@ def pose(sinogram: Sinogram, threshold: float, geometry: Geometry, is_folded: bo
 
 
 def finish(
-    problem: Problem, air: Air, unfolded: Sinogram, verdict: Verdict | None, is_air_lowest: bool
+    problem: Problem, air: Air, result: Result, judged: bool, is_air_lowest: bool
 ) -> tuple[Sinogram, Verdict | None]:
-    """Settle the level, and give the samples back as they came."""
+    """Settle the level, check the result if it is to be ``judged``, and give the samples back as they came."""
+    unfolded, verdict = result.unfolded, None
     if problem.period:
         unfolded = close_gap(problem, unfolded)
         folds = round(air.offset(unfolded) / problem.period)
         unfolded = _shifted(unfolded, problem, -folds) if folds else unfolded
-    verdict = verdict and _complete(verdict, problem, air, unfolded, is_air_lowest)
+    if judged:
+        # LMU smooths over its errors, so it is the folds that it stands for which are judged.
+        solution = result.solution or solution_for(
+            problem, round_to_folds(unfolded, problem.folded, problem.period)
+        )
+        verdict = _complete(
+            verdict_of(problem, solution, result.neighbors), problem, air, unfolded, is_air_lowest
+        )
     if problem.valid is not None:
         unfolded = np.where(problem.valid, unfolded, np.float32(np.nan))
     return _unsorted(unfolded, problem.permutation), verdict
@@ -61,7 +71,9 @@ def check_row(unfolded: Sinogram, threshold: float, geometry: Geometry, air: Air
     if problem is None:
         verdict = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
     else:
-        verdict = _complete(judge(problem, problem.folded), problem, air, problem.folded)
+        verdict = _complete(
+            verdict_of(problem, solution_for(problem, problem.folded)), problem, air, problem.folded
+        )
     return verdict.with_evidence(wild=wild.mean()).marking(verdict.doubtful | wild)
 
 

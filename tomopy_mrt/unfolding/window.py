@@ -26,13 +26,16 @@ class Window:
         ncore: int,
         kept: dict[Any, Any] | None = None,
     ) -> None:
-        self._pose, self._rows, self._halo, self._capacity = pose, rows, halo, 2 * halo + ncore
+        self._pose, self._rows, self._halo, self._capacity = pose, rows, halo, halo + ncore
         self._kept: dict[Any, dict[int, tuple[threading.Lock, list[Any]]]] = {} if kept is None else kept
         self._lock = threading.Lock()
 
     def problem(self, row: int) -> Problem | None:
         """None for a row that is beyond the stack, or holds nothing valid."""
         return self.shared(Window._posed, row) if row in self._rows else None
+
+    def has_neighbors(self, row: int) -> bool:
+        return any(self.problem(other) for other in (row + 1, row - 1))
 
     def shared(
         self, function: Callable[[Window, int], Result], row: int, meanwhile: int | None = None

@@ -6,7 +6,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.stages import unfold_stage
-from tomopy_mrt.unfolding.methods.robust import neighbors
+from tomopy_mrt.unfolding.methods.robust import slab
 
 
 @pytest.fixture
@@ -162,9 +162,10 @@ def test_blocks_share_the_work_on_neighbours_and_sample_rows_do_without(
 ):
     noisy = mrt.fold(sample.truth + np.random.default_rng(0).normal(0, 0.02, sample.truth.shape), 0.2)
     save("in.h5", noisy)
-    attempted, attempt = [], neighbors._first_attempt
+    attempted, attempt = [], slab._adjacent_problems
+    monkeypatch.setattr(slab, "_swept", lambda window, row, own, others: own)
     monkeypatch.setattr(
-        neighbors, "_first_attempt", lambda window, row: attempted.append(row) or attempt(window, row)
+        slab, "_adjacent_problems", lambda window, row: attempted.append(row) or attempt(window, row)
     )
     monkeypatch.setattr(unfold_stage, "_LARGE_SINOGRAM", 1)
     command("recon in.h5 r.h5 --threshold 0.2 --block-rows 2 --ncore 1")

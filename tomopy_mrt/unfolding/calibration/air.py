@@ -13,14 +13,16 @@ from ...core.arguments import finite_number
 from ...core.errors import InputError
 from ...core.geometry import Geometry
 from ...core.stack import sample_rows
-from ..methods.robust.rounds import unfold_robust
+from ..edges import edge_width, follow, phasors, read_edges
+from ..methods.robust.slab import unfold_robust
 from ..problem import Problem, Sinogram, wrap
-from .edges import edge_width, follow, phasors
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
 # Air that folds to within this share of a period from zero is taken to be at zero.
 _NEAR_ZERO = 0.25
+# In periods: how near to the scan's level the air of a row usually lies.
+_AT_LEVEL = 0.1
 _STRIP_COLUMNS = 32
 _SAMPLED_ANGLES = 48
 # Carried on to the middle, the slope of air stays below this share of the sample's height.
@@ -51,6 +53,23 @@ class Air:
         """How far the air of a finite sinogram lies above the level."""
         return float(np.median(unfolded[:, list(self.columns)])) - self.level
 
+    def is_missing_in(self, unfolded: Sinogram, period: float) -> bool:
+        """Whether the level comes from an edge, and matter covers both edges of this finite row."""
+        columns, width = unfolded.shape[1], edge_width(unfolded.shape[1])
+        if not (self.known and {0, columns - 1} & {*self.columns} and columns >= 16):
+            return False
+        slopes = _mean_slopes([unfolded], period)
+        for side, inwards in ((1, slopes), (-1, -slopes[::-1])):
+            heights = (unfolded[:, ::side][:, :width].mean(axis=1) - self.level) / period
+            # A margin of air may be too narrow to show how flat it is.
+            outer, inner = abs(inwards[: width - 1].sum()) / width, np.abs(inwards[width : 4 * width]).mean()
+            if np.median(np.abs(heights)) < _AT_LEVEL and outer <= _GENTLER * inner:
+                return False
+            is_air = _is_flat(inwards, 4 * width - 1) and _is_empty([unfolded], side, period)
+            if is_air and abs(np.median(heights)) < 0.5:
+                return False
+        return True
+
     def moved_to(self, samples: list[Sinogram], period: float) -> Air:
         """The same columns, at the nearest level that they have in other samples."""
         is_edge = self.columns in _edges(samples[0].shape[1])
@@ -76,6 +95,7 @@ def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -
         return air
     if air is None or (np.ndim(air) == 0 and not isinstance(air, slice)):
         stated = None if air is None else finite_number("air", air)
+        samples = [sample for sample in samples if _has_clear_air(sample, period, stated or 0.0)] or samples
         chosen, is_air = _air_edges(samples, period, columns, stated or 0.0)
     else:
         stated, chosen, is_air = None, listed_columns(air, columns, "a level, or "), True
@@ -102,6 +122,33 @@ def listed_columns(air: Any, columns: int, other_forms: str = "") -> tuple[int, 
 def _edges(columns: int) -> list[tuple[int, ...]]:
     width = edge_width(columns)
     return [tuple(range(width)), tuple(range(columns - width, columns))]
+
+
+def _has_clear_air(sample: Sinogram, period: float, expected: float) -> bool:
+    """Whether both edges are air, near the ``expected`` level. Other rows may be wider than the field."""
+    slopes, depth = _mean_slopes([sample], period), 4 * edge_width(sample.shape[1]) - 1
+    return all(
+        abs(wrap((_folded_level([sample], edge, period) - expected) / period)) < _NEAR_ZERO
+        and _is_flat(inwards, depth)
+        and _is_empty([sample], side, period)
+        for edge, side, inwards in zip(_edges(sample.shape[1]), (1, -1), (slopes, -slopes[::-1]), strict=True)
+    )
+
+
+def folds_between_edges(unfolded: Sinogram, period: float, valid: NDArray[np.bool_] | None) -> int | None:
+    """How far the right edge lies above the left, or None unless both see the same air."""
+    width = edge_width(unfolded.shape[1])
+    depth = 4 * width - 1
+    is_measured = valid is None or valid[:, [depth, ~depth]].any(0).all()
+    if not is_measured or not read_edges(unfolded, period).alike:
+        return None
+    # Several columns each, so that a stripe does not pass for a slope.
+    outer, inner = np.arange(width), depth - np.arange(width)
+    groups = unfolded[:, [outer, inner, ~inner, ~outer]] / period
+    left, inner_left, inner_right, right = groups.mean(axis=2).T
+    if max(abs(np.median(inner_left - left)), abs(np.median(inner_right - right))) > _NEAR_ZERO:
+        return None
+    return round(float(np.median(right - left)))
 
 
 def _air_edges(
@@ -181,7 +228,7 @@ def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: 
     """The same for an edge that may change too fast to be followed alone, so a strip of it is unfolded."""
     side = slice(_STRIP_COLUMNS) if columns[0] == 0 else slice(-_STRIP_COLUMNS, None)
     medians = []
-    for sample in samples:
+    for sample in samples[::2]:
         strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
         geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
         unfolded = unfold_robust(Problem(strip, period / 2, geometry))

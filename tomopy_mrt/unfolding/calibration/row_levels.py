@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.stack import Stack, sample_rows
-from .edges import follow, phasors
+from ..edges import follow, phasors
 
 _PROJECTIONS = 7
 # In periods: a larger step from one row to the next cannot be followed, or joins rows that are unrelated.

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
 from ...core.jit import kernel
-from ..calibration.edges import read_edges
+from ..edges import read_edges
 from ..problem import Problem, Sinogram, round_to_folds, wrap
 from .poisson import Closure, unwrap_by_laplacian
 

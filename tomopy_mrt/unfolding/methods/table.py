@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ...core.arguments import one_of, positive_integer, positive_number
 from ...core.errors import InputError
 from ..problem import Problem, Sinogram
-from ..quality.evidence import judge_folds
-from ..quality.verdict import Verdict
 from ..window import Window
-from .auto import unfold_auto
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
-from .robust.neighbors import NEIGHBOR_HALO, unfold_with_neighbors
+from .robust.slab import HALO, solve_in_stack, unfold_robust
+from .robust.solution import Solution
 from .us import unfold_us
 
 
@@ -28,12 +27,20 @@ UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
     "us": unfold_us,
     "omp": _unfold_omp,
 }
-# These judge their own results, and can use neighbouring rows.
+# These can use neighbouring rows.
 _ROBUST_METHODS = ("auto", "robust")
 METHODS = (*_ROBUST_METHODS, *UNFOLDERS)
 # Counts and phase must come back as the input plus whole periods, and are not band-limited.
 WHOLE_FOLD_METHODS = tuple(name for name in METHODS if name not in ("lmu", "omp"))
 _HIGHEST_ORDER = 8
+
+
+class Result(NamedTuple):
+    """A row that was unfolded with its neighbours comes with what only they showed, for the check."""
+
+    unfolded: Sinogram
+    solution: Solution | None = None
+    neighbors: Sequence[Solution] = ()
 
 
 @dataclass(frozen=True)
@@ -75,20 +82,18 @@ class Method:
     @property
     def halo(self) -> int:
         """The rows on each side that a row's result depends on."""
-        return NEIGHBOR_HALO * self.neighbors
+        return HALO * self.neighbors
 
     @property
     def memory(self) -> tuple[int, int]:
         """In sinograms of float32: what the window holds, and what each thread needs besides."""
-        return 4 * self.halo, 24
+        return 6 * self.halo, 20
 
-    def solve(
-        self, window: Window, row: int, problem: Problem, judged: bool
-    ) -> tuple[Sinogram, Verdict | None]:
-        """``problem`` is that of ``row``. Unless ``judged``, the verdict may be left out."""
+    def solve(self, window: Window, row: int, problem: Problem) -> Result:
+        """``problem`` is that of ``row``."""
         if self.neighbors:
-            return unfold_with_neighbors(window, row, problem)
+            solution, others = solve_in_stack(window, row)
+            return Result(solution.unfolded(problem), solution if window.has_neighbors(row) else None, others)
         if self.name in _ROBUST_METHODS:
-            return unfold_auto(problem)
-        unfolded = UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth))
-        return unfolded, judge_folds(problem, unfolded) if judged else None
+            return Result(unfold_robust(problem))
+        return Result(UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth)))

@@ -1,101 +1,92 @@
-"""Judging an unfolded sinogram without the truth."""
+"""The check of a row's steps. It looks at a finished solution once, and changes nothing."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..methods.robust import tuning
+from ..methods.robust.links import RowLink
 from ..methods.robust.masks import dilated, isolated
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
-from ..methods.robust.review import estimate_of, review
-from ..methods.robust.rounds import Solution, denoised, solution_of
-from ..problem import Problem, Sinogram, round_to_folds
-from .lines import DOUBTFUL_STEP, doubt_lines, heaviest_outline
-from .regions import chance_of_error
+from ..methods.robust.solution import Solution
+from ..problem import Problem
+from .damage import expected_damage
+from .findings import Finding, with_findings
+from .lines import doubts_of_columns
 from .verdict import Verdict
 
-_DOUBTFUL_CHANCE = 0.25
 _INVALID = AMBIGUOUS + 1
-# How much a sample's unsure steps count, by its state.
-_SAY = np.array([1, 0.3, 0, 0, 0], np.float32)
-_BORDER = 3
+# The network has little say where the median has settled a sample, and none about an outlier.
+_WEIGHT_BY_SAMPLE_STATE = np.array([1, 0.25, 0, 0, 0], np.float32)
+# Chances from which a sample is marked: always, and for the steps of a row that is not trusted.
+_DOUBTFUL_SAMPLE, _DOUBTFUL_STEP = 0.25, 0.05
+# A neighbour is heard if its score is below this many times the row's, and the scan bears their link out.
+_AS_SURE, _RELATED = 1.5, 0.5
 
 
-def judge(problem: Problem, unfolded: Sinogram) -> Verdict:
-    estimate = estimate_of(problem, unfolded)
-    if estimate.is_smooth or estimate.is_gentle:
-        return verdict_of(problem, Solution(unfolded))
-    estimate, smoothed = denoised(problem, estimate, ())
-    return verdict_of(problem, solution_of(problem, review(estimate), smoothed))
+def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solution] = ()) -> Verdict:
+    shape, prices, regions = problem.folded.shape, solution.prices, solution.regions
+    count = problem.folded.size if problem.valid is None else int(np.count_nonzero(problem.valid))
+    verdict = Verdict.of(shape, invalid=1 - count / problem.folded.size)
+    if prices is None and not solution.score:
+        return verdict
+    if prices is None or regions is None:
+        return verdict.with_evidence(expected_wrong=1, damage=1).marking(np.ones(shape, bool))
 
-
-def judge_folds(problem: Problem, result: Sinogram) -> Verdict:
-    """Judge the folds that a result stands for. LMU smooths over its errors, and would hide them."""
-    return judge(problem, round_to_folds(result, problem.folded, problem.period))
-
-
-def verdict_of(problem: Problem, solution: Solution) -> Verdict:
-    shape, size, last = problem.folded.shape, problem.folded.size, solution.last
-    count = size if problem.valid is None else int(np.count_nonzero(problem.valid))
-    verdict = Verdict.of(shape, invalid=1 - count / size)
-    if solution.abrupt is not None:
-        return verdict.with_evidence(expected_wrong=solution.abrupt.mean()).marking(solution.abrupt)
-    if last is None:
-        return (
-            verdict.with_evidence(expected_wrong=1).marking(np.ones(shape, bool))
-            if solution.is_hopeless
-            else verdict
-        )
-
-    # The network has little say where the median has settled a sample, and none about an invalid one.
-    states = np.zeros(size, np.uint8) if solution.states is None else solution.states.ravel()
-    if problem.valid is not None:
-        states = np.where(problem.valid.ravel(), states, np.uint8(_INVALID))
+    states = np.zeros(shape, np.uint8) if solution.states is None else solution.states
+    states = states if problem.valid is None else np.where(problem.valid, states, np.uint8(_INVALID))
     outliers = np.flatnonzero(states >= OUTLIER)
-    outliers = outliers[states[outliers] != _INVALID]
-    ambiguous = np.count_nonzero(states[outliers] == AMBIGUOUS)
-    rough, disputed = np.flatnonzero(last.estimate.urgent), np.flatnonzero(last.changed)
-    disputed = disputed[states[disputed] == 0]
-    unsure = last.prediction.unsure.ravel()[rough] * _SAY[states[rough]]
+    outliers = outliers[states.ravel()[outliers] != _INVALID]
+    unsure = prices.unsure * _WEIGHT_BY_SAMPLE_STATE[_state_of_steps(states, prices.places)]
+    is_open = states.ravel()[regions.places] == 0
+    places, chances = regions.places[is_open], regions.chances[regions.members[is_open]]
+    doubtful = np.zeros(shape, bool)
+    doubtful.ravel()[np.r_[outliers, places[chances >= _DOUBTFUL_SAMPLE]]] = True
+    crossings = (regions.crossings * regions.chances)[np.unique(regions.members[is_open])].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
-        ambiguous=ambiguous / count,
-        disputed=disputed.size / count,
-        unsure_steps=(unsure.sum() + ambiguous) / count,
-        unsure_border=_near_the_border(last.prediction.unsure) / count,
-        unsure_outline=0 if solution.states is None else heaviest_outline(last.prediction.unsure),
+        ambiguous=np.count_nonzero(states.ravel()[outliers] == AMBIGUOUS) / count,
+        disputed=np.count_nonzero(chances > 0.5) / count,
+        unsure_steps=unsure.sum() / count,
+        expected_wrong=chances.sum() / count,
+        damage=expected_damage(solution.guide, prices.places, unsure, crossings),
     )
-    doubtful = np.zeros(size, bool)
-    doubtful[outliers] = True
-    if solution.terraces is not None:
-        cut_off = solution.terraces.cut_off(shape).ravel()
-        verdict = verdict.with_evidence(clean_jumps=cut_off.mean())
-        doubtful |= cut_off
-    doubtful[disputed] = True
-    found = None if last.is_hopeless or last.estimate.has_sloping_air else chance_of_error(last)
-    if found is None:
-        doubtful[rough] = True
-        return verdict.with_evidence(expected_wrong=1).marking(doubtful.reshape(shape))
+    findings = [
+        *doubts_of_columns(problem, solution.guide, prices),
+        *_doubts_of_links(problem, solution, neighbors),
+    ]
+    verdict = with_findings(verdict.marking(doubtful), findings)
+    if verdict.trusted:
+        return verdict
+    # A large region can cost a row its trust at a small chance. The place to look is its outline.
+    near = np.zeros(shape, bool)
+    near.ravel()[places] = True
+    near = dilated(near & ~isolated(near), 1, 1).ravel()[prices.places]
+    doubtful = verdict.doubtful
+    doubtful.ravel()[prices.places[(unsure >= _DOUBTFUL_STEP) & near]] = True
+    return verdict.marking(doubtful)
 
-    chosen = states[found[0]] == 0
-    places, chances = found[0][chosen], found[1][chosen]
-    # A disputed sample is at least as likely wrong as right.
-    expected = 0.5 * disputed.size + np.maximum(chances - 0.5 * last.changed.ravel()[places], 0).sum()
-    verdict = verdict.with_evidence(expected_wrong=expected / count)
-    doubtful[places[chances >= _DOUBTFUL_CHANCE]] = True
-    if not verdict.trusted:
-        # A large region can cost a row its trust at a small chance. The place to look is its outline.
-        near = np.zeros(size, bool)
-        near[places] = True
-        near = dilated(near.reshape(shape) & ~isolated(near.reshape(shape)), 1, 1).ravel()
-        doubtful[rough[(unsure >= DOUBTFUL_STEP) & near[rough]]] = True
-    return doubt_lines(
-        verdict.marking(doubtful.reshape(shape)), problem, solution.guide, last.prediction.unsure
+
+def _state_of_steps(states: NDArray[np.uint8], places: NDArray[np.intp]) -> NDArray[np.uint8]:
+    """The highest among each sample and the two that its steps lead to."""
+    ends = (states.ravel().take(places + step, mode="clip") for step in (0, 1, states.shape[1]))
+    return np.maximum.reduce(list(ends))
+
+
+def _doubts_of_links(problem: Problem, solution: Solution, neighbors: Sequence[Solution]) -> list[Finding]:
+    """What the search could not make agree."""
+    findings: list[Finding] = []
+    if solution.closure is not None:
+        columns = solution.closure.first[solution.closure.disputes(solution.guide) != 0]
+        findings.append(("ends_differ", columns.size / problem.folded.shape[1], np.s_[0, columns]))
+    links = (
+        RowLink.of(solution.guide, other.in_periods(problem.period))
+        for other in neighbors
+        if other.score < _AS_SURE * solution.score + tuning.GOOD_ENOUGH
     )
-
-
-def _near_the_border(unsure: NDArray[np.float32]) -> float:
-    """The unsure steps there may be all that shows of a corner that is cut off.
-
-    Those at the detector's sides count twice, since an object that crosses them leaves no air to check by.
-    """
-    first, last = slice(_BORDER), slice(-_BORDER - 1, None)
-    return float(sum(unsure[part].sum() + 2 * unsure[:, part].sum() for part in (first, last)))
+    disputes = [link.disputed for link in links if link.disputed is not None and link.weight > _RELATED]
+    if disputes:
+        largest = max(disputes, key=np.count_nonzero)
+        findings.append(("neighbors_differ", np.count_nonzero(largest) / largest.size, largest))
+    return findings

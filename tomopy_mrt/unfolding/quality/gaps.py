@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import find_objects, label, uniform_filter1d
 
-from ..calibration.edges import edge_width, read_edges
+from ..calibration.air import folds_between_edges
 from ..problem import Problem, Sinogram, round_to_folds
 from .verdict import Verdict
 
@@ -12,13 +12,12 @@ _NARROWEST = 4
 _SLOPE_COLUMNS, _SLOPE_ANGLES = 3, 15
 # In periods.
 _SURE_BRIDGE = 0.4
-_FLAT_AIR = 0.25
 
 
 def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
     """Make the air on both sides of a single unsure band meet."""
     gaps = _unsure_gaps(problem, unfolded)
-    folds = folds_between_edges(problem, unfolded) if len(gaps) == 1 else None
+    folds = folds_between_edges(unfolded, problem.period, problem.valid) if len(gaps) == 1 else None
     if not folds:
         return unfolded
     closed = unfolded.copy()
@@ -29,7 +28,7 @@ def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
 def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdict:
     """Doubt all but the widest part of a sinogram that unsure bands cut up, unless the air confirms it."""
     gaps = _unsure_gaps(problem, unfolded)
-    if not gaps or (len(gaps) == 1 and folds_between_edges(problem, unfolded) == 0):
+    if not gaps or (len(gaps) == 1 and folds_between_edges(unfolded, problem.period, problem.valid) == 0):
         return verdict
     starts, stops = [0, *(gap.stop for gap in gaps)], [*(gap.start for gap in gaps), unfolded.shape[1]]
     widest = int(np.argmax(np.subtract(stops, starts)))
@@ -61,19 +60,3 @@ def _bridge_error(unfolded: Sinogram, band: slice) -> float:
     values = uniform_filter1d(unfolded[:, columns].astype(np.float64), _SLOPE_ANGLES, axis=0)
     left, across, right = (np.diff(values) / np.maximum(np.diff(columns), 1)).T
     return float(np.median(np.maximum(np.abs(left - across), np.abs(right - across)))) * (after - before)
-
-
-def folds_between_edges(problem: Problem, unfolded: Sinogram) -> int | None:
-    """How far the right edge lies above the left, or None unless both see the same air."""
-    width = edge_width(unfolded.shape[1])
-    depth = 4 * width - 1
-    is_measured = problem.valid is None or problem.valid[:, [depth, ~depth]].any(0).all()
-    if not read_edges(unfolded, problem.period).alike or not is_measured:
-        return None
-    # Several columns each, so that a stripe does not pass for a slope.
-    outer, inner = np.arange(width), depth - np.arange(width)
-    groups = unfolded[:, [outer, inner, ~inner, ~outer]] / problem.period
-    left, inner_left, inner_right, right = groups.mean(axis=2).T
-    if max(abs(np.median(inner_left - left)), abs(np.median(inner_right - right))) > _FLAT_AIR:
-        return None
-    return round(float(np.median(right - left)))

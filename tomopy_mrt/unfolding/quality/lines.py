@@ -1,35 +1,29 @@
-"""Doubts about whole lines of a sinogram, whose steps are all right or all wrong together."""
+"""Doubts about whole columns of a sinogram, whose steps are all right or all wrong together."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
-from ..methods.robust.masks import regions_of
-from ..problem import Problem, Sinogram, round_to_folds, wrap
-from .physics import FEWEST, SAMPLED_ANGLES, Finding, with_findings
-from .verdict import Verdict
+from ..methods.robust.prices import Prices
+from ..problem import Problem, Sinogram, median, round_to_folds, wrap
+from .findings import FEWEST, SAMPLED_ANGLES, Finding
 
 # In periods: the bend of an edge in the mean projection, and the depth of a stripe.
 _SHARP, _STRONG_STRIPE = 0.25, 0.25
-DOUBTFUL_STEP = 0.05
 # An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
 _MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
-# The unsure steps around a bad pixel span no more columns than this.
-_STRIPE_COLUMNS = 6
 
 
-def doubt_lines(verdict: Verdict, problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> Verdict:
-    """The samples are rounded to ``guide``, and ``unsure`` is the chance that each one's steps are wrong."""
+def doubts_of_columns(problem: Problem, guide: Sinogram, prices: Prices) -> list[Finding]:
+    """An edge that stays in its column is one witness, however many projections repeat it.
+
+    The samples are rounded to ``guide``, which is in periods.
+    """
     if min(guide.shape) < FEWEST:
-        return verdict
-    return with_findings(verdict, _standing_edges(problem, guide, unsure))
-
-
-def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float32]) -> list[Finding]:
-    """An edge that stays in its column is one witness, however many projections repeat it."""
+        return []
     some = slice(None, None, 1 + len(guide) // SAMPLED_ANGLES)
-    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period)
+    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period, problem.period)
     profile = lines.mean(axis=0) / problem.period
     is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
     # A lone bad pixel is an outlier, and no edge.
@@ -43,9 +37,14 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
     moving = _is_moving(lines / np.float32(problem.period))
-    doubts = unsure[some].mean(axis=0) * maximum_filter1d(
-        (bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5
+    doubts = np.bincount(prices.places % profile.size, prices.unsure, profile.size) / len(guide)
+    doubts = doubts * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
+    # Behind a thin wall that hides a fold, the object starts below the air.
+    air = median(profile[:3]), median(profile[-3:])
+    dips = (min(air) - maximum_filter1d(profile, 2)) * maximum_filter1d(
+        np.abs(np.diff(steps, append=0)) > _SHARP / 2, 7
     )
+    dips *= minimum_filter1d(is_measured, 5) & (np.ptp(air) < _SHARP)
     bends *= ~moving
     striped = is_measured & (
         np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
@@ -53,6 +52,7 @@ def _standing_edges(problem: Problem, guide: Sinogram, unsure: NDArray[np.float3
     return [
         ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
         ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
+        ("dips_below_air", max(dips.max(), 0), np.s_[:, dips > dips.max() / 2]),
         ("stripes", striped.mean(), np.s_[:, striped]),
     ]
 
@@ -68,22 +68,3 @@ def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:
     ranges, changes = (values - np.quantile(values, 0.1) for values in (ranges, changes))
     pixels = ranges / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
     return (minimum_filter1d(pixels, 3) > _MOVING) & (maximum_filter1d(changes, 3) > _SHARP)
-
-
-def heaviest_outline(unsure: NDArray[np.float32]) -> float:
-    """The share of the projections in which the worst connected line that is no stripe may be wrong.
-
-    The median takes the thin trace of a hidden edge for outliers, and so would silence its steps.
-    """
-    width = unsure.shape[1]
-    places = np.flatnonzero(unsure >= DOUBTFUL_STEP)
-    places = np.unique(np.clip(np.add.outer(places, [-1, 0, 1]), 0, unsure.size - 1))
-    regions, (angles, columns) = regions_of(places, width), np.divmod(places, width)
-    first, last = np.full(places.size, width), np.zeros(places.size, int)
-    np.minimum.at(first, regions, columns)
-    np.maximum.at(last, regions, columns)
-    # Each projection counts once at most, so that a streak along one is no edge either.
-    crossings, crossing = np.unique(regions * len(unsure) + angles, return_inverse=True)
-    chances = np.minimum(np.bincount(crossing, unsure.ravel()[places]), 1)
-    weights = np.bincount(crossings // len(unsure), chances, places.size)
-    return float(weights[last - first >= _STRIPE_COLUMNS].max(initial=0)) / len(unsure)

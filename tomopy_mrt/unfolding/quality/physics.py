@@ -11,18 +11,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 
 from ...core.jit import kernel
-from ..calibration.air import Air
-from ..calibration.edges import edge_width
+from ..calibration.air import Air, folds_between_edges
+from ..edges import edge_width
 from ..methods.robust.noise.smoothing import quick_sine
 from ..problem import Problem, Sinogram
-from .gaps import folds_between_edges
+from .findings import FEWEST, SAMPLED_ANGLES, Finding, with_findings
 from .verdict import WRONG_LIMIT, Verdict
 
-# A figure's name, its value, and the index of the samples that it casts doubt on.
-Finding = tuple[str, float, Any]
-
-SAMPLED_ANGLES, _SAMPLED_COLUMNS = 48, 256
-FEWEST = 16
+_SAMPLED_COLUMNS = 256
 # A change between two projections stands out if it is this many times the usual one.
 _STANDS_OUT = 9
 # The mean phasor of the steps between two projections must be this long to give their common jump.
@@ -47,17 +43,6 @@ def doubt_by_physics(
         return verdict
     findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded, is_air_lowest)]
     return with_findings(verdict, findings)
-
-
-def with_findings(verdict: Verdict, findings: list[Finding]) -> Verdict:
-    verdict = verdict.with_evidence(**{name: figure for name, figure, _ in findings})
-    places = [place for name, _, place in findings if name in verdict.broken_limits]
-    if places:
-        doubtful = verdict.doubtful
-        for place in places:
-            doubtful[place] = True
-        verdict = verdict.marking(doubtful)
-    return verdict
 
 
 def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
@@ -132,7 +117,9 @@ def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
 
 def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool) -> Iterator[Finding]:
     """Air is flat and does not climb, and matter does not lie below it."""
-    if not air.known and folds_between_edges(problem, unfolded) is None:
+    yield "no_air", air.is_missing_in(unfolded, problem.period), np.s_[:, list(air.columns)]
+    apart = folds_between_edges(unfolded, problem.period, problem.valid)
+    if not air.known and apart is None:
         return
     width, period = edge_width(unfolded.shape[1]), np.float32(problem.period)
     sides: list[Any] = [
@@ -150,7 +137,7 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: b
     lines = unfolded[some] / period
     if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
         return  # Without sharp edges, a sinogram is sure even where it is negative.
-    yield "edges_apart", abs(folds_between_edges(problem, unfolded) or 0), np.s_[:, np.r_[:width, -width:0]]
+    yield "edges_apart", abs(apart or 0), np.s_[:, np.r_[:width, -width:0]]
     if not is_air_lowest:
         return
     level = levels[2] if air.known else levels[:2].min(axis=0)

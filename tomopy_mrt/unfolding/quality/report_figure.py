@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import ListedColormap, LogNorm
@@ -12,13 +12,10 @@ from scipy.ndimage import maximum_filter
 
 from ...core.invalid import fill_sinogram
 
-if TYPE_CHECKING:
-    from .report import Report
-
 _TRUST_COLORS = ListedColormap(["#d62728", "#9ecae1"])
 
 
-def draw_overview(figure: Any, report: Report, first_row: int) -> None:
+def draw_overview(figure: Any, report: Any, first_row: int) -> None:
     """Rows against projections, beside the verdict on each row."""
     rows, columns = len(report.trusted), report.doubtful_in(0).shape[1]
     shares = 100 * np.array([report.doubtful_in(row).mean(axis=1) for row in range(rows)])
@@ -46,9 +43,7 @@ def draw_overview(figure: Any, report: Report, first_row: int) -> None:
         scan.set_title("Triangles mark the doubtful projections", fontsize="medium", pad=12)
 
 
-def draw_row(
-    figure: Any, report: Report, row: int, unfolded: NDArray[Any] | None, first_row: int = 0
-) -> None:
+def draw_row(figure: Any, report: Any, row: int, unfolded: NDArray[Any] | None, first_row: int = 0) -> None:
     """A row's doubtful samples and, if it is at hand, its sinogram with the sums of its projections."""
     verdict = "trusted" if report.trusted[row] else "not trusted"
     figure.suptitle(f"Row {first_row + row}: {verdict}, {report.doubtful_count[row]} doubtful samples")

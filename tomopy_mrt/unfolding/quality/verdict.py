@@ -45,20 +45,32 @@ class Verdict:
         return replace(known, trusted=self.trusted and not known.broken_limits)
 
     @property
-    def broken_limits(self) -> list[str]:
-        return [name for name, limit in LIMITS.items() if not self.evidence[name] <= limit.most]
+    def doubt(self) -> float:
+        """The sum over the figures that share a limit. A trusted row has at most 1."""
+        return sum(limit.share(self.evidence[name]) for name, limit in LIMITS.items())
 
     @property
-    def unsure_edges(self) -> float:
-        """The unsure steps, less the two or so that noise makes for each ambiguous sample."""
-        return max(self.evidence["unsure_steps"] - 2 * self.evidence["ambiguous"], 0)
+    def broken_limits(self) -> list[str]:
+        """The figures beyond a limit of their own; then, if the doubt is too large, its main parts."""
+        own, shares = [], {}
+        for name, limit in LIMITS.items():
+            if limit.floor is not None:
+                shares[name] = limit.share(self.evidence[name])
+            elif not self.evidence[name] <= limit.most:
+                own.append(name)
+        if sum(shares.values()) <= 1:
+            return own
+        least = min(max(shares.values()) / 2, 1)
+        return own + sorted(
+            (name for name in shares if not shares[name] < least), key=lambda name: -shares[name]
+        )
 
     @property
     def reasons(self) -> list[str]:
         """For each broken limit, the most telling first: what it means, and what to try."""
         if self.trusted:
             return []
-        return [LIMITS[name].explain(self.evidence[name]) for name in self.broken_limits] or [
+        return [LIMITS[name].explain(self.evidence[name], self.doubt) for name in self.broken_limits] or [
             "the release that checked it stored no reason. Try: unfold it again"
         ]
 

@@ -143,7 +143,7 @@ class Phase(Signal):
             return None
         phase = self._from_images(read(), row)
         valid = np.isfinite(phase)
-        return phase, self._with_doubts(self._clear(valid), self._left_open(row), valid)
+        return phase, self._with_doubts(self._clear(phase), self._left_open(row), valid)
 
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
         turns = guiding(self.planes.flat_row(stored, row), self.planes.noise)
@@ -177,7 +177,7 @@ class Phase(Signal):
                 taken, doubtful = np.ones_like(taken), disputed & verdict.trusted
                 verdict = verdict.marking(disputed)
             else:
-                taken, doubtful, verdict = np.ones_like(taken), left_open, self._clear(valid)
+                taken, doubtful, verdict = np.ones_like(taken), left_open, self._clear(other)
             phase[taken] = other[taken]
         return phase, self._with_doubts(verdict, doubtful, valid)
 
@@ -194,8 +194,12 @@ class Phase(Signal):
         left[list(self.vortices)] = False
         return left
 
-    def _clear(self, valid: NDArray[np.bool_]) -> Verdict:
-        return replace(Verdict.of(valid.shape, invalid=1 - valid.mean()), level_known=self.air.known)
+    def _clear(self, phase: Sinogram) -> Verdict:
+        """The verdict on a row that the projections vouch for, which they cannot do for its level."""
+        filled = self.sign * phase
+        invalid = fill_sinogram(filled) / phase.size
+        no_air = invalid < 1 and self.air.is_missing_in(filled, _TURN)
+        return replace(Verdict.of(phase.shape, invalid=invalid, no_air=no_air), level_known=self.air.known)
 
     def _with_doubts(
         self, verdict: Verdict, doubtful: NDArray[np.bool_], valid: NDArray[np.bool_]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.stack import Stack
+from ...edges import phasors
 from ...problem import wrap
-from ..edges import phasors
 
 Frame = NDArray[np.float64]
 

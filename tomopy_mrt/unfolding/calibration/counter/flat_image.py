@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import label
 
 from ....core.invalid import fill_sinogram
+from ...edges import phasors
 from ...methods.robust.flow import cheapest_folds
 from ...methods.robust.slopes import smallest_steps
 from ...problem import wrap
-from ..edges import phasors
 from .flat_frames import Frame
 
 _EFFORT = 40

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...edges import phasors
 from ...problem import wrap
-from ..edges import phasors
 from .flat_frames import Frame, is_unlit
 
 _EDGE, _WIDEST_STRIP = 4, 32

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_closing, binary_dilation, binary_fill_holes, rank_filter, uniform_filter1d
 
 from ....core.jit import kernel
+from ...edges import phasors
 from ...problem import wrap
-from ..edges import phasors
 from .flat_frames import Frame, is_unlit
 
 _REACH = 3

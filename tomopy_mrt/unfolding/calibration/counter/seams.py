@@ -19,8 +19,8 @@ from scipy.ndimage import (
 )
 
 from ....core.invalid import fill_sinogram
+from ...edges import phasors
 from ...problem import wrap
-from ..edges import phasors
 from .flat_frames import Frame
 from .flat_image import Doubt, doubts
 from .odd_pixels import off_line

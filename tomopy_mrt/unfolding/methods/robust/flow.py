@@ -7,6 +7,7 @@ add up and stops at the nearest one that can balance it, so the consistent bulk 
 
 import mmap
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +52,20 @@ def cheapest_folds(costs: StepCosts, effort: float = np.inf) -> tuple[NDArray[np
     )
     _integrate(costs.best, flow, folds)
     return folds, solved
+
+
+def subtract_mode(folds: NDArray[np.int16]) -> NDArray[np.int16]:
+    """Take out, in place, the folds that most samples share."""
+    if common := mode_of(folds.ravel()[:: 1 + folds.size // 997]):
+        folds -= common
+    return folds
+
+
+def mode_of(folds: NDArray[Any]) -> int:
+    """The most frequent of some whole numbers."""
+    numbers = folds.astype(np.intp).ravel()
+    least = numbers.min()
+    return int(np.bincount(numbers - least).argmax() + least)
 
 
 def _sparse_zeros(shape: tuple[int, int]) -> NDArray[np.int32]:

@@ -62,7 +62,7 @@ def isolated(marks: NDArray[np.bool_], largest: float = _LARGEST_CLUSTER) -> NDA
 
 @kernel
 def regions_of(places: NDArray[np.intp], columns: int) -> NDArray[np.intp]:
-    """Number the connected regions of ascending flat places, each by the index of its first member."""
+    """Number the connected regions of ascending flat places from 0, in the order of their first members."""
     roots, above = np.arange(places.size), 0
     for index in range(places.size):
         place = places[index]
@@ -75,8 +75,11 @@ def regions_of(places: NDArray[np.intp], columns: int) -> NDArray[np.intp]:
             if touches:
                 first, second = _root(roots, index), _root(roots, other)
                 roots[max(first, second)] = min(first, second)
+    count = 0
     for index in range(places.size):
-        roots[index] = roots[roots[index]]
+        is_first = roots[index] == index
+        roots[index] = count if is_first else roots[roots[index]]
+        count += is_first
     return roots
 
 

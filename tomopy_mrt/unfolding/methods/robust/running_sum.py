@@ -4,25 +4,23 @@ import numpy as np
 
 from ....core.jit import kernel
 from ...problem import Problem, Sinogram
-from .network.roughness import BENT, STEEP
-
-
-def sum_smallest_steps(problem: Problem) -> Sinogram:
-    unfolded = np.empty_like(problem.folded)
-    _sum(problem.folded, problem.period, False, unfolded)
-    return unfolded
+from .network.roughness import BENT, STEEP, grade_samples
 
 
 def sum_if_smooth(problem: Problem) -> Sinogram | None:
     """Smooth data has no loop whose smallest steps fail to add up, so any path gives the same folds."""
     unfolded = np.empty_like(problem.folded)
-    return (
-        unfolded if problem.valid is None and _sum(problem.folded, problem.period, True, unfolded) else None
-    )
+    return unfolded if problem.valid is None and _sum(problem.folded, problem.period, unfolded) else None
+
+
+def is_smooth(problem: Problem) -> bool:
+    """Whether data that is unfolded already has only small steps and bends."""
+    values = problem.folded / np.float32(problem.period)
+    return problem.valid is None and not grade_samples(values, np.float32(0)).any()
 
 
 @kernel
-def _sum(folded: Sinogram, period: float, only_if_smooth: bool, unfolded: Sinogram) -> bool:
+def _sum(folded: Sinogram, period: float, unfolded: Sinogram) -> bool:
     columns, inverse = folded.shape[1], np.float32(1 / period)
     folds, across, down = (
         np.zeros(columns, np.float32),
@@ -47,6 +45,6 @@ def _sum(folded: Sinogram, period: float, only_if_smooth: bool, unfolded: Sinogr
             across[column] = step - np.rint(step)
         for column in range(columns - 1):
             is_rough |= (abs(across[column]) > steep) | (abs(next_across[column] - across[column]) > bent)
-        if is_rough and only_if_smooth:
+        if is_rough:
             return False
     return True

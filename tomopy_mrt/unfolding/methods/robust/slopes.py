@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...problem import Sinogram, wrap
-from .flow import ALONG_ANGLES, ALONG_DETECTOR, StepCosts, cheapest_folds
+from .flow import ALONG_ANGLES, ALONG_DETECTOR, StepCosts, cheapest_folds, subtract_mode
 from .network.features import Estimate
-from .review import centered
 
 # Slopes that need more work than this are not smooth.
 _EFFORT = 4
@@ -32,7 +31,7 @@ def start_from_slopes(folded: Estimate) -> Estimate | None:
         costs.best[direction][steps] += folds - round(float(np.median(folds[:, [0, -1]])))
         costs.up[direction][steps] = costs.down[direction][steps] = _SURE
     folds, solved = cheapest_folds(costs, _EFFORT)
-    return folded.plus(centered(folds)) if solved else None
+    return folded.plus(subtract_mode(folds)) if solved else None
 
 
 def smallest_steps(values: Sinogram) -> StepCosts:

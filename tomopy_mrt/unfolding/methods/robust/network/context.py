@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from scipy.ndimage import correlate1d, median_filter
 
 from .....core.jit import kernel
-from ....calibration.edges import edge_width
-from ....problem import Sinogram
+from ....edges import edge_width
+from ....problem import Sinogram, median
 
 # One of each opposite pair among the 24 nearest neighbours.
 _PAIRS = np.array([(down, across) for down in range(3) for across in range(-2, 3) if (down, across) > (0, 0)])
-_FITTED_SAMPLES = 4000
+_FITTED_SAMPLES = 2000
 _RUN_OF_ANGLES = 41
 _SMALLEST_JUMP = 0.3
 
@@ -36,29 +36,31 @@ class Context:
     noise: float
 
     @classmethod
-    def of(cls, values: Sinogram, rough: NDArray[np.bool_], in_air: bool) -> Context:
+    def of(cls, values: Sinogram, rough: NDArray[np.intp], in_air: bool) -> Context:
+        """``rough`` lists the flat places of the rough samples."""
         width = edge_width(values.shape[1])
-        air = float(min(np.median(values[:, :width]), np.median(values[:, -width:])))
-        stripes = correlate1d(values.mean(axis=0, dtype=np.float64), [1, -2, 1], mode="nearest")
+        air = min(median(values[:, :width]), median(values[:, -width:]))
+        stripes = correlate1d(values.sum(axis=0) / len(values), [1, -2, 1], mode="nearest")
         return cls(
             air, _sums(values, air, in_air), stripes.astype(np.float32), *_fit_predictor(values, rough)
         )
 
 
 def _sums(values: Sinogram, air: float, in_air: bool) -> NDArray[np.float32]:
-    sums = values.sum(axis=1, dtype=np.float64)
-    occupied = np.mean(np.abs(values[:: 1 + len(sums) // 32] - np.float32(air)) > 0.25)
-    surplus = in_air * (sums - np.median(sums)) / (max(occupied, 0.05) * values.shape[1])
-    jumps = np.diff(sums, append=sums[-1])
-    scatter = 6 * np.median(np.abs(jumps)) + _SMALLEST_JUMP
+    sums = values.sum(axis=1).astype(np.float64)
+    some = values[:: 1 + len(sums) // 32]
+    occupied = np.count_nonzero(np.abs(some - np.float32(air)) > 0.25) / some.size
+    surplus = in_air * (sums - median(sums)) / (max(occupied, 0.05) * values.shape[1])
+    jumps = np.append(sums[1:] - sums[:-1], 0)
+    scatter = 6 * median(np.abs(jumps)) + _SMALLEST_JUMP
     heights = sums - median_filter(sums, min(_RUN_OF_ANGLES, len(sums)), mode="mirror")
     return np.array([4 * surplus, jumps / scatter, heights / scatter], np.float32)
 
 
-def _fit_predictor(values: Sinogram, rough: NDArray[np.bool_]) -> tuple[NDArray[np.float32], float]:
+def _fit_predictor(values: Sinogram, rough: NDArray[np.intp]) -> tuple[NDArray[np.float32], float]:
     """Least squares on some of the rough samples, with weights that add up to one."""
-    stride = 1 + int(np.count_nonzero(rough)) // _FITTED_SAMPLES
-    covariance = _pair_covariance(values, rough, stride)
+    excess = _excess_of_pairs(values, rough[:: 1 + rough.size // _FITTED_SAMPLES])
+    covariance = np.einsum("ij,ik", excess, excess) / max(len(excess), 1)
     weights = np.linalg.solve(covariance + 1e-4 * np.eye(len(_PAIRS)), np.ones(len(_PAIRS)))
     return (weights / weights.sum()).astype(np.float32), float(weights.sum() ** -0.5)
 
@@ -80,20 +82,15 @@ def prediction_errors(
 
 
 @kernel(fastmath=True)
-def _pair_covariance(values: Sinogram, rough: NDArray[np.bool_], stride: int) -> NDArray[np.float64]:
-    pairs = len(_PAIRS)
-    covariance, excess = np.zeros((pairs, pairs)), np.empty(pairs)
-    waiting, count = 0, 0
-    for angle in range(2, values.shape[0] - 2):
-        for column in range(2, values.shape[1] - 2):
-            waiting += rough[angle, column]
-            if waiting == stride:
-                waiting, count = 0, count + 1
-                for pair in range(pairs):
-                    down, across = _PAIRS[pair, 0], _PAIRS[pair, 1]
-                    both = values[angle + down, column + across] + values[angle - down, column - across]
-                    excess[pair] = both / 2 - values[angle, column]
-                for pair in range(pairs):
-                    for other in range(pairs):
-                        covariance[pair, other] += excess[pair] * excess[other]
-    return covariance / max(count, 1)
+def _excess_of_pairs(values: Sinogram, places: NDArray[np.intp]) -> NDArray[np.float64]:
+    """How far the mean of each pair of neighbours lies above the sample, for the places that have them all."""
+    excess, count = np.empty((places.size, len(_PAIRS))), 0
+    for place in places:
+        angle, column = divmod(place, values.shape[1])
+        if 2 <= angle < values.shape[0] - 2 and 2 <= column < values.shape[1] - 2:
+            for pair in range(len(_PAIRS)):
+                down, across = _PAIRS[pair, 0], _PAIRS[pair, 1]
+                both = values[angle + down, column + across] + values[angle - down, column - across]
+                excess[count, pair] = both / 2 - values[angle, column]
+            count += 1
+    return excess[:count]

@@ -1,17 +1,16 @@
-"""A 3x3 convolution over scattered samples, with its sums held in vector registers.
+"""A 3x3 convolution over scattered samples, in 16-bit fixed point, with its sums held in vector registers.
 
-numba does not keep a tile of sums in registers by itself, and BLAS would need every neighbourhood copied
-first, so the innermost loop is written in LLVM's portable vectors.
+Integers multiply twice as fast as float32, and give the same result on every processor. numba does not keep a
+tile of sums in registers by itself, and BLAS would need every neighbourhood copied first, so the innermost
+loop is written in LLVM's portable vectors.
 """
 
 import os
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -19,9 +18,15 @@ from .....core.jit import kernel
 from .....core.plain_route import with_plain_route
 
 TILE = 6
-_FEATURES = os.environ.get("NUMBA_CPU_FEATURES", get_host_cpu_features())
-# The order of each sum is the same for both widths, and so is the result.
-_WIDE = 32 if "+avx512f" in _FEATURES else 16
+# The binary places of the activations and of the weights. Their products add up in 32 bits.
+ACTIVATION_BITS, WEIGHT_BITS = 8, 12
+LARGEST = 2**15 - 1
+_HAS_AVX512 = (
+    "+avx512bw" in os.environ["NUMBA_CPU_FEATURES"]
+    if "NUMBA_CPU_FEATURES" in os.environ
+    else binding.get_host_cpu_features().get("avx512bw")
+)
+_WIDE = 32 if _HAS_AVX512 else 16
 
 
 def _tile_product(lanes: int) -> Any:
@@ -30,99 +35,113 @@ def _tile_product(lanes: int) -> Any:
     @intrinsic
     def product(_: Any, *arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
+            # Private to numba, and so imported where a failure leads to the plain route.
+            from numba.core import cgutils
+
             kinds, values = signature.args[0], cgutils.unpack_tuple(builder, packed[0])
-            inputs, taps, weights, bias, out = (
+            arrays = (
                 context.make_array(kind)(context, builder, value)
                 for kind, value in zip(kinds[:5], values, strict=False)
             )
-            first, lane, floor = values[5:]
-            _emit(builder, lanes, inputs, taps, weights, bias, out, first, lane, floor)
+            _emit(cgutils, builder, lanes, *arrays, *values[5:])
 
         return types.void(types.StarArgTuple(arguments)), generate
 
     return product
 
 
-def _emit(builder: Any, lanes: int, *operands: Any) -> None:
+def _emit(cgutils: Any, builder: Any, lanes: int, *operands: Any) -> None:
     inputs, taps, weights, bias, out, first, lane, floor = operands
-    vector, index = ir.VectorType(ir.FloatType(), lanes), cgutils.intp_t
-    tap_count, channels, outputs = cgutils.unpack_tuple(builder, weights.shape)
+    short, long, index = ir.IntType(16), ir.IntType(32), cgutils.intp_t
+    sums_type, pairs_type = ir.VectorType(long, lanes), ir.VectorType(short, 2 * lanes)
+    tap_count, pairs, outputs, _ = cgutils.unpack_tuple(builder, weights.shape)
 
-    def at(array: Any, row: Any, width: Any, column: Any) -> Any:
-        return builder.gep(array.data, [builder.add(builder.mul(row, width), column)])
+    def at(data: Any, row: Any, width: Any, column: Any) -> Any:
+        return builder.gep(data, [builder.add(builder.mul(row, width), column)])
 
-    def as_vector(pointer: Any) -> Any:
-        return builder.bitcast(pointer, vector.as_pointer())
+    def load(pointer: Any, kind: Any) -> Any:
+        return builder.load(builder.bitcast(pointer, kind.as_pointer()), align=2)
 
     def spread(scalar: Any) -> Any:
-        lone = builder.insert_element(ir.Constant(vector, None), scalar, ir.IntType(32)(0))
-        return builder.shuffle_vector(lone, lone, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+        lone = builder.insert_element(ir.Constant(sums_type, None), scalar, long(0))
+        return builder.shuffle_vector(lone, lone, ir.Constant(sums_type, None))
 
-    start = builder.load(as_vector(builder.gep(bias.data, [lane])), align=4)
+    def sum_of_pairs(left: Any, right: Any) -> Any:
+        """LLVM knows this pattern as one instruction."""
+        products = builder.mul(
+            *(builder.sext(each, ir.VectorType(long, 2 * lanes)) for each in (left, right))
+        )
+        halves = (ir.Constant(sums_type, list(range(start, 2 * lanes, 2))) for start in (0, 1))
+        return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
+
+    input_pairs, weight_pairs = (builder.bitcast(each.data, long.as_pointer()) for each in (inputs, weights))
+    start = load(builder.gep(bias.data, [lane]), sums_type)
     sums = [cgutils.alloca_once_value(builder, start) for _ in range(TILE)]
     with cgutils.for_range(builder, tap_count) as tap:
-        sources = [builder.load(at(taps, tap.index, index(TILE), index(sample))) for sample in range(TILE)]
-        lines = [at(inputs, source, channels, index(0)) for source in sources]
-        with cgutils.for_range(builder, channels) as channel:
-            row = builder.add(builder.mul(tap.index, channels), channel.index)
-            weight = builder.load(as_vector(at(weights, row, outputs, lane)), align=4)
+        sources = [builder.load(at(taps.data, tap.index, index(TILE), index(each))) for each in range(TILE)]
+        lines = [at(input_pairs, source, pairs, index(0)) for source in sources]
+        with cgutils.for_range(builder, pairs) as pair:
+            row = builder.add(builder.mul(tap.index, pairs), pair.index)
+            weight = load(at(weight_pairs, row, outputs, lane), pairs_type)
             for total, line in zip(sums, lines, strict=True):
-                value = spread(builder.load(builder.gep(line, [channel.index])))
-                term = builder.fmul(value, weight, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+                value = builder.bitcast(spread(load(builder.gep(line, [pair.index]), long)), pairs_type)
+                builder.store(builder.add(builder.load(total), sum_of_pairs(value, weight)), total)
     for sample, total in enumerate(sums):
-        value, lowest = builder.load(total), spread(floor)
-        clipped = builder.select(builder.fcmp_ordered(">", value, lowest), value, lowest)
-        builder.store(clipped, as_vector(at(out, builder.add(first, index(sample)), outputs, lane)), align=4)
+        value = builder.ashr(builder.load(total), spread(long(WEIGHT_BITS)))
+        for bound, beyond in ((spread(floor), "<"), (spread(long(LARGEST)), ">")):
+            value = builder.select(builder.icmp_signed(beyond, value, bound), bound, value)
+        value = builder.trunc(value, ir.VectorType(short, lanes))
+        place = at(out.data, builder.add(first, index(sample)), outputs, lane)
+        builder.store(value, builder.bitcast(place, value.type.as_pointer()), align=2)
 
 
 _narrow_product, _wide_product = _tile_product(16), _tile_product(_WIDE)
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def _plain_product(
-    inputs: NDArray[np.float32],
+    inputs: NDArray[np.int16],
     taps: NDArray[np.int64],
-    weights: NDArray[np.float32],
-    bias: NDArray[np.float32],
-    out: NDArray[np.float32],
+    weights: NDArray[np.int16],
+    bias: NDArray[np.int32],
+    out: NDArray[np.int16],
     first: int,
-    floor: np.float32,
+    floor: np.int32,
 ) -> None:
-    """The same sums in the same order, for all lanes."""
+    """The same sums, for all lanes."""
     for sample in range(TILE):
-        sums = out[first + sample]
-        sums[:] = bias
+        sums = bias.copy()
         for tap in range(len(taps)):
             for channel in range(inputs.shape[1]):
-                value, factors = inputs[taps[tap, sample], channel], weights[tap, channel]
+                value, factors = inputs[taps[tap, sample], channel], weights[tap, channel // 2]
                 for lane in range(sums.size):
-                    sums[lane] += value * factors[lane]
+                    sums[lane] += value * factors[lane, channel % 2]
         for lane in range(sums.size):
-            sums[lane] = max(sums[lane], floor)
+            out[first + sample, lane] = min(max(sums[lane] >> WEIGHT_BITS, floor), LARGEST)
 
 
 @with_plain_route
 @kernel
 def convolve(
-    inputs: NDArray[np.float32],
+    inputs: NDArray[np.int16],
     places: NDArray[np.int64],
     numbers: NDArray[np.int32],
     offsets: NDArray[np.int64],
-    weights: NDArray[np.float32],
-    bias: NDArray[np.float32],
-    floor: np.float32,
-    out: NDArray[np.float32],
+    weights: NDArray[np.int16],
+    bias: NDArray[np.int32],
+    floor: np.int32,
+    out: NDArray[np.int16],
     vectors: bool | None,
 ) -> None:
     """Convolve the samples at ``places`` of a flat grid, and raise the results to at least ``floor``.
 
     ``numbers`` maps the grid to the rows of ``inputs`` and ``out``: 1 for the first place, and 0, a row of
-    zeros, where there is no sample. ``weights`` is (offsets, inputs, a multiple of 16 outputs). ``out``
-    needs ``TILE`` spare rows.
+    zeros, where there is no sample. ``weights`` is (offsets, pairs of inputs, a multiple of 16 outputs, 2).
+    ``out`` needs ``TILE`` spare rows.
     """
     taps = np.zeros((offsets.size, TILE), np.int64)
-    out[0] = 0
+    for lane in range(out.shape[1]):
+        out[0, lane] = 0
     for first in range(0, places.size, TILE):
         for sample in range(min(TILE, places.size - first)):
             for tap in range(offsets.size):

@@ -9,87 +9,88 @@ from numpy.typing import NDArray
 
 from .....core.forking import cached_property
 from .....core.jit import kernel
-from ....problem import Sinogram
+from ....problem import Sinogram, median
+from ..prepare import Prepared
+from ..tuning import Budget
 from .context import Context, prediction_errors
-from .roughness import bends_gently, grade_samples, rough_samples, step_between, urgent_samples
+from .convolution import ACTIVATION_BITS
+from .roughness import bends_gently, grade_samples, rough_samples, roughest_samples, step_between
 
-FEATURES = 22
-# The samples of a sinogram on which time matters.
-LARGE = 1_000_000
+FEATURES = 30
+_ONE = 2**ACTIVATION_BITS
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A sinogram in periods. If ``is_folded``, each of its steps stands for the smallest that it could be.
+    """``row`` plus whole folds. If ``is_folded``, each step stands for the smallest that it could be."""
 
-    ``in_air`` says that both edges of the detector see the same air. ``flicker`` is what has been taken
-    out of each projection, where the beam was unsteady. ``inertia`` is the log-odds that other evidence
-    gives for each step as it stands.
-    """
-
+    row: Prepared
     values: Sinogram
-    is_folded: bool
-    in_air: bool
-    valid: NDArray[np.bool_] | None = None
-    flicker: NDArray[np.float32] | None = None
-    inertia: float = 0.0
+    is_folded: bool = False
 
     @cached_property
     def grades(self) -> NDArray[np.uint8]:
         return grade_samples(self.values, np.float32(self.is_folded))
 
-    @property
-    def is_smooth(self) -> bool:
-        """Whether every step is so small that no loop of them can fail to add up."""
-        return self.valid is None and not self.grades.any()
-
-    @property
+    @cached_property
     def is_gentle(self) -> bool:
-        """Whether the slopes are smooth, so that they leave no doubt of the steps."""
-        return self.valid is None and bends_gently(self.values, np.float32(self.is_folded))
+        """Whether the slopes, however steep, are so smooth that they leave no doubt of the steps."""
+        return self.row.valid is None and bends_gently(self.values, np.float32(self.is_folded))
 
     @property
     def has_sloping_air(self) -> bool:
         """Whether edges that look like air rise by whole folds from one sample to the next."""
-        if not self.in_air or self.values.shape[1] < 8:
+        if not self.row.in_air or self.values.shape[1] < 8:
             return False
-        slopes = np.median(np.diff(self.values[:, [[0, 1, 2, 3], [-4, -3, -2, -1]]]), axis=(0, 2))
-        return bool((np.abs(slopes) > 0.75).any())
+        outermost = (self.values[:, :4], self.values[:, -4:])
+        return any(abs(median(side[:, 1:] - side[:, :-1])) > 0.75 for side in outermost)
 
     @cached_property
     def rough(self) -> NDArray[np.bool_]:
         """The samples whose steps cannot be taken at face value."""
-        return rough_samples(self.grades, self.valid)
+        if self.is_gentle and not self.is_folded:
+            return np.zeros(self.values.shape, bool)
+        return rough_samples(self.grades, self.row.valid)
 
     @cached_property
-    def urgent(self) -> NDArray[np.bool_]:
+    def rough_places(self) -> NDArray[np.intp]:
+        return np.flatnonzero(self.rough)
+
+    @cached_property
+    def chosen(self) -> NDArray[np.bool_]:
         """The rough samples that go to the network."""
-        is_large = self.values.size > LARGE
-        return urgent_samples(self.rough, self.grades, self.valid) if is_large else self.rough
+        if self.rough_places.size <= Budget.of(self.values.size).per_round:
+            return self.rough
+        return roughest_samples(self.rough, self.grades, self.row.valid)
 
     @cached_property
     def context(self) -> Context:
-        return Context.of(self.values, self.rough, self.in_air)
+        return Context.of(self.values, self.rough_places, self.row.in_air)
 
     def plus(self, folds: NDArray[np.int16]) -> Estimate:
         return replace(self, values=np.add(self.values, folds, dtype=np.float32), is_folded=False)
 
-    def strip(self, angles: slice) -> Estimate:
-        valid = None if self.valid is None else self.valid[angles]
-        return Estimate(self.values[angles], self.is_folded, self.in_air, valid)
-
-    def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram) -> None:
-        """Write the features of the listed samples into the rows of ``out``."""
-        out = out[: len(angles)]
-        _describe_steps(self.values, self.is_folded, angles, columns, out)
-        out[:, 12:] = 0
-        out[:, 13] = -1.0 if self.is_folded else 1.0 if self.in_air else 0.4
-        if self.valid is not None:
-            out[:, 15] = ~self.valid[angles, columns]
+    def describe(self, angles: NDArray[np.int64], columns: NDArray[np.int64], out: NDArray[np.int16]) -> None:
+        """Write the features of the listed samples into the rows of ``out``, in fixed point."""
+        row, out = self.row, out[: len(angles)]
+        constants = np.zeros(FEATURES, np.float32)
+        constants[13] = -1.0 if self.is_folded else 1.0 if row.in_air else 0.4
+        constants[22] = np.clip(np.log(row.repeats), -1, 3)
+        out[:] = np.rint(constants * _ONE).astype(np.int16)
+        _describe_steps(self.values, row.samples, self.is_folded, angles, columns, out)
+        if row.valid is not None:
+            out[:, 15] = ~row.valid[angles, columns] * _ONE
+        for first, other in zip((24, 27), row.adjacent, strict=False):
+            _describe_adjacent(self.values, other, angles, columns, first, out)
         if not self.is_folded:
             context = self.context
             parts = context.air, context.sums, context.stripes, context.predictor, context.noise
             _describe_context(self.values, *parts, angles, columns, out)
+
+
+@kernel(inline="always")
+def _fixed(value: float) -> np.int16:
+    return np.int16(np.int32(np.rint(np.float32(value) * np.float32(_ONE))))
 
 
 @kernel(inline="always")
@@ -99,7 +100,12 @@ def _squash(value: np.float32) -> np.float32:
 
 @kernel(fastmath=True)
 def _describe_steps(
-    values: Sinogram, is_folded: bool, angles: NDArray[np.int64], columns: NDArray[np.int64], out: Sinogram
+    values: Sinogram,
+    samples: Sinogram,
+    is_folded: bool,
+    angles: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    out: NDArray[np.int16],
 ) -> None:
     wrapped, always = np.float32(is_folded), np.float32(1)
     last_angle, last_column = values.shape[0] - 1, values.shape[1] - 1
@@ -113,16 +119,37 @@ def _describe_steps(
             step = step_between(here, after, wrapped)
             bend = step - step_between(before, here, wrapped)
             least = step - np.rint(step)
-            out[sample, direction] = min(max(step, -5), 5)
+            out[sample, direction] = _fixed(min(max(step, -5), 5))
             # Close to the sine and cosine of the step, which do not jump where it wraps.
-            out[sample, 2 + direction] = 8 * least * (1 - 2 * abs(least))
-            out[sample, 4 + direction] = 4 * abs(least) - 0.5
-            out[sample, 6 + direction] = _squash(bend)
-            out[sample, 8 + direction] = 3 * (bend - np.rint(bend))
+            out[sample, 2 + direction] = _fixed(8 * least * (1 - 2 * abs(least)))
+            out[sample, 4 + direction] = _fixed(4 * abs(least) - 0.5)
+            out[sample, 6 + direction] = _fixed(_squash(bend))
+            out[sample, 8 + direction] = _fixed(3 * (bend - np.rint(bend)))
         corner = values[next_angle, next_column]
         twist = step_between(below, corner, always) - step_between(here, right, always)
-        out[sample, 10] = step_between(right, corner, always) - step_between(here, below, always) - twist
-        out[sample, 11] = 3 * (twist - np.rint(twist))
+        out[sample, 10] = _fixed(
+            step_between(right, corner, always) - step_between(here, below, always) - twist
+        )
+        out[sample, 11] = _fixed(3 * (twist - np.rint(twist)))
+        # What the denoising has taken from the sample.
+        out[sample, 23] = _fixed(4 * step_between(here, samples[angle, column], always))
+
+
+@kernel(fastmath=True)
+def _describe_adjacent(
+    values: Sinogram,
+    other: Sinogram,
+    angles: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    first: int,
+    out: NDArray[np.int16],
+) -> None:
+    for sample in range(angles.size):
+        place = angles[sample], columns[sample]
+        least = step_between(values[place], other[place], np.float32(1))
+        out[sample, first] = _fixed(4 * least)
+        out[sample, first + 1] = _fixed(8 * least * (1 - 2 * abs(least)))
+        out[sample, first + 2] = _fixed(1 - 4 * abs(least))
 
 
 @kernel(fastmath=True)
@@ -135,7 +162,7 @@ def _describe_context(
     noise: float,
     angles: NDArray[np.int64],
     columns: NDArray[np.int64],
-    out: Sinogram,
+    out: NDArray[np.int16],
 ) -> None:
     errors = np.empty(values.shape[1], np.float32)
     for sample in range(angles.size):
@@ -143,11 +170,11 @@ def _describe_context(
         if sample == 0 or angle != angles[sample - 1]:
             prediction_errors(values, angle, predictor, errors)
         surprise = errors[column]
-        out[sample, 12] = 0.5 * _squash(np.float32(values[angle, column] - air))
-        out[sample, 14] = 0.5 * _squash(sums[0, angle])
-        out[sample, 16] = 0.5 * _squash(sums[1, angle])
-        out[sample, 17] = 0.5 * _squash(sums[2, angle])
-        out[sample, 18] = _squash(stripes[column])
-        out[sample, 19] = _squash(2 * surprise)
-        out[sample, 20] = _squash(np.float32(0.2 * surprise / noise))
-        out[sample, 21] = _squash(np.float32(4 * noise))
+        out[sample, 12] = _fixed(0.5 * _squash(np.float32(values[angle, column] - air)))
+        out[sample, 14] = _fixed(0.5 * _squash(sums[0, angle]))
+        out[sample, 16] = _fixed(0.5 * _squash(sums[1, angle]))
+        out[sample, 17] = _fixed(0.5 * _squash(sums[2, angle]))
+        out[sample, 18] = _fixed(_squash(stripes[column]))
+        out[sample, 19] = _fixed(_squash(2 * surprise))
+        out[sample, 20] = _fixed(_squash(np.float32(0.2 * surprise / noise)))
+        out[sample, 21] = _fixed(_squash(np.float32(4 * noise)))

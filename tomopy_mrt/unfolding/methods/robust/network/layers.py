@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .convolution import TILE, convolve
+from .....core.forking import cached_property
+from .convolution import ACTIVATION_BITS, LARGEST, TILE, WEIGHT_BITS, convolve
 from .features import FEATURES, Estimate
 
 # For each direction, the log-odds of a step being short by -3..3 folds; then those of a wrong sample,
@@ -19,15 +21,26 @@ LARGEST_CORRECTION = 3
 CLASSES = 2 * LARGEST_CORRECTION + 1
 WRONG_SAMPLE = 2 * CLASSES
 OUTPUTS = 16
-_SAMPLES_AT_ONCE = 250_000
+_SAMPLES_AT_ONCE = 150_000
 
 
-class Layer(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layer:
     """``weights`` is (9, inputs, outputs); ``dilation`` spaces the taps along the angles and the detector."""
 
     weights: NDArray[np.float32]
     bias: NDArray[np.float32]
     dilation: tuple[int, int]
+
+    @cached_property
+    def in_fixed_point(self) -> tuple[NDArray[np.int16], NDArray[np.int32]]:
+        """The weights and the bias as `convolve` takes them. The bias also rounds its final shift."""
+        taps, inputs, outputs = self.weights.shape
+        weights = _aligned((taps, inputs // 2, outputs, 2))
+        pairs = self.weights.reshape(taps, -1, 2, outputs).swapaxes(2, 3)
+        weights[...] = np.rint(pairs * 2**WEIGHT_BITS).clip(-LARGEST, LARGEST)
+        bias = self.bias.astype(np.float64) * 2 ** (ACTIVATION_BITS + WEIGHT_BITS)
+        return weights, np.floor(bias + 0.5).astype(np.int32) + 2 ** (WEIGHT_BITS - 1)
 
 
 Network = Sequence[Layer]
@@ -68,7 +81,8 @@ def _predict_strip(
     network: Network, estimate: Estimate, chosen: NDArray[np.bool_], first: int
 ) -> Predictions:
     border = max(max(layer.dilation) for layer in network)
-    grid = np.pad(chosen, border)
+    grid = np.zeros(np.add(chosen.shape, 2 * border), bool)
+    grid[border:-border, border:-border] = chosen
     places = np.flatnonzero(grid)
     numbers = np.zeros(grid.size, np.int32)
     numbers[places] = np.arange(1, places.size + 1)
@@ -84,18 +98,16 @@ def _predict_strip(
     taps = np.arange(-1, 2)
     for depth, layer in enumerate(network):
         offsets = np.add.outer(taps * layer.dilation[0] * grid.shape[1], taps * layer.dilation[1]).ravel()
-        floor = np.float32(-np.inf if layer is network[-1] else 0)
+        floor = np.int32(-LARGEST if layer is network[-1] else 0)
         out = buffers[depth % 2, : rows * layer.bias.size].reshape(rows, -1)
-        weights = _aligned(layer.weights.shape)
-        weights[...] = layer.weights
-        convolve(activations, places, numbers, offsets, weights, layer.bias, floor, out)
+        convolve(activations, places, numbers, offsets, *layer.in_fixed_point, floor, out)
         activations = out
-    return angles, columns, activations[1 : 1 + places.size]
+    return angles, columns, activations[1 : 1 + places.size] * np.float32(2**-ACTIVATION_BITS)
 
 
-def _aligned(shape: tuple[int, ...]) -> NDArray[np.float32]:
+def _aligned(shape: tuple[int, ...]) -> NDArray[np.int16]:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape))
-    memory = np.empty(size + 16, np.float32)
-    start = -memory.ctypes.data % 64 // 4
+    memory = np.empty(size + 32, np.int16)
+    start = -memory.ctypes.data % 64 // 2
     return memory[start : start + size].reshape(shape)

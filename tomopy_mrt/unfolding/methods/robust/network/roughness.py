@@ -81,10 +81,10 @@ def rough_samples(grades: NDArray[np.uint8], valid: NDArray[np.bool_] | None) ->
     return dilated(seeds, _MARGIN_ANGLES, _MARGIN_COLUMNS)
 
 
-def urgent_samples(
+def roughest_samples(
     rough: NDArray[np.bool_], grades: NDArray[np.uint8], valid: NDArray[np.bool_] | None
 ) -> NDArray[np.bool_]:
-    """The rough samples that a large sinogram can afford to send to the network.
+    """The rough samples that matter most, where the budget does not cover all.
 
     An edge that hides a fold shows alarming steps wherever it moves across a pixel. One that stands still
     is notable in the same column at most angles, and a strip of angles now and then finds the rest.
@@ -93,9 +93,9 @@ def urgent_samples(
     alarming &= window_sums(alarming, *_AROUND_ALARMING) > _LONE
     if valid is not None:
         alarming |= ~valid
-    urgent = dilated(alarming, *_AROUND_ALARMING)
-    urgent[np.arange(len(urgent)) % _STRIP_SPACING < _STRIP_ANGLES] = True
+    roughest = dilated(alarming, *_AROUND_ALARMING)
+    roughest[np.arange(len(roughest)) % _STRIP_SPACING < _STRIP_ANGLES] = True
     standing = (grades[::_STRIP_ANGLES] > 0).mean(axis=0, keepdims=True) > _STANDING
-    urgent |= dilated(standing, *_AROUND_ALARMING)
-    urgent &= rough
-    return urgent
+    roughest |= dilated(standing, *_AROUND_ALARMING)
+    roughest &= rough
+    return roughest

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ....calibration.edges import Edges, follow
+from ....edges import Edges, follow
 from ....problem import Sinogram
 
 _SAMPLED_COLUMNS = 128

@@ -23,7 +23,9 @@ _LEVEL = 0.7
 _REPEATED = 0.2
 
 
-def settle_outliers(estimate: Sinogram, smoothed: Smoothed) -> tuple[Sinogram, NDArray[np.uint8]]:
+def settle_outliers(
+    estimate: Sinogram, smoothed: Smoothed, pixel_offsets: NDArray[np.float32] | None
+) -> tuple[Sinogram, NDArray[np.uint8]]:
     """What to round the samples to, given the unfolded means, and each sample's state."""
     settled, states = estimate.copy(), np.zeros(estimate.shape, np.uint8)
     before, after = (*smoothed.others, smoothed.samples)[:2]
@@ -36,6 +38,8 @@ def settle_outliers(estimate: Sinogram, smoothed: Smoothed) -> tuple[Sinogram, N
     sides = np.sign(offsets[np.abs(offsets) < _AMBIGUOUS])
     settled.ravel()[places] += _LARGEST_BIAS * sides.sum() / (sides.size + 20)
     states.ravel()[places[np.abs(offsets) >= _AMBIGUOUS]] = AMBIGUOUS
+    if pixel_offsets is not None:
+        states[:, np.abs(pixel_offsets) > _OUTLYING] = OUTLIER
     return settled, states
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ..problem import wrap
+from .problem import wrap
 
 # Two edges see the same air if they differ by no more than this share of a period, offset and scatter each.
 _SAME_AIR = 0.25
@@ -46,7 +46,9 @@ def read_edges(data: NDArray[Any], period: float) -> Edges:
 
 
 def phasors(values: NDArray[Any], period: float) -> NDArray[np.complex128]:
-    return np.exp(2j * np.pi / period * values.astype(np.float64))
+    radians = (2 * np.pi * wrap(values.astype(np.float64) / period)).astype(np.float32)
+    # Single precision is several times as fast, and ample once the whole turns are gone.
+    return (np.cos(radians) + 1j * np.sin(radians)).astype(np.complex128)
 
 
 def follow(edge: NDArray[np.complex128]) -> NDArray[np.float64]:

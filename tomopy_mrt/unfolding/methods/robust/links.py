@@ -1,0 +1,158 @@
+"""The terms of the objective that tie a row to its neighbours, and the two ends of its turn to each other.
+
+Both say the same: where two samples hold the same data, they should not lie whole periods apart. Each link
+prices any values, and proposes the folds that would satisfy it. All is in periods.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.geometry import Geometry
+from ....core.jit import kernel
+from ...problem import Sinogram, wrap
+from . import tuning
+from .flow import mode_of
+from .masks import dilated
+
+# Two samples hold the same data where they differ by whole folds and less than this.
+_SAME_DATA = 0.25
+# A smaller share of the samples is no dispute.
+_FEWEST = 1e-4
+# Around an error, the samples that differ by a fold all hold the same data; between unrelated rows half of
+# them do by chance, and fewer where rows differ gradually. From the first share to the second, a link grows.
+_RELATED = 0.4, 0.75
+# Rows that differ in much less than this share are related, whatever those samples hold.
+_USUALLY_APART = 0.03
+# How far around a dispute a proposal follows the other row, and how far it reaches in from an end.
+_MARGIN, _END_DEPTH = 4, 6
+# The mean phasor of the differences between the two ends, if they show the same rays.
+_CLOSED = 0.6
+_NARROWEST = 3
+
+
+@dataclass(frozen=True, eq=False)
+class RowLink:
+    """Another row's values, which lie ``offset`` above this one's, and how far the scan bears the link out."""
+
+    other: Sinogram
+    offset: np.float32
+    weight: float
+    disputed: NDArray[np.bool_] | None
+
+    @classmethod
+    def of(cls, values: Sinogram, other: Sinogram, in_air: bool = False) -> RowLink:
+        """The rows are levelled by their air if they are ``in_air``, and otherwise by most of their samples."""
+        some = np.s_[
+            :: 1 + len(values) // 64, :: max(values.shape[1] - 1, 1) if in_air else 1 + values.shape[1] // 64
+        ]
+        offset, agreed = (
+            np.float32(mode_of(np.rint(other[some] - values[some]))),
+            np.empty(values.shape, bool),
+        )
+        differing, same_data = _count_differences(values, other, offset, agreed)
+        usual = _USUALLY_APART * agreed.size
+        weight = float(np.interp((same_data + usual) / (differing + usual), _RELATED, (0, 1)))
+        # A steep edge that moves from row to row leaves thin lines, which are no dispute.
+        wide = ~dilated(agreed, 1, 1) if same_data > _FEWEST * agreed.size else None
+        is_disputed = wide is not None and np.count_nonzero(wide) > _FEWEST * agreed.size
+        return cls(other, offset, weight, dilated(wide, 1, 1) if wide is not None and is_disputed else None)
+
+    def weighted(self, factor: float) -> RowLink:
+        return replace(self, weight=factor * self.weight)
+
+    def cost(self, places: NDArray[np.intp], values: Sinogram) -> Sinogram:
+        """Of these ``values`` at the flat ``places``."""
+        gaps = self.other.ravel()[places] - self.offset - values
+        return np.float32(tuning.ROW_LINK * self.weight) * _contradiction(gaps)
+
+    def proposals(self, values: Sinogram) -> Iterator[NDArray[np.int16]]:
+        if self.disputed is not None:
+            near = dilated(self.disputed, _MARGIN, _MARGIN)
+            yield np.where(near, np.rint(self.other - self.offset - values), 0).astype(np.int16)
+
+
+@dataclass(frozen=True, eq=False)
+class Closure:
+    """The ``first`` columns of the first projection see the same rays as the ``last`` of the last one."""
+
+    first: NDArray[np.intp]
+    last: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, values: Sinogram, geometry: Geometry) -> Closure | None:
+        """None unless the angles close a turn or half of one, and the data bears that out."""
+        theta, columns = geometry.theta, np.arange(values.shape[1])
+        if len(theta) < 4 * _END_DEPTH:
+            return None
+        span = np.ptp(theta)
+        half_turns = round(span / np.pi)
+        if not half_turns or abs(span - half_turns * np.pi) > 1.5 * span / (len(theta) - 1):
+            return None
+        start, end = np.exp(2j * np.pi * values[[0, -1]])
+        others = _twice_the_axis(start, end, geometry) - columns if half_turns % 2 else columns
+        seen = (others >= 0) & (others < columns.size)
+        agreement = (start[seen] * end[others[seen]].conj()).real
+        return cls(columns[seen], others[seen]) if agreement.size and agreement.mean() > _CLOSED else None
+
+    def disputes(self, values: Sinogram) -> NDArray[np.float32]:
+        """The folds by which the last projection lies above the first, in runs that hold the same data."""
+        gaps = values[-1, self.last] - values[0, self.first]
+        is_disputed = (np.abs(gaps) > 0.5) & (np.abs(wrap(gaps)) < _SAME_DATA)
+        wide = dilated(~dilated(~is_disputed[None], 0, _NARROWEST // 2), 0, _NARROWEST // 2)
+        return np.rint(gaps) * wide[0]
+
+    def cost(self, places: NDArray[np.intp], values: Sinogram, others: Sinogram) -> Sinogram:
+        """Of these ``values`` at the flat ``places``, against the other end of ``others``."""
+        width, costs = others.shape[1], np.zeros(places.size, np.float32)
+        for angle, own, other in ((0, self.first, self.last), (len(others) - 1, self.last, self.first)):
+            opposite = np.full(width, np.nan, np.float32)
+            opposite[own] = others[~angle, other]
+            at_end = places // width == angle
+            costs[at_end] = np.nan_to_num(_contradiction(opposite[places[at_end] % width] - values[at_end]))
+        return np.float32(tuning.CLOSURE_LINK) * costs
+
+    def proposals(self, values: Sinogram) -> Iterator[NDArray[np.int16]]:
+        if (gaps := self.disputes(values)).any():
+            for end, columns, sign in (
+                (np.s_[:_END_DEPTH], self.first, 1),
+                (np.s_[-_END_DEPTH:], self.last, -1),
+            ):
+                folds = np.zeros(values.shape, np.int16)
+                folds[end, columns] = sign * gaps
+                yield folds
+
+
+def _contradiction(gaps: Sinogram) -> Sinogram:
+    """1 for a gap of whole periods. Rows that differ gradually pass through halves, which count against it."""
+    return (np.abs(gaps) > 0.5) * np.cos(np.float32(2 * np.pi) * gaps)
+
+
+def _twice_the_axis(start: NDArray[np.complex128], end: NDArray[np.complex128], geometry: Geometry) -> int:
+    """As it is given, or else where the phasors of the two ends mirror each other best."""
+    if geometry.centers is not None:
+        return round(2 * geometry.center())
+    spectra = np.fft.fft([start - start.mean(), (end - end.mean()).conj()], 2 * start.size)
+    return int(np.fft.ifft(spectra.prod(axis=0)).real.argmax())
+
+
+@kernel(fastmath=True)
+def _count_differences(
+    own: Sinogram, other: Sinogram, offset: np.float32, agreed: NDArray[np.bool_]
+) -> tuple[int, int]:
+    """The samples that differ by a fold, and those of them that hold the same data, which are not ``agreed``."""
+    differing = same_data = 0
+    for angle in range(own.shape[0]):
+        here, there, marks = own[angle], other[angle], agreed[angle]
+        for column in range(marks.size):
+            gap = there[column] - here[column] - offset
+            differs = abs(gap) > np.float32(0.5)
+            disputed = differs & (abs(gap - np.rint(gap)) < np.float32(_SAME_DATA))
+            marks[column] = not disputed
+            differing += differs
+            same_data += disputed
+    return differing, same_data

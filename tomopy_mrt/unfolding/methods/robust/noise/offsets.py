@@ -1,0 +1,44 @@
+"""The offset that a bad pixel adds at every angle. All is in periods."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from ....problem import Sinogram, wrap
+
+_SAMPLED_ANGLES = 64
+# Smaller offsets cannot hide a fold. Neighbours agree on an offset within the second.
+_SMALLEST, _AGREEMENT = 0.15, 0.12
+# The mean phasor of a steady offset is at least this long, beside those of the columns around it.
+_STEADY = 0.6
+
+
+def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.float32] | None:
+    """How far each pixel lies from the adjacent rows, where a column beside it says the same.
+
+    An edge that stands still differs from the columns beside it, but not from the rows.
+    """
+    if not adjacent or values.shape[1] < 3:
+        return None
+    own, *others = (row[:: 1 + len(values) // _SAMPLED_ANGLES] for row in (values, *adjacent))
+    to_rows = [_mean_phasor(own - other) for other in others]
+    to_left = _mean_phasor(np.diff(own, axis=1))
+    to_columns = np.r_[to_left[0].conj(), to_left], np.r_[to_left.conj(), to_left[-1]]
+    offsets = np.angle(sum(to_rows)) / (2 * np.pi)
+    rows_agree, columns_agree = (
+        np.abs(wrap(np.angle(means) / (2 * np.pi) - offsets)) < _AGREEMENT for means in (to_rows, to_columns)
+    )
+    is_bad = (rows_agree.sum(axis=0) + columns_agree.sum(axis=0) > len(adjacent)) & (
+        np.abs(offsets) > _SMALLEST
+    )
+    # What only this row's object holds changes with the angle.
+    steadiness = np.abs(to_rows).mean(axis=0)
+    is_bad &= steadiness > _STEADY * median_filter(steadiness, 9, mode="mirror")
+    return (offsets * is_bad).astype(np.float32) if is_bad.any() else None
+
+
+def _mean_phasor(differences: Sinogram) -> NDArray[np.complex64]:
+    radians = np.float32(2 * np.pi) * differences
+    return np.cos(radians).mean(axis=0) + 1j * np.sin(radians).mean(axis=0)

@@ -1,0 +1,55 @@
+"""What wrong samples would do to a row's slice, worked out on the sinogram. All is in periods.
+
+A slice's sum of squares is, up to a constant, that of its projections' spectra weighted by the frequency.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import next_fast_len, rfft, rfftfreq
+from scipy.ndimage import median_filter
+
+from ..problem import Sinogram, median
+from .reasons import FITTED
+
+_SAMPLED_ANGLES = 32
+_RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
+# Beside a crossing of a wrong region: the weights of an unsure step's square, and of a missing sum's.
+_STEEP_STEPS, _MISSING_SUMS = 0.15, 0.1
+# More than this is missing from many columns, and so does less harm than its square.
+_LARGEST_SUM = 30
+
+
+def expected_damage(
+    values: Sinogram, places: NDArray[np.intp], unsure: NDArray[np.float32], crossings: float
+) -> float:
+    """The RMS that wrong folds are expected to add to the slice, over that of the noise-free slice.
+
+    ``crossings`` is how often the projections are expected to enter or leave a wrong region. A step that is
+    ``unsure`` and steep may be off by several periods, as at a plate seen edge on, and the sum of its
+    projection then shows how many are missing.
+    """
+    if not (crossings or unsure.any()):
+        return 0.0
+    steps = values.ravel().take(places + 1, mode="clip") - values.ravel()[places]
+    unsure_projections = np.minimum(np.bincount(places // values.shape[1], unsure, len(values)), 1)
+    errors = crossings + _STEEP_STEPS * (unsure * steps**2).sum()
+    errors += _MISSING_SUMS * (unsure_projections * np.minimum(missing_sums(values), _LARGEST_SUM) ** 2).sum()
+    return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
+
+
+def slice_energy(values: Sinogram) -> float:
+    """Of the object without its noise, which two successive projections do not share."""
+    starts = np.arange(0, max(len(values) - 1, 1), 1 + len(values) // _SAMPLED_ANGLES)
+    pairs = values[np.array([starts, np.minimum(starts + 1, len(values) - 1)])]
+    pairs = pairs - np.linspace(pairs[..., 0], pairs[..., -1], values.shape[1], axis=-1)
+    length = next_fast_len(3 * values.shape[1] // 2, real=True)
+    first, second = rfft(pairs, length)
+    energy = 2 * (first * second.conj()).real.mean(axis=0) * rfftfreq(length) / length
+    return max(float(energy.sum()), 1e-3) * len(values)
+
+
+def missing_sums(values: Sinogram) -> Sinogram:
+    """How far each projection's sum lies from those around it, beyond their usual scatter."""
+    sums = values.sum(axis=1)
+    departures = np.abs(sums - median_filter(sums, _RUN_OF_ANGLES, mode="mirror"))
+    return np.maximum(departures - _OVER_SCATTER * median(np.abs(np.diff(sums, append=sums[-1]))), 0)
