@@ -28,6 +28,11 @@ _BAD_COLUMNS = "leave bad pixels out with `mask=`"
 # The most telling come first.
 LIMITS = {
     "invalid": Limit(1 - 1e-12, "no valid samples", "nothing, if it is masked or gets no beam"),
+    "period_mismatch": Limit(
+        0.02,
+        "its folds do not jump by the stated period, which puts its slice off by about {:.0%} (limit {:.0%})",
+        "check the period; if the pixels differ, measure each one's with calibrate_detector",
+    ),
     "open_level": Limit(
         0,
         "its edges do not show how many periods the counts have lost",
