@@ -15,7 +15,7 @@ import numpy as np
 
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import COMPRESSIONS, threshold_for
-from tomopy_mrt.unfolding.calibration.threshold import contradiction
+from tomopy_mrt.unfolding.calibration.threshold import find_mismatch
 
 BEST_PEER_REACH = {
     "tooth": 4.8,
@@ -74,7 +74,7 @@ def main():
                 f"{errors.max():.2%}" + (f" ({np.sum(errors > 0.01)})" if errors.max() > 0.01 else "")
             )
             for folded, threshold in cases[::3]:
-                alarms[name].append([bool(contradiction([folded], threshold * factor)) for factor in STATED])
+                alarms[name].append([bool(find_mismatch([folded], threshold * factor)) for factor in STATED])
         print(f"| {scan} | {len(cases)} |", " | ".join(cells), "|", flush=True)
 
     print("\nShare of every third case in which the stated threshold draws a warning\n")

@@ -6,7 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import threshold_for
-from tomopy_mrt.unfolding.calibration.threshold import _has_hard_edges, contradiction
+from tomopy_mrt.unfolding.calibration.threshold import _has_hard_edges, find_mismatch
 
 SCANS = ["tooth", "walnut", "disc", "rods", "pin", "wood", "dendrite", "shepp_logan"]
 
@@ -40,7 +40,7 @@ def quiet_estimate(folded):
 def test_within_a_hundredth_on_random_samples(seed, compression, uniform, gaussian):
     folded, threshold = folded_scan(random_scan(seed), compression, uniform, gaussian)
     assert quiet_estimate(folded) == pytest.approx(threshold, rel=0.01 if uniform + gaussian else 0.001)
-    assert contradiction([folded], threshold) is None
+    assert find_mismatch([folded], threshold) is None
 
 
 @pytest.mark.parametrize("name", SCANS)
@@ -52,7 +52,7 @@ def test_within_a_hundredth_on_measured_scans(measured_scan, name, compression, 
         error = abs(mrt.estimate_threshold(folded) / threshold - 1)
     # The pin has only some hundred samples near a fold, too few for 1% once there is noise. It must say so.
     assert error <= 0.01 or (name == "pin" and any("uncertain" in str(each.message) for each in caught))
-    assert contradiction([folded], threshold) is None
+    assert find_mismatch([folded], threshold) is None
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
@@ -82,7 +82,7 @@ def test_the_foot_of_a_noisy_edge_is_not_taken_for_a_hard_one():
 def test_a_cylinder_with_few_distinct_values_raises_no_alarm(columns, noise):
     for threshold in (0.1, 0.17, 0.3):
         folded = mrt.fold(np.tile(np.hanning(columns), (90, 1)), threshold, noise, seed=0)
-        assert contradiction([folded], threshold) is None
+        assert find_mismatch([folded], threshold) is None
 
 
 @pytest.mark.parametrize("photon_noise", [0, 0.002])
@@ -92,7 +92,7 @@ def test_air_that_lies_at_the_fold(photon_noise, noise):
     truth = truth + np.random.default_rng(0).normal(0, photon_noise, truth.shape)
     folded = mrt.fold(truth - 0.15, 0.15, noise, seed=0) + np.float32(0.15)
     assert quiet_estimate(folded) == pytest.approx(0.15, rel=0.01)
-    assert contradiction([folded], 0.15) is None
+    assert find_mismatch([folded], 0.15) is None
 
 
 def never_folded():
@@ -109,7 +109,7 @@ def never_folded():
 def test_data_that_never_folded_is_told_apart(data):
     with pytest.raises(mrt.InputError, match="does not look folded"):
         mrt.estimate_threshold(data)
-    assert contradiction([data.astype(np.float32)], 10.0) is None
+    assert find_mismatch([data.astype(np.float32)], 10.0) is None
 
 
 @pytest.mark.parametrize("name", SCANS)

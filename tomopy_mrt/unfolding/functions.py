@@ -18,7 +18,7 @@ from .signals.line_integrals import LineIntegrals
 
 def unfold(
     tomo: Any,
-    threshold: float | None,
+    threshold: ArrayLike | None,
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
@@ -44,8 +44,9 @@ def unfold(
         Folded line integrals in [-threshold, threshold) or [0, 2 threshold), give or take noise:
         (angles, rows, columns), or one (angles, columns) sinogram. Memory maps and HDF5 datasets are read
         row by row. A dask array gives a lazy result.
-    threshold : float
-        Half the period. Only ``"omp"`` accepts None.
+    threshold : float or array_like
+        Half the period, or a (rows, columns) map with each pixel's own and NaN for the bad ones. With a map,
+        the air's level must be known. Only ``"omp"`` accepts None.
     theta : array_like, optional
         Angles in radians, in any order. By default, an even half turn without its end point.
     center : float or array_like, optional
@@ -75,7 +76,7 @@ def unfold(
     skip_projections : list of int or slice, optional
         Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
     return_report : bool
-        Also return the `Report` that `check` would give.
+        Also return the `Report` that `check` would give, with what the folds say of the threshold.
 
     Returns
     -------
@@ -91,7 +92,8 @@ def unfold(
     UnfoldWarning
         With ``"auto"``, naming the rows that remain doubtful.
     InputWarning
-        If the data contradicts the threshold.
+        If the folds contradict the threshold, or show that the pixels differ. Rows whose slices that damages
+        are not trusted.
 
     References
     ----------
@@ -121,7 +123,7 @@ def unfold(
 
 def check(
     unfolded: Any,
-    threshold: float,
+    threshold: ArrayLike,
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
@@ -136,8 +138,8 @@ def check(
     ----------
     unfolded : array_like
         (angles, rows, columns), or one (angles, columns) sinogram, before any filtering.
-    threshold : float
-        Half the period that the data was folded with.
+    threshold : float or array_like
+        Half the period that the data was folded with, or a map as in `unfold`.
     theta, center, sinogram_order, ncore, air, skip_projections
         As in `unfold`.
 
@@ -172,7 +174,7 @@ def check(
 
 def find_air(
     tomo: Any,
-    threshold: float,
+    threshold: ArrayLike,
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, InputWarning
 from ...core.stack import Stack
+from .jumps import Jumps, measure_jumps, measure_spread
+from .periods import Mismatch
 from .samples import read_samples
 from .threshold_fit import ThresholdFit, fit_threshold
 
@@ -17,8 +19,9 @@ Sinograms = list[NDArray[np.float32]]
 
 _FITTED_SAMPLES = 1_000_000
 _SCREENED_SAMPLES = 30_000
-# A stated threshold that is this close is never called wrong.
+# A stated threshold that is this close is never called wrong; without noise, half as close.
 _TOLERANCE = 0.02
+_ROUNDS = 4
 
 
 class _Spread(NamedTuple):
@@ -33,7 +36,8 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
 
     Without noise after the folding, the values stop dead at the ends of the period, and the result is nearly
     exact. With uniform or Gaussian noise of any unknown size, the blurred ends of their histogram are fitted.
-    That is hardest for small scans, few folds, strong noise, and air that lies at a fold.
+    That is hardest for small scans, few folds, strong noise, and air that lies at a fold. Where the height
+    of the jumps says otherwise, as it does under hysteresis, that is taken instead.
 
     Parameters
     ----------
@@ -56,7 +60,7 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
     Warns
     -----
     InputWarning
-        If the fit cannot vouch for 1%.
+        If the fit cannot vouch for 1%, or if the pixels differ.
 
     Examples
     --------
@@ -66,7 +70,8 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
     0.08
     """
     stack = Stack(folded, sinogram_order, "folded")
-    estimate = _estimate(list(read_samples(stack.sinogram, stack.rows).values()))
+    samples = _thinned(list(read_samples(stack.sinogram, stack.rows).values()))
+    estimate = _estimate(samples, _FITTED_SAMPLES)
     if estimate is None:
         raise InputError(
             "the data does not look folded: neighbouring samples hardly ever jump from one end of its range "
@@ -80,33 +85,38 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
             InputWarning,
             stacklevel=2,
         )
+    if spread := measure_spread(samples, 2 * estimate.threshold, _FITTED_SAMPLES):
+        warnings.warn(
+            Mismatch(1.0, spread).advice("threshold", estimate.threshold), InputWarning, stacklevel=2
+        )
     return float(estimate.threshold)
 
 
-def contradiction(sinograms: Sinograms, threshold: float) -> str | None:
-    """A warning's text, if the data was evidently folded with another threshold.
-
-    Data that fills the stated period, give or take noise, is passed without a fit.
-    """
-    few = _thinned(sinograms, _SCREENED_SAMPLES)
+def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
+    """How the folds evidently depart from the stated threshold, if they do. Invalid samples are NaN."""
+    period = 2 * threshold
+    jumps, few = measure_jumps(sinograms, period, _SCREENED_SAMPLES), _thinned(sinograms, _SCREENED_SAMPLES)
     spread = _spread(few)
-    if spread is None or not _looks_folded(few, spread) or _fills_period(spread, threshold):
+    if spread is None:
         return None
-    estimate = _estimate(_thinned(sinograms, _FITTED_SAMPLES // 5))
-    if estimate is None or abs(estimate.threshold - threshold) < _TOLERANCE * threshold + 5 * estimate.error:
-        return None
-    return (
-        f"the data looks folded with a threshold of {estimate.threshold:.4g}, not {threshold:.4g}; each fold "
-        "would leave a step of twice the difference. Check the threshold, which is half the period, or use "
-        "estimate_threshold or `threshold='auto'`"
-    )
+    found, miss = period, abs(jumps.period - period)
+    tolerance = _TOLERANCE / (1 + _has_hard_edges(spread.values))
+    if miss > tolerance * period + 2 * jumps.error or not _fills_period(spread, threshold):
+        estimate = _estimate(sinograms, _FITTED_SAMPLES // 5)
+        if estimate and abs(estimate.threshold - threshold) > tolerance * threshold + 5 * estimate.error:
+            found = 2 * estimate.threshold
+        # Values that overshoot the period say nothing against it while the jumps speak for it.
+        if period < found < 1.5 * period and miss + jumps.error < abs(jumps.period - found):
+            found = period
+    mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
+    return None if mismatch == (1, 0) else mismatch
 
 
 def _fills_period(spread: _Spread, threshold: float) -> bool:
     """Whether the values end where the period does, at a glance."""
     values, overshoot = spread.values, spread.width / 2 - threshold
     if _has_hard_edges(values):
-        return abs(float(np.ptp(values)) / (2 * threshold) - 1) < _TOLERANCE
+        return abs(float(np.ptp(values)) / (2 * threshold) - 1) < _TOLERANCE / 2
     if overshoot < 0.07 * threshold:
         return overshoot > -0.01 * threshold
     # Noise leaves the density at the true edge half as high as further in, and lower still outside.
@@ -117,26 +127,36 @@ def _fills_period(spread: _Spread, threshold: float) -> bool:
     return bool(outside < 0.6 * at_edge and 0.25 * inside < at_edge < 0.7 * inside)
 
 
-def _estimate(sinograms: Sinograms) -> ThresholdFit | None:
-    sinograms = _dithered(_thinned(sinograms, _FITTED_SAMPLES))
+def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
+    """The histogram's estimate, which is the more precise, unless the jumps refute it."""
+    sinograms = _dithered(_thinned(whole, samples))
     spread = _spread(sinograms)
     if spread is None or not _looks_folded(sinograms, spread):
         return None
+    jumps = Jumps(spread.width)
+    for _ in range(_ROUNDS):
+        guess = float(np.clip(jumps.period, spread.width / 2, 1.2 * spread.width))
+        jumps = measure_jumps(whole, guess, samples // 8)
+        if abs(jumps.period - guess) < jumps.error / 2:
+            break
     low, high = float(spread.values[0]), float(spread.values[-1])
     # Where few values recur, as in a simulated cylinder, they may stop a gap short of the ends.
     tail = spread.values.size // 1000
     gap = float(np.diff(spread.values[tail : -tail or None]).max())
     if _has_hard_edges(spread.values):
-        return ThresholdFit((high - low) / 2, gap / 2)
-    # The fit's weights need the period, so a first fit supplies a better one than the data's width.
-    period = 2 * fit_threshold(sinograms, low, high, spread.width).threshold
-    threshold, error = fit_threshold(sinograms, low, high, period)
+        threshold, error = (high - low) / 2, gap / 2
+    else:
+        # The fit's weights need the period, so a first fit supplies a better one than the data's width.
+        period = 2 * fit_threshold(sinograms, low, high, spread.width, jumps).threshold
+        threshold, error = fit_threshold(sinograms, low, high, period, jumps)
+    if abs(jumps.period / 2 - threshold) > _TOLERANCE / 2 * threshold + 2 * jumps.error:
+        return ThresholdFit(jumps.period / 2, jumps.error / 2)
     return ThresholdFit(threshold, max(error, gap / 2))
 
 
-def _thinned(sinograms: Sinograms, samples: int) -> Sinograms:
+def _thinned(sinograms: Sinograms, samples: float = np.inf) -> Sinograms:
     """Every n-th projection, with NaN for all that is invalid."""
-    step = 1 + sum(sinogram.size for sinogram in sinograms) // samples
+    step = 1 + int(sum(sinogram.size for sinogram in sinograms) // samples)
     return [np.where(np.isfinite(each[::step]), each[::step], np.float32("nan")) for each in sinograms]
 
 
@@ -169,15 +189,17 @@ def _looks_folded(sinograms: Sinograms, spread: _Spread) -> bool:
     inner = np.linspace(values[values.size // 500], values[-1 - values.size // 500], 7)
     if np.diff(np.searchsorted(values, inner)).min() < values.size / 2000:
         return False
-    whole = lesser = 0
+    whole = lesser = wider = 0
     for sinogram in sinograms:
         steps = np.abs(np.diff(sinogram)) / np.float32(spread.width)
         large = steps > 0.45
         # A zinger or a dead pixel jumps out and straight back.
         lone = steps[:, 1:-1][large[:, 1:-1] & ~large[:, :-2] & ~large[:, 2:]]
-        whole += int(np.sum(lone > 0.7))
+        whole += int(np.sum((lone > 0.7) & (lone <= 1.4)))
+        # Where folds are rare, their far side was taken for outliers, and the range is not the period.
+        wider += int(np.sum(lone > 1.4))
         lesser += int(np.sum(lone <= 0.7))
-    return whole >= 5 and whole > lesser / 8
+    return whole >= 5 and whole > max(lesser / 8, wider)
 
 
 def _has_hard_edges(values: NDArray[np.float32]) -> bool:

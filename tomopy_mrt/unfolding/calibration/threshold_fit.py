@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, special
 
 from ...core.invalid import fill_sinogram
+from .jumps import Jumps
 
 Vector = NDArray[np.float64]
 
@@ -29,7 +30,6 @@ _ROUGHNESSES = (0.003, 0.01, 0.03, 0.1, 0.3, 1)
 # More samples than this show faults of the model, not more of the threshold.
 _MOST_COUNTS = 1e5
 _STRAY_COUNTS = 0.02
-_JUMP_REACH = 4
 
 
 class ThresholdFit(NamedTuple):
@@ -38,7 +38,7 @@ class ThresholdFit(NamedTuple):
 
 
 def fit_threshold(
-    sinograms: list[NDArray[np.float32]], low: float, high: float, period: float
+    sinograms: list[NDArray[np.float32]], low: float, high: float, period: float, jumps: Jumps
 ) -> ThresholdFit:
     """Fit data whose values run from ``low`` to ``high``, given a ``period`` that is right within 20%."""
     middle, half = (low + high) / 2, (high - low) / 2
@@ -70,7 +70,8 @@ def fit_threshold(
     if astray.all():
         return ThresholdFit(period / 2, period / 10)
     costs[astray] = np.inf
-    costs = costs + _cost_of_jumps(sinograms, period, thresholds * half)
+    # The jumps are less precise, but rule out a histogram's false readings.
+    costs = costs + ((2 * thresholds * half - jumps.period) / (jumps.error + 0.005 * period)) ** 2
     shares = np.exp((costs.min() - costs) / 2)
     mean = np.average(thresholds, weights=shares)
     return ThresholdFit(
@@ -99,36 +100,6 @@ def _flattening_weights(sinogram: NDArray[np.float32], period: float) -> Vector:
         ) ** 2
     slopes = np.sqrt(slopes) + 1e-9
     return valid * rarity * np.minimum(slopes / np.quantile(slopes, 0.7), 1)
-
-
-def _cost_of_jumps(sinograms: list[NDArray[np.float32]], period: float, thresholds: Vector) -> Vector:
-    """What the height of the jumps says against each of ``thresholds``, as twice a negative log-likelihood.
-
-    Folds tend to happen where the sinogram is steepest, so jumps fall short of the period, by up to about the
-    roughness around them. That is too vague for an estimate, but it rules out a histogram's false readings.
-    """
-    windows = np.vstack([_lone_jumps(lines, period) for each in sinograms for lines in (each, each.T)])
-    if len(windows) < 30:
-        return np.zeros_like(thresholds)
-    offsets = np.arange(2 * _JUMP_REACH) - _JUMP_REACH + 0.5
-    design = np.stack([np.sign(offsets), offsets**0, offsets, offsets**2], axis=1)
-    terms = np.linalg.pinv(design) @ windows.T
-    variances = ((design @ terms - windows.T) ** 2).sum(axis=0) / (len(offsets) - 4)
-    smoothest = variances <= np.median(variances)
-    excess = thresholds - np.median(terms[0, smoothest])
-    roughness = np.median(variances) ** 0.5 + 0.005 * period
-    return 2 * np.maximum(excess, -3 * excess) / roughness
-
-
-def _lone_jumps(lines: NDArray[np.float32], period: float) -> NDArray[np.float32]:
-    """The samples around each jump that has no other near it, with their sign set so that it rises."""
-    reach = np.arange(1 - _JUMP_REACH, _JUMP_REACH + 1)
-    line, column = np.nonzero(np.abs(np.diff(lines)) > period / 2)
-    inside = (column + reach[0] >= 0) & (column + reach[-1] < lines.shape[1])
-    windows = lines[line[inside, None], column[inside, None] + reach]
-    steps = np.diff(windows)
-    lone = np.count_nonzero(np.abs(steps) <= period / 2, axis=1) == len(reach) - 2
-    return (windows * np.sign(steps[:, _JUMP_REACH - 1, None]))[lone]
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ def unfold_counts(
     proj: Any,
     flat: Any,
     dark: Any,
-    period: float,
+    period: ArrayLike,
     flat_level: float | None = None,
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
@@ -74,11 +74,12 @@ def unfold_counts(
         Frames laid out like ``proj``, or one (rows, columns) frame. Flats may be wrapped or not; wrapped
         ones must differ from each other by less than half a period. Darks are taken as they are, and may be
         None.
-    period : float
-        Where the counter wraps: ``2**bits``.
+    period : float or array_like
+        Where the counts wrap: ``2**bits`` for a counter, any other number, or a (rows, columns) map with NaN
+        for the bad pixels, as `calibrate_detector` gives it. The codes may sit on the darks' offset.
     flat_level : float, optional
-        The true mean of the flats, good to half a period. Needed unless the flats exceed the period, or
-        ``short_flat`` and ``short_exposure`` are given.
+        The true mean of the flats, good to half a period. Marks and gaps are no part of it. Needed unless the
+        flats exceed the period, or ``short_flat`` and ``short_exposure`` are given.
     theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report
         As in `unfold`. A pixel that is masked at every angle is masked in the flats too.
     method : {"auto", "robust", "lmu+", "us"}
@@ -94,16 +95,21 @@ def unfold_counts(
     -------
     proj, flat, dark : ndarray
         Each is its input plus whole periods. They are float32, or float64 where counts could pass 2**24.
-        Bad pixels are NaN; ``report.bad_pixels`` lists those that were found.
+        Bad and marked pixels are NaN; ``report.bad_pixels`` lists those that were found, gaps aside.
     report : Report
         Only with ``return_report``.
+
+    Raises
+    ------
+    InputError
+        If the counter saturates instead of wrapping.
 
     Warns
     -----
     UnfoldWarning
         With ``"auto"``, naming the rows that remain doubtful; and if the edges leave the level open.
     InputWarning
-        Naming the bad pixels that were found.
+        Naming the bad pixels that were found; and if the data contradicts the period or ``flat_level``.
 
     Examples
     --------
@@ -193,7 +199,7 @@ class Counts(Signal):
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
         own = self.only_for(range(row, row + 1)).counter
         with np.errstate(invalid="ignore"):
-            folded = wrap((own.air[0] - stored) / own.period).astype(np.float32)
+            folded = wrap((own.air[0] - own.without_marks(stored)) / own.period).astype(np.float32)
         # An unlit pixel casts no shadow, and would take its neighbours' folds.
         if (np.isfinite(own.air) & ~own.unlit).any():
             folded[:, own.unlit[0]] = np.nan
@@ -209,10 +215,11 @@ class Counts(Signal):
         self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
     ) -> tuple[NDArray[Any], Verdict | None]:
         assert verdict is not None
-        own, wrapped = self.only_for(range(row, row + 1)).counter, read()
+        own = self.only_for(range(row, row + 1)).counter
+        wrapped = own.without_marks(read())
         if not wrapped.size:
             return wrapped, verdict
-        period, unlit, dark = own.period, own.unlit[0], own.dark[0]
+        period, unlit, dark = own.period[0], own.unlit[0], own.dark[0]
         beam = np.where(unlit, np.nan, own.beam[0]) / period
         shadow = np.where(unlit, np.nan, unfolded)
         folds, known = row_level(shadow, own.transmission * beam, self.air_columns, self.is_air_stated)
@@ -233,6 +240,8 @@ class Counts(Signal):
         }
         if verdict.unsure_edges and _could_hide_a_fold(above_dark):
             figures["steep_shadow"] = verdict.unsure_edges
+        if own.mismatch:
+            figures["period_mismatch"] = _damage(counts, wrapped, own)
         judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
         # The place to look is the cause of the doubt, if that lies in this row.
         return counts, judged.marking(verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible)
@@ -250,6 +259,16 @@ def _could_hide_a_fold(counts: Frame) -> bool:
     # The median rids the lines of noise, but also of a wire or a tip, which count where the noise is low.
     steps = np.maximum(steps, own * (own > _OVER_NOISE * np.median(own))).max(axis=1, initial=0)
     return bool(np.quantile(steps, 0.9) > _STEEP and np.quantile(plain.min(axis=1), 0.1) > _ROOM)
+
+
+def _damage(counts: Frame, wrapped: Frame, row: Counter) -> float:
+    """The flat's whole periods undo a part of the harm that those of the counts do."""
+    assert row.mismatch is not None
+    beam = np.where(row.unlit, np.nan, row.beam)
+    in_flat = row.flats_wrapped * row.period * (beam // row.period) / beam
+    with np.errstate(all="ignore"):
+        above_dark = np.where(counts > row.dark, counts - row.dark, np.nan)
+        return row.mismatch.damage(np.log(beam / above_dark), in_flat - (counts - wrapped) / above_dark)
 
 
 def _impossible(counts: Frame, row: Counter) -> NDArray[np.bool_]:

@@ -12,12 +12,13 @@ from scipy.ndimage import binary_closing, binary_dilation, binary_fill_holes, ra
 
 from ....core.jit import kernel
 from ...problem import wrap
-from ..edges import phasors
-from .flat_frames import Frame, is_unlit
+from .flat_frames import Frame, in_strips, is_unlit, waves
 
 _REACH = 3
 # A pixel stands out if it lies this many times the usual scatter off its line, within these bounds.
 _SCATTERS, _LEAST, _MOST = 8.0, 0.12, 0.35
+# But never by less than this many: the pixels' gains differ, and do so in proportion to the counts.
+_BEYOND_CHANCE = 5.0
 _LEAST_IN_SHADOW, _OVER_NEIGHBORS = 0.2, 3.0
 _LEAST_ON_AVERAGE, _STEADY = 0.15, 0.5
 # No step of a hill is more than this share of its height.
@@ -27,40 +28,43 @@ _STILL = 0.12
 _FEWEST_PROBES = 8
 
 
-def odd_in_flat(beam: Frame) -> NDArray[np.bool_]:
+def odd_in_flat(beam: Frame, scatter: float) -> NDArray[np.bool_]:
     """Only along the rows, since the bands of a beam make whole rows stand out."""
-    off = off_line(beam.astype(np.float32))
-    bends = wrap(np.diff(beam, 2, axis=1))
-    bends = np.abs(bends[np.isfinite(bends)])
-    # The median size of a second difference is 1.65 times the scatter.
-    scatter = np.median(bends) / 1.65 if bends.size else 0.0
-    odd = off > np.clip(_SCATTERS * scatter, _LEAST, _MOST)
-    # Flaws come in clusters, so beside one it takes less.
-    waves = np.where(np.isfinite(beam) & ~odd, phasors(np.nan_to_num(beam), 1.0), 0)
-    around = (2 * _REACH + 1) * uniform_filter1d(waves, 2 * _REACH + 1) - waves
-    is_off = np.abs(np.angle(waves * around.conj())) / (2 * np.pi) > max(_SCATTERS / 3 * scatter, _LEAST)
-    odd |= binary_dilation(odd, np.ones((1, 3))) & is_off & (waves != 0)
+
+    def in_rows(part: Frame) -> NDArray[np.bool_]:
+        chance = _BEYOND_CHANCE * scatter
+        odd = off_line(part.astype(np.float32)) > max(
+            np.clip(_SCATTERS * scatter, _LEAST, _MOST), 1.2 * chance
+        )
+        # Flaws come in clusters, so beside one it takes less.
+        own = waves(np.where(odd, np.nan, part))
+        around = (2 * _REACH + 1) * uniform_filter1d(own, 2 * _REACH + 1) - own
+        is_off = np.abs(np.angle(own * around.conj())) / (2 * np.pi) > max(_SCATTERS / 3 * scatter, _LEAST)
+        return odd | binary_dilation(odd, np.ones((1, 3))) & is_off & (own != 0)
+
+    odd = in_strips(in_rows, 0, beam)
     # The middle of a speck of dust may lie a whole period off, and look in line.
     return (binary_closing(odd, np.ones((1, _REACH + 1))) | binary_fill_holes(odd)) & np.isfinite(beam)
 
 
-def odd_in_shadows(probes: NDArray[np.float32], air: Frame) -> NDArray[np.bool_]:
+def odd_in_shadows(probes: NDArray[np.float32], air: Frame, scatter: float) -> NDArray[np.bool_]:
     """The pixels that stand out in most projections, along both axes, unlike the wall of a tube."""
     votes = np.zeros(air.shape, np.int32)
     if len(probes) < _FEWEST_PROBES:
         return votes > 0
+    chance = _BEYOND_CHANCE * scatter
     down, across = (np.zeros(np.add(air.shape, more), np.complex64) for more in ((1, 0), (0, 1)))
     for probe in probes:
         shadow = (air - probe).astype(np.float32)
-        votes += np.minimum(off_line(shadow), off_line(shadow.T.copy()).T) > _LEAST_IN_SHADOW
-        waves = np.isfinite(shadow) * np.exp(2j * np.pi * np.nan_to_num(shadow))
-        down[1:-1] += waves[1:] * waves[:-1].conj() / len(probes)
-        across[:, 1:-1] += waves[:, 1:] * waves[:, :-1].conj() / len(probes)
+        votes += np.minimum(off_line(shadow), off_line(shadow.T.copy()).T) > max(_LEAST_IN_SHADOW, chance)
+        own = waves(shadow)
+        down[1:-1] += own[1:] * own[:-1].conj() / len(probes)
+        across[:, 1:-1] += own[:, 1:] * own[:, :-1].conj() / len(probes)
     steps = [down[:-1], down[1:].conj(), across[:, :-1], across[:, 1:].conj()]
-    return (votes > 0.6 * len(probes)) | _juts_on_average(steps)
+    return (votes > 0.6 * len(probes)) | _juts_on_average(steps, max(_LEAST_ON_AVERAGE, chance))
 
 
-def _juts_on_average(steps: list[NDArray[np.complex64]]) -> NDArray[np.bool_]:
+def _juts_on_average(steps: list[NDArray[np.complex64]], least: float) -> NDArray[np.bool_]:
     """From the mean phasors of the steps into each pixel from its four neighbours; noise averages out."""
     count = sum(step != 0 for step in steps)
     mean = sum(steps) / np.maximum(count, 1)
@@ -68,7 +72,7 @@ def _juts_on_average(steps: list[NDArray[np.complex64]]) -> NDArray[np.bool_]:
     for step in steps:
         is_alike = np.abs(np.angle(step * mean.conj())) < np.abs(np.angle(mean)) / 2
         juts &= is_alike | (step == 0)
-    return juts & (np.abs(np.angle(mean)) > 2 * np.pi * _LEAST_ON_AVERAGE)
+    return juts & (np.abs(np.angle(mean)) > 2 * np.pi * least)
 
 
 def stuck(probes: NDArray[np.float32], beam: Frame) -> NDArray[np.bool_]:

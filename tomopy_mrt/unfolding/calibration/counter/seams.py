@@ -4,7 +4,9 @@ A step in the beam shows in a projection too, times the transmission there. A st
 period looks the same in the flat and in air, but behind the object it leaves a seam.
 """
 
+from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +22,7 @@ from scipy.ndimage import (
 
 from ....core.invalid import fill_sinogram
 from ...problem import wrap
-from ..edges import phasors
-from .flat_frames import Frame
+from .flat_frames import Frame, in_strips, waves
 from .flat_image import Doubt, doubts
 from .odd_pixels import off_line
 
@@ -49,24 +50,33 @@ _SURROUNDINGS, _CALM = 13, 0.2
 
 
 def settle_lines(
-    unfolded: Frame, beam: Frame, probes: NDArray[np.float32], transmission: float
-) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    unfolded: Frame, beam: Frame, probes: NDArray[np.float32], lit: Any, transmission: float
+) -> tuple[NDArray[np.int16], NDArray[np.uint8]]:
     """The folds that the projections add to whole rows and columns, and the `Doubt` left about each pixel.
 
-    ``unfolded`` is the finite image whose steps were guessed, and ``beam`` the estimate that it gave.
+    ``unfolded`` is the finite image whose steps were guessed, and ``beam`` the estimate that it gave. Both
+    cover the part ``lit`` of each probe.
     """
-    folds, shares = np.zeros(beam.shape, np.int64), np.empty_like(probes)
+    folds = np.zeros(beam.shape, np.int16)
+    if not len(probes):
+        return folds, np.zeros(beam.shape, np.uint8)
+    rows_step, columns_step = (1 + len(probes) * size // _MOST_SAMPLES for size in beam.shape)
     # A wrong flat gives a wrong transmission, so whatever is changed must be borne out afresh.
     for _ in range(_ROUNDS):
-        for share, probe in zip(shares, probes, strict=True):
-            share[...] = _rough_transmission(probe, beam + folds, transmission)
-        row_folds, rows = _settle_rows(unfolded + folds, beam + folds, probes, shares)
+        flat, in_rows, in_columns = (beam + folds).astype(np.float32), [], []
+        for probe in probes:
+            shares = in_strips(partial(_rough_transmission, transmission), 0, probe[lit], flat)
+            known = (probe[lit], flat, shares)
+            in_rows.append(np.array([part[:, ::columns_step] for part in known]))
+            in_columns.append(np.array([part[::rows_step].T for part in known]))
+        row_folds, rows = _settle_rows((unfolded + folds).mean(axis=1), *np.concatenate(in_rows, axis=2))
+        del in_rows
         column_folds, columns = _settle_rows(
-            (unfolded + folds).T, (beam + folds).T, probes.swapaxes(1, 2), shares.swapaxes(1, 2)
+            (unfolded + folds).mean(axis=0), *np.concatenate(in_columns, axis=2)
         )
         if not (row_folds.any() or column_folds.any()):
             return folds, np.maximum(rows[:, None], columns)
-        folds += row_folds[:, None] + column_folds
+        folds += row_folds.astype(np.int16)[:, None] + column_folds.astype(np.int16)
     return folds, np.full(beam.shape, Doubt.CUT_OFF, np.uint8)
 
 
@@ -80,17 +90,15 @@ def seams_in_row(counts: Frame, beam: Frame) -> NDArray[np.uint8]:
 
 
 def _settle_rows(
-    unfolded: Frame, beam: Frame, probes: NDArray[np.float32], shares: NDArray[np.float32]
+    profile: Frame, counts: NDArray[np.float32], beam: NDArray[np.float32], shares: NDArray[np.float32]
 ) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
-    if len(beam) < 2 or not len(probes):
+    """From the mean of each line of the flat, and some samples of each in the probes, (lines, samples)."""
+    if len(beam) < 2:
         return np.zeros(len(beam), np.int64), np.zeros(len(beam), np.uint8)
-    thinned = np.s_[..., :: 1 + len(probes) * beam.shape[1] // _MOST_SAMPLES]
-    counts, shares = (np.hstack(list(values[thinned])) for values in (probes, shares))
-    steps = np.tile(np.diff(beam[thinned], axis=0), len(probes))
-    misses = np.diff(counts, axis=0) - steps * shares[:-1]
+    misses = np.diff(counts, axis=0) - np.diff(beam, axis=0) * shares[:-1]
     support, is_seam = _support(misses, shares), _seams(misses, shares)
 
-    own = np.diff(unfolded, axis=0).mean(axis=1)
+    own = np.diff(profile)
     bends = np.abs(np.diff(np.pad(own, 1)))
     unsure = (np.abs(own) > _LARGE) | (np.minimum(np.abs(own), np.maximum(bends[1:], bends[:-1])) > _ABRUPT)
     # Among steps that are all large, one that wraps to little is no surer than the others.
@@ -135,11 +143,13 @@ def _support(misses: Frame, shares: NDArray[np.floating]) -> Frame:
     ``misses`` is what the counts step across each line, (lines, samples), beyond the flat's step times the
     transmission. ``shares`` is that transmission, for the pixels before and after the lines.
     """
-    angles, turns = (2 * np.pi * values for values in (misses, _OTHER_FOLDS[:, None, None] * shares[:-1]))
-    gains = np.cos(angles - turns) - np.cos(angles)
-    possible = 1 - np.cos(turns)
-    telling = np.isfinite(gains) & (possible > _TELLING)
-    return gains.sum(axis=2, where=telling) / (possible.sum(axis=2, where=telling) + _PRIOR_SAMPLES)
+    support, angles = np.empty((len(_OTHER_FOLDS), len(misses))), 2 * np.pi * misses
+    for own, folds in zip(support, _OTHER_FOLDS.tolist(), strict=True):
+        turns = 2 * np.pi * folds * shares[:-1]
+        gains, possible = np.cos(angles - turns) - np.cos(angles), 1 - np.cos(turns)
+        telling = np.isfinite(gains) & (possible > _TELLING)
+        own[:] = gains.sum(axis=1, where=telling) / (possible.sum(axis=1, where=telling) + _PRIOR_SAMPLES)
+    return support
 
 
 def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
@@ -164,11 +174,10 @@ def _seams(misses: Frame, shares: NDArray[np.floating]) -> NDArray[np.bool_]:
 
 def _mean_phasor(values: Frame, valid: NDArray[np.bool_]) -> NDArray[np.complex128]:
     valid = valid & np.isfinite(values)
-    waves = phasors(np.nan_to_num(values), 1.0)
-    return waves.sum(axis=1, where=valid) / np.maximum(valid.sum(axis=1), 1)
+    return waves(values).sum(axis=1, where=valid) / np.maximum(valid.sum(axis=1), 1)
 
 
-def _rough_transmission(probe: NDArray[np.float32], beam: Frame, transmission: float) -> Frame:
+def _rough_transmission(transmission: float, probe: NDArray[np.float32], beam: NDArray[np.float32]) -> Frame:
     """From each line of the shadow unfolded alone; NaN for the lines whose ends do not meet."""
     shadow = wrap(transmission * beam - probe)
     fill_sinogram(shadow, 1.0)
