@@ -1,8 +1,10 @@
-"""Measured scans through a 12-bit counter at ever longer exposures: is a wrong row ever trusted?
+"""How far a counter that wraps can be exposed, and whether a wrong row is ever trusted.
 
-python benchmarks/counts.py [SCAN ...]
+    python benchmarks/counts.py flux        a simulated core through 8 bits, at ever more photons
+    python benchmarks/counts.py ramp        the error of calibrate_detector
+    python benchmarks/counts.py [SCAN ...]  measured scans through 12 bits
 
-A row is wrong if more than 0.1% of its counts are. Bad pixels, which come back as NaN, are not counted, and
+A row is wrong if more than 0.1% of its counts are. In the measured scans, bad pixels are not counted, and
 nor are outliers: counts whose shadow lies over half a period from its 3x3x3 median, as a zinger's does.
 """
 
@@ -15,6 +17,7 @@ from scipy.ndimage import median_filter
 
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.counter import ShortCounter
+from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT
 
 BITS, PERIODS = 12, (2, 3, 4, 5, 6, 8)
@@ -45,9 +48,93 @@ def exposures(name):
         yield periods, wrong.mean(), wrong.mean(axis=(0, 2)) > WRONG_LIMIT, report
 
 
+def core(theta, rows, columns):
+    """The line integrals of a cylinder with grains and pores, which are ellipsoids; a third of the beam passes."""
+    rng = np.random.default_rng(0)
+    places = 0.62 * np.sqrt(rng.random(60)) * np.exp(2j * np.pi * rng.random(60))
+    grains = list(
+        zip(
+            places,
+            rng.uniform(0.02, 0.08, 60),
+            rng.uniform(0, rows, 60),
+            rng.choice([-0.7, 0.7], 60),
+            strict=True,
+        )
+    )
+    lines = []
+    for row in range(rows):
+        shapes = [Ellipse(0.03, -0.02, 0.75, 0.75, 0, 0.7)]
+        for place, radius, height, weight in grains:
+            if (square := radius**2 - ((row - height) * 2 / columns) ** 2) > 0:
+                shapes.append(Ellipse(place.real, place.imag, square**0.5, square**0.5, 0, weight))
+        lines.append(
+            ellipse_sinogram(shapes, theta, 3 * columns).reshape(theta.size, columns, 3).mean(axis=2)
+        )
+    return np.stack(lines, axis=1)
+
+
+def flux_table(levels=(200, 500, 800, 1100, 1300, 1500, 1800), rows=14, columns=384):
+    """8 bits, gains that differ by 2%, 40 flats, and gaps and bad pixels that read 255."""
+    theta, rng = np.linspace(0, np.pi, 240, endpoint=False), np.random.default_rng(1)
+    lines, gains = core(theta, rows, columns), rng.normal(1, 0.02, (rows, columns))
+    marked = rng.random(gains.shape) < 0.002
+    marked[6:8] = marked[:, 250:256] = True
+    seen = ~marked.all(axis=1)
+
+    def expose(level):
+        return (rng.poisson(level * gains * np.exp(-shadow)) for shadow in (lines, np.zeros((40, 1, 1))))
+
+    def slices(line_integrals):
+        filled = mrt.fill_invalid(np.where(marked, np.nan, line_integrals))
+        return mrt.reconstruct(filled[:, seen][:, ::3], theta, filter_name="hann")
+
+    def error(proj, flat):
+        found = slices(np.log(flat.mean(axis=0) / np.maximum(proj, 0.5)))
+        return f"{np.linalg.norm(found - ideal) / np.linalg.norm(ideal):.1%}"
+
+    # At this level a count of 255 lies four deviations out, so the counter need not wrap.
+    ideal, table = slices(lines), []
+    held = error(*(np.minimum(frames, 255) for frames in expose(195)))
+    for level in levels:
+        proj, flat = expose(level)
+        recorded = (np.where(marked, 255, frames % 256) for frames in (proj, flat))
+        counts, flats, _, report = mrt.unfold_counts(*recorded, None, 256, level, theta, return_report=True)
+        missed = (counts != proj) & ~marked
+        wrong = missed.sum(axis=(0, 2)) > WRONG_LIMIT * theta.size * (~marked).sum(axis=1)
+        trust = f"{report.trusted.sum()} of {seen.sum()}", np.count_nonzero(wrong & report.trusted)
+        errors = error(counts, flats), error(proj, flat), held
+        table.append([level, f"{missed.sum() / theta.size / (~marked).sum():.3%}", *trust, *errors])
+    header = ["flat in counts", "wrong or dropped", "rows trusted", "of them wrong", "our slice's error"]
+    print_table([*header, "without a limit", "held below 255"], table)
+
+
+def ramp_table(periods=(256, 1024, 4096, 65536), shape=(8, 128)):
+    """300 frames from the dark up to four periods, which differ by 3%; a photon is one count."""
+    exposures, rng, table = np.linspace(0, 1, 300), np.random.default_rng(0), []
+    for period in periods:
+        own, gains = period * rng.normal(1, 0.03, shape), 4 * period * rng.normal(1, 0.02, shape)
+        table.append([period])
+        for noise in (0, 0.01):
+            frames = mrt.simulate_detector(
+                np.zeros((300, *shape)),
+                period=own,
+                photons=gains,
+                exposure=exposures,
+                offset=60,
+                noise=noise,
+                seed=0,
+            )
+            errors = mrt.calibrate_detector(frames, exposures).period / own - 1
+            table[-1].append(f"{np.sqrt(np.mean(errors**2)):.2%}")
+    print_table(["period in photons", "RMS error of the periods", "with `noise=0.01`"], table)
+
+
 def main():
     warnings.simplefilter("ignore", mrt.UnfoldWarning)
     warnings.simplefilter("ignore", mrt.InputWarning)
+    if study := {("flux",): flux_table, ("ramp",): ramp_table}.get(tuple(sys.argv[1:])):
+        study()
+        return
     rows, total = [], np.zeros(4, int)
     for name in sys.argv[1:] or SCANS:
         for periods, share, wrong, report in exposures(name):

@@ -15,6 +15,8 @@ from .pipeline.output import Output as Output
 from .pipeline.stages.user_step import Step as Step
 from .plugins.astra_plugin import register_astra_plugin as register_astra_plugin
 from .plugins.tomopy_algorithm import fbp as fbp
+from .prep.ramp.fitting import calibrate_detector as calibrate_detector
+from .prep.ramp.result import DetectorCalibration as DetectorCalibration
 from .prep.repairs import repair as repair
 from .recon.axis.locate import find_center as find_center
 from .recon.rebinning import fan_to_parallel as fan_to_parallel

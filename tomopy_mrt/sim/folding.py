@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.arguments import nonnegative_number, positive_number
+from ..core.arguments import nonnegative_number
 from ..core.errors import InputError
 from ..core.stack import Stack
+from .pixel_maps import for_each_pixel
 
 Seed = int | np.random.Generator | None
 
@@ -17,7 +18,13 @@ _BLOCK_SAMPLES = 2**23
 
 
 def fold(
-    tomo: ArrayLike, threshold: float, noise: float = 0.0, seed: Seed = None, *, sinogram_order: bool = False
+    tomo: ArrayLike,
+    threshold: ArrayLike,
+    noise: float = 0.0,
+    seed: Seed = None,
+    *,
+    sinogram_order: bool = False,
+    hysteresis: float = 0.0,
 ) -> NDArray[np.float32]:
     """Fold every value into [-threshold, threshold], as a modulo detector does.
 
@@ -26,8 +33,8 @@ def fold(
     tomo : array_like
         A stack (angles, rows, columns), one sinogram or one profile. NaN, infinite and masked samples
         come back as NaN.
-    threshold : float
-        Half the period, the paper's lambda.
+    threshold : float or array_like
+        Half the period, the paper's lambda; or a (rows, columns) map with each pixel's own.
     noise : float
         Uniform noise within ``noise * threshold`` is added after folding, so samples may lie that far
         outside the range.
@@ -35,6 +42,8 @@ def fold(
         With the same integer, a detector row gets the same noise in either array order.
     sinogram_order : bool
         True if the stack is (rows, angles, columns).
+    hysteresis : float
+        From one angle to the next, a pixel folds only once it lies this share of the threshold beyond it.
 
     Returns
     -------
@@ -47,7 +56,7 @@ def fold(
     >>> mrt.fold([0.5, 1.25, -2.5], threshold=1).tolist()
     [0.5, -0.75, -0.5]
     """
-    threshold = positive_number("threshold", threshold)
+    hysteresis = valid_hysteresis(hysteresis)
     noise = nonnegative_number("noise", noise)
     entropy = seed_entropy(seed)
     try:
@@ -58,24 +67,35 @@ def fold(
         return fold(np.atleast_2d(tomo), threshold, noise, entropy).reshape(np.shape(tomo))
 
     stack = Stack(tomo, sinogram_order)
-    result = stack.output()
+    thresholds, result = for_each_pixel("threshold", threshold, stack.shape[::2]), stack.output()
     step = max(1, _BLOCK_SAMPLES // max(1, stack.shape[1] * stack.shape[2]))
     for first in range(0, stack.rows, step):
         block = stack.read(slice(first, first + step), np.float64)
-        result.write(first, fold_rows(block, threshold, noise, entropy, first))
+        result.write(
+            first, fold_rows(block, thresholds[first : first + step], noise, entropy, first, hysteresis)
+        )
     return result.array
 
 
 def fold_rows(
-    sinograms: NDArray[Any], threshold: float, noise: float, entropy: int, first_row: int
+    sinograms: NDArray[Any],
+    threshold: Any,
+    noise: float,
+    entropy: int,
+    first_row: int,
+    hysteresis: float = 0.0,
 ) -> NDArray[np.float32]:
-    """Fold a (rows, angles, columns) block of a scan. The noise does not depend on the blocking."""
+    """Fold a (rows, angles, columns) block of a scan, at one threshold or at a map of these rows.
+
+    The noise does not depend on the blocking.
+    """
     folded = np.empty(sinograms.shape, np.float32)
     for index, sinogram in enumerate(sinograms):
-        values = modulo(sinogram.astype(np.float64, copy=False), threshold)
+        own = threshold[index] if np.ndim(threshold) else threshold
+        values = modulo(sinogram.astype(np.float64, copy=False), own, hysteresis)
         if noise:
             generator = row_generator(entropy, first_row + index)
-            values += generator.uniform(-noise * threshold, noise * threshold, values.shape)
+            values += uniform_noise(noise * own, values.shape, generator)
         folded[index] = values
     return folded
 
@@ -88,10 +108,26 @@ def threshold_for(truth: NDArray[Any], compression: float) -> float:
     return (float(valid.max()) - float(valid.min())) / (2 * compression)
 
 
-def modulo(values: NDArray[Any], threshold: float) -> NDArray[Any]:
-    """``values`` less whole periods, in their own precision."""
+def modulo(values: NDArray[Any], threshold: Any, hysteresis: float = 0.0) -> NDArray[Any]:
+    """``values`` less whole periods. With ``hysteresis``, each line keeps the folds of the last while it can."""
     with np.errstate(invalid="ignore"):
-        return values - 2 * threshold * np.floor((values + threshold) / (2 * threshold))
+        folds = np.floor((values + threshold) / (2 * threshold))
+        held = np.full(values.shape[1:], np.nan)
+        for line, own in zip(values, folds, strict=True) if hysteresis else ():
+            np.copyto(own, held, where=np.abs(line - 2 * threshold * held) <= (1 + hysteresis) * threshold)
+            held = np.where(np.isfinite(own), own, held)
+        return values - 2 * threshold * folds
+
+
+def uniform_noise(bound: Any, shape: tuple[int, ...], generator: np.random.Generator) -> NDArray[np.float64]:
+    bound = np.nan_to_num(bound)
+    return generator.uniform(-bound, bound, shape)
+
+
+def valid_hysteresis(hysteresis: Any) -> float:
+    if (share := nonnegative_number("hysteresis", hysteresis)) >= 1:
+        raise InputError(f"`hysteresis` is a share of the threshold, below 1, not {share:g}")
+    return share
 
 
 def seed_entropy(seed: Seed) -> int:

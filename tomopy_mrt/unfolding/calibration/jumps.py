@@ -24,6 +24,8 @@ _BINNINGS = (1, 2, 4, 8)
 _SHORTEST_LINE, _FEWEST_LINES = 12, 8
 _FEWEST_JUMPS = 40
 _LEAST_ROUGHNESS = 0.01
+# A period that is far off shows less of its error, by up to this share.
+_UNDERRATED, _ROUNDS = 0.25, 3
 _BAND, _HOVERING = 16, 0.2
 # In standard errors; and the share of their spread that values keep when the outer tenth is clipped.
 _EVIDENT, _CLIPPED = 4.5, 0.91
@@ -46,6 +48,18 @@ def measure_jumps(sinograms: list[Sinogram], period: float, samples: int) -> Jum
     )
     best = min(fits, key=lambda jumps: jumps.error, default=Jumps())
     return Jumps(best.period * period, best.error * period)
+
+
+def search_jumps(sinograms: list[Sinogram], widest: float, samples: int) -> Jumps:
+    """The same from a period that may be too long, which is shortened for as long as that helps."""
+    best = Jumps(widest)
+    for _ in range(_ROUNDS):
+        period, error = measure_jumps(sinograms, best.period, samples)
+        error = float(np.hypot(error, _UNDERRATED * (period - best.period)))
+        if error >= 0.9 * best.error or not widest / 2 < period < 1.5 * widest:
+            break
+        best = Jumps(period, error)
+    return best
 
 
 def measure_spread(sinograms: list[Sinogram], period: float, samples: int) -> float:

@@ -1,36 +1,13 @@
-"""Periods that differ from pixel to pixel, and what it costs to unfold with the wrong ones."""
+"""A period that does not fit the data: what to say, and what it costs."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arguments import positive_number
-from ...core.errors import InputError
 from ...core.stack import sample_rows
 
 _SAMPLED_ANGLES = 24
-
-
-def number_or_map(name: str, value: Any, shape: tuple[int, int]) -> tuple[float, NDArray[np.float64] | None]:
-    """The usual value, and if it is a map, the one for each of (rows, columns), with NaN for a bad pixel."""
-    if not isinstance(value, (list, tuple)) and not getattr(value, "shape", ()):
-        return positive_number(name, value), None
-    try:
-        values = np.ma.filled(np.ma.asarray(value, np.float64), np.nan)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, or an array with one for each pixel") from None
-    if values.shape == (1,):
-        return positive_number(name, values[0]), None
-    if values.shape not in (shape, shape[1:], (1, shape[1])):
-        raise InputError(
-            f"{name} must be a number, or have one for each of the detector's {shape[0]} rows and "
-            f"{shape[1]} columns, but has the shape {values.shape}"
-        )
-    known = values[~np.isnan(values)]
-    if not known.size or known.min() <= 0 or known.max() == np.inf:
-        raise InputError(f"{name} must be positive and finite, with NaN only for the bad pixels")
-    return float(np.median(known)), np.broadcast_to(values, shape)
 
 
 class Mismatch(NamedTuple):

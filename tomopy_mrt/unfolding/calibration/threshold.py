@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, InputWarning
 from ...core.stack import Stack
-from .jumps import Jumps, measure_jumps, measure_spread
+from .jumps import measure_jumps, measure_spread, search_jumps
 from .periods import Mismatch
 from .samples import read_samples
 from .threshold_fit import ThresholdFit, fit_threshold
@@ -21,7 +21,6 @@ _FITTED_SAMPLES = 1_000_000
 _SCREENED_SAMPLES = 30_000
 # A stated threshold that is this close is never called wrong; without noise, half as close.
 _TOLERANCE = 0.02
-_ROUNDS = 4
 
 
 class _Spread(NamedTuple):
@@ -105,8 +104,8 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         estimate = _estimate(sinograms, _FITTED_SAMPLES // 5)
         if estimate and abs(estimate.threshold - threshold) > tolerance * threshold + 5 * estimate.error:
             found = 2 * estimate.threshold
-        # Values that overshoot the period say nothing against it while the jumps speak for it.
-        if period < found < 1.5 * period and miss + jumps.error < abs(jumps.period - found):
+        # An overshoot does not refute a period that the jumps fit far better.
+        if found > period and miss + jumps.error < abs(jumps.period - found) / 2:
             found = period
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
     return None if mismatch == (1, 0) else mismatch
@@ -133,12 +132,7 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
     spread = _spread(sinograms)
     if spread is None or not _looks_folded(sinograms, spread):
         return None
-    jumps = Jumps(spread.width)
-    for _ in range(_ROUNDS):
-        guess = float(np.clip(jumps.period, spread.width / 2, 1.2 * spread.width))
-        jumps = measure_jumps(whole, guess, samples // 8)
-        if abs(jumps.period - guess) < jumps.error / 2:
-            break
+    jumps = search_jumps(whole, spread.width, samples // 8)
     low, high = float(spread.values[0]), float(spread.values[-1])
     # Where few values recur, as in a simulated cylinder, they may stop a gap short of the ends.
     tail = spread.values.size // 1000
@@ -149,7 +143,8 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
         # The fit's weights need the period, so a first fit supplies a better one than the data's width.
         period = 2 * fit_threshold(sinograms, low, high, spread.width, jumps).threshold
         threshold, error = fit_threshold(sinograms, low, high, period, jumps)
-    if abs(jumps.period / 2 - threshold) > _TOLERANCE / 2 * threshold + 2 * jumps.error:
+    # Values can overshoot the period, but cannot fall short of it.
+    if threshold - jumps.period / 2 > _TOLERANCE / 2 * threshold + 1.5 * jumps.error:
         return ThresholdFit(jumps.period / 2, jumps.error / 2)
     return ThresholdFit(threshold, max(error, gap / 2))
 

@@ -71,7 +71,8 @@ def fit_threshold(
         return ThresholdFit(period / 2, period / 10)
     costs[astray] = np.inf
     # The jumps are less precise, but rule out a histogram's false readings.
-    costs = costs + ((2 * thresholds * half - jumps.period) / (jumps.error + 0.005 * period)) ** 2
+    misses = (2 * thresholds * half - jumps.period) / (jumps.error + 0.005 * period)
+    costs = costs + 5 * np.log1p(misses**2 / 4)
     shares = np.exp((costs.min() - costs) / 2)
     mean = np.average(thresholds, weights=shares)
     return ThresholdFit(

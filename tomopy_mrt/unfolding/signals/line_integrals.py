@@ -14,8 +14,9 @@ from ...core.errors import InputError, InputWarning
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
 from ...core.stack import Stack
+from ...sim.pixel_maps import number_or_map
 from ..calibration.air import NO_AIR, Air, choose_air
-from ..calibration.periods import Mismatch, number_or_map
+from ..calibration.periods import Mismatch
 from ..calibration.row_levels import edge_rise
 from ..calibration.samples import read_samples, refuse_unfolded
 from ..calibration.threshold import find_mismatch

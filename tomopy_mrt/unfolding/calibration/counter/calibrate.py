@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from ....core.arguments import finite_number, positive_number
 from ....core.errors import InputError, InputWarning
 from ....core.stack import Stack
+from ....sim.pixel_maps import number_or_map
 from ...problem import wrap
-from ..periods import Mismatch, number_or_map
+from ..periods import Mismatch
 from .codes import Codes, probe_count
 from .flat_frames import (
     Frame,
@@ -150,7 +151,7 @@ def calibrate(
         )
         beams = (beam + (counter.true_flat(frame) - counter.flat) / periods for frame in firsts)
         known = known and not is_too_smooth(probes, beams, transmission)
-    scatter = pixel_scatter(beam)
+    scatter = pixel_scatter(np.where(is_unlit(beam), np.nan, beam))
     found = in_strips(
         lambda probes, beam: odd_in_shadows(probes, transmission * beam, scatter) | stuck(probes, beam),
         4,

@@ -77,7 +77,9 @@ class Codes:
         is_proof = has_noise and chosen.size >= _FEWEST_PROBES
         at_top = (in_proj.constant == period - 1) | np.isin(in_proj.constant, _NEGATIVE_MARKS + _WIDE_MARKS)
         silent = constant & is_unlit((in_flats.constant - dark) / period) & ~at_top
-        marks = constant & (at_top | is_proof & ~silent)
+        # Whole lines that never count are gaps or lie behind a slit, and keep their counts.
+        in_lines = (silent.mean(axis=0) > 0.5) | (silent.mean(axis=1, keepdims=True) > 0.5)
+        marks = constant & (at_top | is_proof & ~(silent & in_lines))
         for values in (in_proj.sampled, in_flats.sampled):
             values[:, (marks | masked | silent)[place]] = np.nan
         usual = float(np.nanmedian(period))

@@ -32,19 +32,23 @@ def odd_in_flat(beam: Frame, scatter: float) -> NDArray[np.bool_]:
     """Only along the rows, since the bands of a beam make whole rows stand out."""
 
     def in_rows(part: Frame) -> NDArray[np.bool_]:
-        chance = _BEYOND_CHANCE * scatter
-        odd = off_line(part.astype(np.float32)) > max(
-            np.clip(_SCATTERS * scatter, _LEAST, _MOST), 1.2 * chance
-        )
+        odd = off_line(part.astype(np.float32)) > np.clip(_SCATTERS * scatter, _LEAST, _MOST)
+        others = waves(np.where(odd, np.nan, part))
+        around = uniform_filter1d(others, 4 * _REACH + 1, mode="constant") * (4 * _REACH + 1) - others
+        # A line through a few scattered pixels can miss by far more than their mean does.
+        odd &= _apart(waves(part), around) > _BEYOND_CHANCE * scatter
         # Flaws come in clusters, so beside one it takes less.
-        own = waves(np.where(odd, np.nan, part))
-        around = (2 * _REACH + 1) * uniform_filter1d(own, 2 * _REACH + 1) - own
-        is_off = np.abs(np.angle(own * around.conj())) / (2 * np.pi) > max(_SCATTERS / 3 * scatter, _LEAST)
-        return odd | binary_dilation(odd, np.ones((1, 3))) & is_off & (own != 0)
+        around = (2 * _REACH + 1) * uniform_filter1d(others, 2 * _REACH + 1) - others
+        is_off = _apart(others, around) > max(_SCATTERS / 3 * scatter, _LEAST)
+        return odd | binary_dilation(odd, np.ones((1, 3))) & is_off & (others != 0)
 
     odd = in_strips(in_rows, 0, beam)
     # The middle of a speck of dust may lie a whole period off, and look in line.
     return (binary_closing(odd, np.ones((1, _REACH + 1))) | binary_fill_holes(odd)) & np.isfinite(beam)
+
+
+def _apart(one: NDArray[np.complex64], other: NDArray[np.complex64]) -> Frame:
+    return np.abs(np.angle(one * other.conj())) / (2 * np.pi)
 
 
 def odd_in_shadows(probes: NDArray[np.float32], air: Frame, scatter: float) -> NDArray[np.bool_]:

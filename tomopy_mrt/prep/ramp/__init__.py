@@ -1,0 +1,1 @@
+"""Calibrating a folding detector from a ramp of flat exposures."""
