@@ -49,7 +49,7 @@ def exposures(name):
 
 
 def core(theta, rows, columns):
-    """The line integrals of a cylinder with grains and pores, which are ellipsoids; a third of the beam passes."""
+    """The line integrals of a cylinder with round grains and pores. A third of the beam passes."""
     rng = np.random.default_rng(0)
     places = 0.62 * np.sqrt(rng.random(60)) * np.exp(2j * np.pi * rng.random(60))
     grains = list(

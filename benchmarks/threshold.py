@@ -2,8 +2,8 @@
 
     TOMOPY_MRT_DATA=... python benchmarks/threshold.py
 
-Each scan is folded at the compressions 2^(k/4), from 2 up to 2.5 times the reach of the best general
-unwrapper.
+Each scan is folded at the compressions 2, 4, 8 and so on, up to 2.5 times the reach of the best general
+unwrapper. `--all` takes every 2^(k/4), at four times the time.
 """
 
 import argparse
@@ -36,12 +36,12 @@ NOISES = [
     ("Gaussian", 0.05),
     ("Gaussian", 0.1),
 ]
-STATED = (1, 0.8, 0.9, 1.1, 1.2)
+STATED = (1, 0.9, 1.1)
 
 
-def folded_cases(truth, reach, kind, size):
+def folded_cases(truth, reach, kind, size, step=1):
     for seed, compression in enumerate(COMPRESSIONS):
-        if 2 <= compression <= 2.5 * reach:
+        if 2 <= compression <= 2.5 * reach and round(4 * np.log2(compression / 2)) % step == 0:
             threshold = threshold_for(truth, compression)
             folded = mrt.fold(truth, threshold, size if kind == "uniform" else 0, seed)
             if kind == "Gaussian":
@@ -59,7 +59,9 @@ def relative_error(folded, threshold):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, default=os.environ.get("TOMOPY_MRT_DATA"))
-    folder = parser.parse_args().data or parser.error("set TOMOPY_MRT_DATA or pass --data")
+    parser.add_argument("--all", action="store_true")
+    arguments = parser.parse_args()
+    folder = arguments.data or parser.error("set TOMOPY_MRT_DATA or pass --data")
     warnings.simplefilter("ignore", mrt.InputWarning)
     names = [f"{kind} {size}" if size else kind for kind, size in NOISES]
     print("Largest error of the estimate, and in brackets the cases beyond 1%\n")
@@ -68,16 +70,16 @@ def main():
     for scan, reach in BEST_PEER_REACH.items():
         truth, cells = np.load(folder / "scans" / f"{scan}.npz")["sino"], []
         for name, noise in zip(names, NOISES, strict=True):
-            cases = list(folded_cases(truth, reach, *noise))
+            cases = list(folded_cases(truth, reach, *noise, 1 if arguments.all else 4))
             errors = np.abs([relative_error(*case) for case in cases])
             cells.append(
                 f"{errors.max():.2%}" + (f" ({np.sum(errors > 0.01)})" if errors.max() > 0.01 else "")
             )
-            for folded, threshold in cases[::3]:
+            for folded, threshold in cases[::2]:
                 alarms[name].append([bool(find_mismatch([folded], threshold * factor)) for factor in STATED])
         print(f"| {scan} | {len(cases)} |", " | ".join(cells), "|", flush=True)
 
-    print("\nShare of every third case in which the stated threshold draws a warning\n")
+    print("\nShare of every other case in which the stated threshold draws a warning\n")
     print("| stated over true |", " | ".join(names), "|\n" + "|---" * (len(names) + 1) + "|")
     for index, factor in enumerate(STATED):
         print(

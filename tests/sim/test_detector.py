@@ -71,3 +71,44 @@ def test_order_makes_no_difference_and_invalid_samples_stay_so():
 def test_bad_arguments_are_named(bad):
     with pytest.raises(mrt.InputError, match=next(iter(bad))):
         mrt.simulate_detector(RAMPS, 1, **bad)
+
+
+def test_counts_have_the_photon_noise_of_their_exposure():
+    counts = mrt.simulate_detector(
+        np.full((3, 40_000), np.log(2)), period=1e6, photons=800, exposure=[0, 0.25, 4], offset=7, seed=0
+    )
+    np.testing.assert_allclose(counts.mean(axis=1), [7, 107, 1607], rtol=0.002)
+    np.testing.assert_allclose(counts.var(axis=1), [0, 100, 1600], rtol=0.03)
+
+
+def test_each_pixel_wraps_the_same_photons_at_its_own_period():
+    periods, lines = np.array([[100, 256, 77.5], [90, 64, 31]]), np.zeros((50, 2, 3))
+    whole, wrapped = (
+        mrt.simulate_detector(lines, period=each, photons=900, seed=0) for each in (1e6, periods)
+    )
+    np.testing.assert_array_equal(wrapped, whole % periods)
+
+
+def test_hysteresis_delays_a_fold_in_both_directions():
+    there_and_back = np.array([0, 1.1, 1.3, 0.9, 0.7, 0])[:, None]
+    for record in (mrt.fold, mrt.simulate_detector):
+        np.testing.assert_allclose(
+            record(there_and_back, 1, hysteresis=0.2)[:, 0], [0, 1.1, -0.7, -1.1, 0.7, 0]
+        )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "either"),
+        ({"threshold": 1, "period": 2}, "either"),
+        ({"period": 256}, "photons"),
+        ({"period": [1, 2], "photons": 9}, "period"),
+        ({"period": 256, "photons": 9, "exposure": [1, 2]}, "exposure"),
+        ({"threshold": 1, "photons": 9, "exposure": 0}, "exposure"),
+        ({"threshold": 1, "hysteresis": 1}, "hysteresis"),
+    ],
+)
+def test_a_detector_that_cannot_be_is_refused(options, message):
+    with pytest.raises(mrt.InputError, match=message):
+        mrt.simulate_detector(RAMPS, **options)

@@ -129,3 +129,103 @@ def test_unfold_warns_of_a_wrong_threshold(noise, factor):
     folded = mrt.fold(random_scan(0), 0.3, noise, seed=0)
     with pytest.warns(mrt.InputWarning, match=r"threshold of 0\.(29|3)"):
         mrt.unfold(folded, 0.3 * factor, method="us")
+
+
+@pytest.mark.parametrize("hysteresis", [0.05, 0.1, 0.3])
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_hysteresis_changes_neither_the_estimate_nor_the_verdict(hysteresis, noise):
+    folded = mrt.fold(random_scan(3), 0.15, noise, seed=0, hysteresis=hysteresis)
+    assert quiet_estimate(folded) == pytest.approx(0.15, rel=0.02)
+    assert find_mismatch([folded], 0.15) is None
+    assert find_mismatch([folded], 0.15 * (1 + hysteresis)).ratio == pytest.approx(1 / (1 + hysteresis), 0.02)
+
+
+@pytest.mark.parametrize("height", [1.0, 1.3])
+def test_rare_folds_do_not_contradict_the_threshold(height):
+    truth = random_scan(2)
+    truth *= 0.5 / truth.max()
+    truth[100:130] += height * np.exp(-(((np.arange(400) - np.arange(150, 180)[:, None]) / 2) ** 2))
+    folded = mrt.fold(truth, 0.9)
+    assert 0 < np.mean(folded < truth - 1) < 1e-3
+    assert find_mismatch([folded], 0.9) is None
+
+
+def unfolded_with(folded, threshold):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        unfolded, report = mrt.unfold(folded, threshold, return_report=True)
+    return (
+        unfolded,
+        report,
+        " ".join(str(each.message) for each in caught if each.category is mrt.InputWarning),
+    )
+
+
+def slice_error(unfolded, truth):
+    ours, true = (
+        mrt.reconstruct(each, np.linspace(0, np.pi, len(truth), endpoint=False)) for each in (unfolded, truth)
+    )
+    return np.linalg.norm(ours - true) / np.linalg.norm(true)
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.07, 1.2])
+def test_a_wrong_threshold_under_noise_costs_the_trust_by_the_slice_s_error(factor):
+    truth = random_scan(4)
+    folded, threshold = folded_scan(truth, 4, gaussian=0.08)
+    unfolded, report, said = unfolded_with(folded, factor * threshold)
+    assert "looks folded with a threshold" in said
+    assert not report.trusted.any()
+    error = slice_error(unfolded, truth + folded - mrt.fold(truth, threshold))
+    assert report.evidence["period_mismatch"][0] == pytest.approx(error, rel=0.4)
+
+
+def test_a_row_that_never_folds_keeps_its_trust_under_a_wrong_threshold():
+    truth = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 180), 256)[:, None] * [[1], [1], [0.05]]
+    report = unfolded_with(mrt.fold(truth, 0.1), 0.11)[1]
+    assert report.trusted.tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(("name", "compression"), [("tooth", 3), ("tooth", 5), ("rods", 8), ("wood", 4)])
+def test_pixels_that_differ_are_noticed_and_a_map_mends_them(measured_scan, name, compression):
+    truth = measured_scan(name)[0]
+    usual = threshold_for(truth, compression)
+    thresholds = usual * np.random.default_rng(0).normal(1, 0.03, truth.shape[1])
+    folded = mrt.fold(truth, thresholds)
+    _, report, said = unfolded_with(folded, usual)
+    assert "calibrate_detector" in said
+    assert report.evidence["period_mismatch"][0] > 0.02
+    unfolded, report, said = unfolded_with(folded, thresholds)
+    assert np.mean(np.abs(unfolded - truth) > 1e-3 * usual) < 1e-3
+    assert (said, report.trusted[0]) == ("", True)
+
+
+def test_a_map_serves_many_folds_any_order_of_angles_and_bad_pixels():
+    rng = np.random.default_rng(0)
+    theta = rng.permutation(np.linspace(0, np.pi, 360, endpoint=False))
+    truth = mrt.phantom_sinogram("smooth", theta, 512)[:, None] * [[1], [0.9]]
+    thresholds = threshold_for(truth, 15) * rng.normal(1, 0.03, (2, 512))
+    folded = mrt.fold(truth, thresholds)
+    thresholds[1, 200] = truth[:, 1, 200] = np.nan
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", mrt.InputWarning)
+        np.testing.assert_allclose(mrt.unfold(folded, thresholds, theta), truth, atol=1e-6)
+
+
+def test_a_map_without_air_is_not_trusted():
+    truth = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 180), 512)[:, 200:320]
+    thresholds = np.random.default_rng(0).normal(0.1, 0.002, 120)
+    assert not unfolded_with(mrt.fold(truth, thresholds), thresholds)[1].trusted.any()
+
+
+@pytest.mark.parametrize(
+    ("threshold", "message"),
+    [
+        (np.ones(7), "20 columns"),
+        (-np.ones(20), "positive"),
+        (np.full(20, np.nan), "positive"),
+        (["a"], "number"),
+    ],
+)
+def test_a_bad_map_is_refused(threshold, message):
+    with pytest.raises(mrt.InputError, match=message):
+        mrt.unfold(np.zeros((10, 20)), threshold)

@@ -109,7 +109,7 @@ def threshold_for(truth: NDArray[Any], compression: float) -> float:
 
 
 def modulo(values: NDArray[Any], threshold: Any, hysteresis: float = 0.0) -> NDArray[Any]:
-    """``values`` less whole periods. With ``hysteresis``, each line keeps the folds of the last while it can."""
+    """``values`` less whole periods. With ``hysteresis``, a line keeps the last one's folds if it can."""
     with np.errstate(invalid="ignore"):
         folds = np.floor((values + threshold) / (2 * threshold))
         held = np.full(values.shape[1:], np.nan)

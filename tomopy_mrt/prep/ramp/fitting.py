@@ -59,7 +59,8 @@ def calibrate_detector(frames: Any, exposures: ArrayLike) -> DetectorCalibration
     --------
     >>> import numpy as np, tomopy_mrt as mrt
     >>> exposures, periods = np.linspace(0, 1, 300), [9500, 10_000, 10_400]
-    >>> frames = mrt.simulate_detector(np.zeros((300, 3)), period=periods, photons=4e4, exposure=exposures, seed=0)
+    >>> air = np.zeros((300, 3))
+    >>> frames = mrt.simulate_detector(air, period=periods, photons=4e4, exposure=exposures, seed=0)
     >>> mrt.calibrate_detector(frames, exposures).period.round(-2)
     array([[ 9500., 10000., 10400.]])
     """
@@ -108,7 +109,7 @@ def _validated(exposures: ArrayLike, count: int) -> Values:
         )
     if (distinct := np.unique(doses).size) < _FEWEST_FRAMES:
         raise InputError(
-            f"the ramp is too coarse: it has {distinct} different exposures, and needs at least {_FEWEST_FRAMES}"
+            f"the ramp is too coarse: it has {distinct} different exposures, and needs {_FEWEST_FRAMES}"
         )
     return doses
 
@@ -160,8 +161,8 @@ def _judged_noise(codes: Values, shares: Values) -> Noise:
     common = np.angle(np.exp(2j * np.pi * misses).sum(axis=0)) / (2 * np.pi)
     if (astray := np.flatnonzero(np.abs(common) > 0.08 + 6 * misses.std() / len(codes) ** 0.5)).size:
         raise InputError(
-            f"the frames {row_ranges(astray)} do not fit their exposures: the ramp is out of order, or the beam "
-            "or the pixels' response changed"
+            f"the frames {row_ranges(astray)} do not fit their exposures: the ramp is out of order, or "
+            "the beam or the pixels' response changed"
         )
     noise = fit_noise(codes, shares, rough)
     # Noise is new in each frame, so what two in a row share is a flaw of the fit.
@@ -169,8 +170,8 @@ def _judged_noise(codes: Values, shares: Values) -> Noise:
     shared = np.median(np.mean(misses[:, 1:] * misses[:, :-1], axis=1))
     if shared > _BENT**2 + 4 * misses.var() / misses.size**0.5:
         raise InputError(
-            f"the codes depart from a straight sawtooth by {shared**0.5:.0%} of the period: the ramp is out of "
-            "order, or the response is not linear"
+            f"the codes depart from a straight sawtooth by {shared**0.5:.0%} of the period: the ramp is "
+            "out of order, or the response is not linear"
         )
     parts = np.array_split(np.abs(np.diff(misses)), _PARTS, axis=1)
     sizes = np.array([np.median(part) for part in parts]) + _FAINT
@@ -188,8 +189,8 @@ def _why_no_sawtooth(steps: Values) -> str:
     if np.median(np.abs(wrap(steps))) < _MISFIT / 2:
         if 0 < np.median(wrap(steps).sum(axis=1)) < _SHORTEST:
             return (
-                f"the ramp is too short: most pixels do not get {_SHORTEST:g} periods of light. Go up to about "
-                "four; a detector that saturates has no period"
+                f"the ramp is too short: most pixels do not get {_SHORTEST:g} periods of light. Go up to "
+                "about four; a detector that saturates has no period"
             )
     elif len(steps) > 1 and np.median(np.abs(phasors.mean(axis=0))) < 0.5:
         return "the codes follow no sawtooth: the ramp is too coarse, or its noise nears the period"

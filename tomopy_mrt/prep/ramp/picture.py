@@ -32,7 +32,7 @@ def draw_calibration(
     figure.colorbar(shown, ax=image)
     image.set(xlabel="column", ylabel="row", title=f"Periods; bad pixels in red: {period.size - good.size}")
     image.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    histogram.hist(good, 50, (low, high))
+    histogram.hist(good, 50, range=(low, high))
     title = f"Median {np.median(good):.5g}, spread {good.std() / np.median(good):.1%}"
     histogram.set(xlabel="period", ylabel="pixels", title=title)
     return figure

@@ -78,8 +78,9 @@ class DetectorCalibration:
 
     def __repr__(self) -> str:
         usual = np.nanmedian(self.period)
+        spread = np.nanstd(self.period) / usual
         return (
-            f"<DetectorCalibration: period {usual:.5g} with a spread of {np.nanstd(self.period) / usual:.1%}, "
+            f"<DetectorCalibration: period {usual:.5g} with a spread of {spread:.1%}, "
             f"offset {np.nanmedian(self.offset):.4g}; {self.bad.sum()} of {self.bad.size} pixels bad>"
         )
 

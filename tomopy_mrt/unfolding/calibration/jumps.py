@@ -29,6 +29,8 @@ _UNDERRATED, _ROUNDS = 0.25, 3
 _BAND, _HOVERING = 16, 0.2
 # In standard errors; and the share of their spread that values keep when the outer tenth is clipped.
 _EVIDENT, _CLIPPED = 4.5, 0.91
+# A calibration leaves about as much.
+_LEAST_SPREAD = 0.004
 
 
 class Jumps(NamedTuple):
@@ -72,11 +74,12 @@ def measure_spread(sinograms: list[Sinogram], period: float, samples: int) -> fl
     if heights.size < _FEWEST_JUMPS or not heights.std() * stripes.std() > 0:
         return 0.0
     agreement = abs(np.corrcoef(heights, stripes)[0, 1])
-    return float(agreement * heights.std() / _CLIPPED) if agreement * heights.size**0.5 > _EVIDENT else 0.0
+    spread = float(agreement * heights.std() / _CLIPPED)
+    return spread if agreement * heights.size**0.5 > _EVIDENT and spread > _LEAST_SPREAD else 0.0
 
 
 def _by_column(sinogram: Sinogram, period: float, samples: int) -> Sums:
-    """For the columns that fold: by how much their jumps exceed those around, and the height of their stripe."""
+    """For the columns that fold: by how much their jumps and their stripe exceed those around."""
     columns = np.arange(1, sinogram.shape[1] - 1)
     columns = columns[columns // _BAND % (1 + sinogram.size // samples) == 0]
     before, own, after = (sinogram[:, columns + side] / np.float32(period) for side in (-1, 0, 1))
@@ -98,7 +101,7 @@ def _by_column(sinogram: Sinogram, period: float, samples: int) -> Sums:
     pairs = np.array(
         [np.bincount(column, heights, columns.size)[usable] / counts[usable], np.asarray(stripes)[usable]]
     )
-    # Noise and edges shorten the jumps too, but alike in neighbouring columns. Bad pixels must not count much.
+    # Noise and edges shorten the jumps too, but alike in neighbouring columns. Bad pixels are clipped.
     pairs -= median_filter(pairs, (1, _BAND - 1), mode="mirror")
     most = np.quantile(np.abs(pairs), 0.9, axis=1, keepdims=True)
     return np.clip(pairs, -most, most)
@@ -117,9 +120,9 @@ def _crossings(lines: NDArray[np.float32], size: int) -> Sums:
     """Sums over the steps that cross each level, (4, lines, levels): see `_add_up`."""
     folds = np.cumsum(-np.nan_to_num(np.rint(np.diff(lines, prepend=lines[..., :1]))), axis=-1)
     stop = lines.shape[-1] // size * size
-    (before, own, after), folds = (
-        sum(values[..., first:stop:size] for first in range(size)) / np.float32(size)
-        for values in (lines + folds, folds[1])
+    before, own, after, folds = (
+        np.add.reduce([values[..., first:stop:size] for first in range(size)]) / np.float32(size)
+        for values in (*(lines + folds), folds[1])
     )
     rest, jumps = (-np.diff(values, 3) / 2 for values in (own, folds))
     level = (own + (wrap(before - own) + wrap(after - own)) / 2)[..., 1:-2]

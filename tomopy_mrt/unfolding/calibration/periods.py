@@ -21,8 +21,8 @@ class Mismatch(NamedTuple):
         findings = []
         if self.ratio != 1:
             findings.append(
-                f"the data looks folded with a {name} of {self.ratio * stated:.4g}, not {stated:.4g}, so each "
-                f"fold would leave a step. Check the {name}"
+                f"the data looks folded with a {name} of {self.ratio * stated:.4g}, not {stated:.4g}, so "
+                f"each fold would leave a step. Check the {name}"
                 + (
                     ", which is half the period, or use estimate_threshold or `threshold='auto'`"
                     * (name != "period")

@@ -21,6 +21,7 @@ _FITTED_SAMPLES = 1_000_000
 _SCREENED_SAMPLES = 30_000
 # A stated threshold that is this close is never called wrong; without noise, half as close.
 _TOLERANCE = 0.02
+_VAGUE = 0.05
 
 
 class _Spread(NamedTuple):
@@ -104,9 +105,6 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         estimate = _estimate(sinograms, _FITTED_SAMPLES // 5)
         if estimate and abs(estimate.threshold - threshold) > tolerance * threshold + 5 * estimate.error:
             found = 2 * estimate.threshold
-        # An overshoot does not refute a period that the jumps fit far better.
-        if found > period and miss + jumps.error < abs(jumps.period - found) / 2:
-            found = period
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
     return None if mismatch == (1, 0) else mismatch
 
@@ -143,10 +141,15 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
         # The fit's weights need the period, so a first fit supplies a better one than the data's width.
         period = 2 * fit_threshold(sinograms, low, high, spread.width, jumps).threshold
         threshold, error = fit_threshold(sinograms, low, high, period, jumps)
+        if jumps.error > _VAGUE * period:
+            # A sample that looks the same at all angles has only as many true values as there are columns.
+            error = max(error, threshold / sum(each.shape[1] for each in sinograms))
     # Values can overshoot the period, but cannot fall short of it.
-    if threshold - jumps.period / 2 > _TOLERANCE / 2 * threshold + 1.5 * jumps.error:
+    overshoot = threshold - jumps.period / 2
+    if overshoot > _TOLERANCE / 2 * threshold + 2.5 * jumps.error / 2:
         return ThresholdFit(jumps.period / 2, jumps.error / 2)
-    return ThresholdFit(threshold, max(error, gap / 2))
+    doubt = overshoot / 4 if overshoot > _TOLERANCE / 2 * threshold + jumps.error / 2 else 0
+    return ThresholdFit(threshold, max(error, gap / 2, doubt))
 
 
 def _thinned(sinograms: Sinograms, samples: float = np.inf) -> Sinograms:

@@ -25,6 +25,7 @@ from .flat_frames import (
     mean_wrapped,
     nearest,
     pixel_scatter,
+    read_frame,
     shows_wrapping,
 )
 from .flat_image import Doubt, unfold_beam
@@ -122,18 +123,16 @@ def calibrate(
     nowhere, no_doubts = np.zeros(shape, bool), np.zeros(shape, np.uint8)
     if not nowhere.size:
         return Counter(periods, np.zeros(shape), np.zeros(shape), nowhere, no_doubts)
-    mean_dark = np.zeros(shape) if dark is None else mean_frame(dark)
+    mean_dark = np.zeros(shape) if dark is None else mean_frame(dark, usual)
     codes = Codes.read(proj, flats.frames, mean_dark, periods)
     mean_dark[codes.marks] = np.nan
-    counter = Counter(periods, mean_frame(flats.frames), mean_dark, nowhere, no_doubts)
+    counter = Counter(periods, mean_frame(flats.frames, usual), mean_dark, nowhere, no_doubts)
     counter.flat[codes.invalid] = np.nan
     if not np.isfinite(counter.flat).any():
         raise InputError("flat holds no finite value outside the mask")
-    lowest, highest = (
-        function((codes.base + end * periods)[~codes.invalid])
-        for function, end in ((np.nanmin, min(codes.low, 0)), (np.nanmax, codes.top))
-    )
-    counter = replace(counter, code_range=(lowest - usual / 2, highest + usual / 2))
+    lowest = np.nanmin(codes.base + min(codes.low, 0) * periods, where=~codes.invalid, initial=np.inf)
+    highest = np.nanmax(codes.base + codes.top * periods, where=~codes.invalid, initial=-np.inf)
+    counter = replace(counter, code_range=(float(lowest) - usual / 2, float(highest) + usual / 2))
     if mismatch := codes.mismatch(proj, periods):
         warnings.warn(mismatch.advice("period", usual), InputWarning, stacklevel=4)
     guide, level = _guide_and_level(flats, counter, usual)
@@ -176,12 +175,12 @@ def _guide_and_level(flats: Flats, plain: Counter, period: float) -> tuple[Frame
             raise InputError("`short_exposure=` describes a short flat: give its frames as `short_flat=`")
         return None, level
     short, dark = (
-        plain.without_marks(mean_frame(flats.short)),
+        mean_frame(flats.short, period),
         np.where(np.isnan(plain.flat), np.nan, plain.dark),
     )
     if not np.isfinite(short - dark).any() or not np.nanmean(short - dark) > 0:
         raise InputError("the short flat is no brighter than the dark")
-    if shows_wrapping(flats.short.projection(0, np.float64) + 0 * (short - dark), dark, plain.period):
+    if shows_wrapping(read_frame(flats.short, 0, period) + 0 * dark, dark, plain.period):
         raise InputError("the short flat has wrapped too: it needs a still shorter exposure")
     beam, offset = short - dark, float(np.nanmean(dark))
     if flats.short_exposure is None:
@@ -202,12 +201,12 @@ def _guide_and_level(flats: Flats, plain: Counter, period: float) -> tuple[Frame
 
 
 def _are_wrapped(frames: Stack, plain: Counter, codes: Codes, level: float | None, period: float) -> bool:
-    first = np.where(np.isfinite(plain.flat), frames.projection(0, np.float64), np.nan)
+    first = np.where(np.isfinite(plain.flat), read_frame(frames, 0, period), np.nan)
     first = np.where(np.isfinite(first), first, plain.flat)
     heights = (np.maximum(first, plain.flat) - codes.base) / plain.period
     beyond = np.count_nonzero(heights >= codes.top) / np.count_nonzero(np.isfinite(plain.flat))
     if level is None:
-        # A mark in one frame lies far beyond the top, and says nothing of the others.
+        # A few values far beyond the top are marks, which say nothing of the others.
         if beyond > _FEW or (codes.top == 1 and ((heights >= 1) & (heights < 1.5)).any()):
             return False
         raise InputError(
@@ -221,8 +220,8 @@ def _are_wrapped(frames: Stack, plain: Counter, codes: Codes, level: float | Non
         return not is_at_level or shows_wrapping(plain.without_marks(first), plain.dark, plain.period)
     if not is_at_level:
         conflict = (
-            f"{beyond:.0%} of the flats' pixels exceed the period of {period:g}, so they have not wrapped, but "
-            f"their mean is {means[1]:.0f} and `flat_level=` is {level:.0f}"
+            f"{beyond:.0%} of the flats' pixels exceed the period of {period:g}, so they have not wrapped, "
+            f"but their mean is {means[1]:.0f} and `flat_level=` is {level:.0f}"
         )
         if level > means[1] and np.nanmedian(heights) < 2:
             raise InputError(
@@ -247,7 +246,7 @@ def _with_true_flat(
     def read(index: int) -> Frame:
         return np.where(codes.invalid, np.nan, plain.without_marks(frames.projection(index, np.float64)))
 
-    mean = mean_wrapped(read, frames.shape[1], dark, period)
+    mean = mean_wrapped(read, frames.shape[1], dark, period, codes.silent)
     expected = _expected(mean, period, level - float(np.nanmean(dark))) if guide is None else guide / period
     beam = np.where(mean.unlit, np.nan, wrap(mean.beam - expected))
     scatter = pixel_scatter(beam)
@@ -302,7 +301,7 @@ def _expected(mean: WrappedMean, period: Frame, beam: float) -> Any:
 def _missing_folds(
     beam: Frame, plain: Counter, mean: WrappedMean, codes: Codes, level: float
 ) -> tuple[int, float, int | None]:
-    """The folds that bring the lit pixels to the level, the periods left over, and the folds by Poisson's law.
+    """The folds that bring the lit pixels to the level, what is left over, and the folds by Poisson's law.
 
     Lines behind a slit count towards the level, and gaps that never count do not. Either can be meant the
     other way, which shows if the noise is Poisson's, or if the level is the flats' mean to the last digit.

@@ -13,12 +13,11 @@ from ....core.stack import Stack, sample_rows
 from ...problem import wrap
 from ..periods import Mismatch
 from ..threshold import find_mismatch
-from .flat_frames import Frame, is_unlit
+from .flat_frames import WIDE_MARKS, Frame, is_unlit
 
 _PROBED_SAMPLES, _FEWEST_PROBES, _MOST_PROBES = 2**23, 8, 32
 _SAMPLED_PIXELS = 20_000
-# What detectors write into a pixel without data, beside the top of their own range.
-_WIDE_MARKS, _NEGATIVE_MARKS = (2**16 - 1, 2**31 - 1, 2**32 - 1), (-1, -2)
+_NEGATIVE_MARKS = (-1, -2)
 # In periods: codes that span more are no matter of noise or calibration.
 _WIDEST = 1.3
 # The highest code is a limit if it holds this share of all, and so many times that of the codes below it.
@@ -26,10 +25,11 @@ _SATURATED, _PILED = 0.002, 8
 
 
 class _Scanned:
-    """``constant`` is each pixel's value if it never changes, or else NaN. ``sampled`` are those at ``place``."""
+    """Each pixel's value if it is ``constant``, or else NaN; and those ``sampled`` at ``place``."""
 
     def __init__(self, shape: tuple[int, ...], place: Any) -> None:
-        self.constant, self.sampled = np.full(shape, np.nan), np.empty((0, len(place[0])))
+        self.constant = np.full(shape, np.nan)
+        self.sampled: Frame = np.empty((0, len(place[0])))
         self._place, self._changes = place, np.zeros(shape, bool)
 
     def add(self, frame: Frame) -> Frame:
@@ -75,7 +75,7 @@ class Codes:
         constant = np.isfinite(in_flats.constant + in_proj.constant) & ~masked
         has_noise = flats.shape[1] > 1 and np.isnan(in_flats.constant[~masked]).sum() > (~masked).sum() / 2
         is_proof = has_noise and chosen.size >= _FEWEST_PROBES
-        at_top = (in_proj.constant == period - 1) | np.isin(in_proj.constant, _NEGATIVE_MARKS + _WIDE_MARKS)
+        at_top = (in_proj.constant == period - 1) | np.isin(in_proj.constant, _NEGATIVE_MARKS + WIDE_MARKS)
         silent = constant & is_unlit((in_flats.constant - dark) / period) & ~at_top
         # Whole lines that never count are gaps or lie behind a slit, and keep their counts.
         in_lines = (silent.mean(axis=0) > 0.5) | (silent.mean(axis=1, keepdims=True) > 0.5)
@@ -83,14 +83,14 @@ class Codes:
         for values in (in_proj.sampled, in_flats.sampled):
             values[:, (marks | masked | silent)[place]] = np.nan
         usual = float(np.nanmedian(period))
-        in_proj.sampled[np.isin(in_proj.sampled, _WIDE_MARKS) & (in_proj.sampled > 2 * usual)] = np.nan
+        in_proj.sampled[np.isin(in_proj.sampled, WIDE_MARKS) & (in_proj.sampled > 2 * usual)] = np.nan
         _refuse_saturated("projections", in_proj.sampled, usual, has_noise)
         _refuse_saturated("flats", in_flats.sampled, usual, has_noise, leeway=10)
-        for values in (in_flats.constant, in_proj.constant, dark):
+        for values in (in_flats.constant, in_proj.constant):
             marks |= (
-                np.isin(values, _WIDE_MARKS) & (values >= period) & (values == np.nanmax(values, initial=0))
+                np.isin(values, WIDE_MARKS) & (values >= period) & (values == np.nanmax(values, initial=0))
             )
-        marks &= ~masked
+        marks = (marks | np.isnan(dark)) & ~masked
         if marks.any() and (marks | masked | silent).all():
             raise InputError("no pixel ever changes: if the counter stopped at its top, shorten the exposure")
         probes[:, marks | masked] = np.nan
@@ -102,7 +102,7 @@ class Codes:
         return 1.0 if self.high < 1 else self.high + 0.05
 
     def mismatch(self, proj: Stack, period: Frame) -> Mismatch | None:
-        """How the folds depart from the period. Codes that fill it exactly, as a counter's do, settle that."""
+        """How the folds depart from the period. Codes that fill it exactly, as a counter's do, fit."""
         if 0.99 < self.high - self.low <= 1:
             return None
         sinograms = []
@@ -162,8 +162,8 @@ def _range(sampled: Frame, dark: Frame, period: Frame, place: Any) -> tuple[Fram
     base, (low, high) = (dark, on_dark) if abs(on_dark[0]) < abs(on_zero[0]) else (zero, on_zero)
     if high - low > _WIDEST:
         raise InputError(
-            f"the projections run from {np.nanmin(sampled):g} to {np.nanmax(sampled):g}, which a counter with a "
-            f"period of {np.nanmedian(period):g} cannot record; the period of a counter of b bits is 2**b, and "
-            "calibrate_detector measures any other"
+            f"the projections run from {np.nanmin(sampled):g} to {np.nanmax(sampled):g}, which a counter "
+            f"with a period of {np.nanmedian(period):g} cannot record; the period of a counter of b bits is "
+            "2**b, and calibrate_detector measures any other"
         )
     return base, low, high

@@ -18,11 +18,14 @@ _UNLIT = 0.005
 _QUIET = 0.1
 _SHORTEST_LINE = 8
 _STRIP_PIXELS = 2**17
+# What detectors write into a pixel without data, beside the top of their own range.
+WIDE_MARKS = (2**16 - 1, 2**31 - 1, 2**32 - 1)
 
 
 class WrappedMean(NamedTuple):
-    """The mean beam in periods, up to whole ones; the lines that it does not reach; and the mean variance of
-    the others in counts, which for a photon counter is their true level, or NaN unless there are two ``frames``.
+    """The mean beam in periods, up to whole ones, and the lines that it does not reach.
+
+    ``variance`` is the mean one of the lit pixels between the ``frames``, in counts; NaN for a single frame.
     """
 
     beam: Frame
@@ -63,18 +66,27 @@ def is_unlit(beam: Frame) -> NDArray[np.bool_]:
     return np.abs(beam) < _UNLIT
 
 
-def mean_frame(frames: Stack) -> Frame:
-    """The mean of the finite values of each pixel."""
+def read_frame(frames: Stack, index: int, period: float) -> Frame:
+    """With NaN for infinities, and for the marks that no counter of this period can reach."""
+    frame = frames.projection(index, np.float64)
+    frame[np.isinf(frame) | np.isin(frame, [mark for mark in WIDE_MARKS if mark > 2 * period])] = np.nan
+    return frame
+
+
+def mean_frame(frames: Stack, period: float) -> Frame:
+    """The mean of the valid values of each pixel."""
     total, count = np.zeros(frames.shape[::2]), np.zeros(frames.shape[::2], np.float32)
     for index in range(frames.shape[1]):
-        frame = frames.projection(index, np.float64)
+        frame = read_frame(frames, index, period)
         np.add(total, frame, out=total, where=np.isfinite(frame))
         count += np.isfinite(frame)
     return total / np.where(count > 0, count, np.nan)
 
 
-def mean_wrapped(read: Callable[[int], Frame], frames: int, dark: Frame, period: Frame) -> WrappedMean:
-    """``read`` gives each of the ``frames``, with NaN for all that is no count."""
+def mean_wrapped(
+    read: Callable[[int], Frame], frames: int, dark: Frame, period: Frame, silent: NDArray[np.bool_]
+) -> WrappedMean:
+    """``read`` gives each of the ``frames``, with NaN for all that is no count. ``silent`` never count."""
     # Frames differ by far less than a period. Their mean on the circle is not led astray by a zinger.
     total = np.zeros(dark.shape, np.complex64)
     for index in range(frames):
@@ -93,7 +105,7 @@ def mean_wrapped(read: Callable[[int], Frame], frames: int, dark: Frame, period:
         count += valid
     beam = guide + beam / np.where(count > 0, count, np.nan)
     variance = (squares - sums**2 / np.maximum(count, 1)) / np.where(count > 1, count - 1, np.nan)
-    unlit = _unlit_lines(wrap(beam), variance)
+    unlit = _unlit_lines(wrap(beam), variance, silent)
     lit = ~unlit & np.isfinite(variance)
     in_counts = float(np.mean(variance * period**2, where=lit)) if lit.any() else np.nan
     return WrappedMean(beam, unlit, in_counts, frames)
@@ -118,16 +130,16 @@ def shows_wrapping(frame: Frame, dark: Frame, period: Frame) -> bool:
     )
 
 
-def _unlit_lines(beam: Frame, variance: Frame) -> NDArray[np.bool_]:
+def _unlit_lines(beam: Frame, variance: Frame, silent: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Rows and columns that are dead or behind a slit, given the wrapped beam and its variance.
 
     A line can also wrap to the dark's level by chance, but it then has the noise of its photons.
     """
     as_dark = is_unlit(beam)
-    lit = variance[~as_dark & np.isfinite(variance)]
+    lit = variance[~as_dark & np.isfinite(beam)]
     if not lit.size:
         return np.zeros(beam.shape, bool)
-    quiet = as_dark & (variance < _QUIET * np.median(lit))
+    quiet = silent | as_dark & (variance < _QUIET * np.median(np.nan_to_num(lit)))
     rows, columns = (
         (quiet.mean(axis, keepdims=True) > 0.5) & (quiet.shape[axis] >= _SHORTEST_LINE) for axis in (1, 0)
     )

@@ -15,6 +15,7 @@ _FIRST_MARGIN, _BAND_ROWS = 0.03, 16
 # A column is still air while its phase scatters little more than that of the outermost ones.
 _SCATTER_GROWTH = 1.25
 _SCATTER_FLOOR = 1e-3
+_FEWEST_JUMPS = 4
 # The planes are alike if their climbs, as unit phasors, keep this length on average.
 _ALIKE, _FEWEST_ALIKE = 0.7, 16
 CLIMB_ERRORS = 3
@@ -182,9 +183,28 @@ def is_tilted(waves: Waves, air: NDArray[np.intp], columns: int) -> bool:
 
 
 def refuse_unwrapped(phase: NDArray[Any]) -> None:
+    """Refuse a (rows, columns) projection that is in other units than radians."""
     values = phase[np.isfinite(phase)]
-    if values.size and np.abs(values).max() > 100 and np.ptp(values) > 100:
+    if not values.size:
+        return
+    low, high = float(values.min()), float(values.max())
+    if max(-low, high) > 100 and high - low > 100:
         raise InputError(
-            f"the phase runs from {values.min():.4g} to {values.max():.4g}: give wrapped radians, "
+            f"the phase runs from {low:.4g} to {high:.4g}: give wrapped radians, "
             "not degrees or counts, or give the complex projections"
         )
+    # The folds are jumps across the whole range. An edge of the sample has no reason to be just that high.
+    for period, unit in ((1, "turns"), (2, "multiples of pi")):
+        is_range = min(abs(low), abs(low + period / 2)) < 0.1 * period and 0.85 < (high - low) / period < 1.15
+        if is_range and _folds_at(np.where(np.isfinite(phase), phase, np.nan) / period):
+            raise InputError(
+                f"the phase runs from {low:.3g} to {high:.3g} and jumps from one end to the other, so it is in "
+                f"{unit}: multiply it by {'2 pi' if period == 1 else 'pi'} to give radians"
+            )
+
+
+def _folds_at(turns: NDArray[Any]) -> bool:
+    """Whether steps of nearly a whole turn are no mere tail of the lesser ones."""
+    steps = np.abs(np.r_[np.diff(turns, axis=0).ravel(), np.diff(turns, axis=1).ravel()])
+    whole, lesser = np.count_nonzero(steps > 0.7), np.count_nonzero((steps > 0.5) & (steps <= 0.7))
+    return whole >= min(_FEWEST_JUMPS, 2 * len(turns)) and whole > lesser / 2
