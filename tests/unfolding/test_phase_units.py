@@ -21,3 +21,9 @@ def test_phase_in_other_units_is_refused(period, low, rows):
 def test_a_weak_phase_in_radians_is_not(height):
     phase = height * LINES + np.random.default_rng(0).normal(0, 0.01, (60, 4, 160))
     np.testing.assert_allclose(mrt.unfold_phase(phase - (height - 1)), phase, atol=0.1)
+
+
+def test_nor_is_a_plate_of_one_radian():
+    phase = np.zeros((60, 4, 160))
+    phase[..., 50:110] = 1
+    np.testing.assert_allclose(mrt.unfold_phase(phase), phase, atol=1e-5)

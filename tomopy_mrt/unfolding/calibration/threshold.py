@@ -21,7 +21,6 @@ _FITTED_SAMPLES = 1_000_000
 _SCREENED_SAMPLES = 30_000
 # A stated threshold that is this close is never called wrong; without noise, half as close.
 _TOLERANCE = 0.02
-_VAGUE = 0.05
 
 
 class _Spread(NamedTuple):
@@ -141,9 +140,9 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
         # The fit's weights need the period, so a first fit supplies a better one than the data's width.
         period = 2 * fit_threshold(sinograms, low, high, spread.width, jumps).threshold
         threshold, error = fit_threshold(sinograms, low, high, period, jumps)
-        if jumps.error > _VAGUE * period:
-            # A sample that looks the same at all angles has only as many true values as there are columns.
-            error = max(error, threshold / sum(each.shape[1] for each in sinograms))
+    if jumps.error == np.inf:
+        # The sample may look the same at all angles, and have only as many true values as there are columns.
+        error = max(error, threshold / sum(each.shape[1] for each in sinograms))
     # Values can overshoot the period, but cannot fall short of it.
     overshoot = threshold - jumps.period / 2
     if overshoot > _TOLERANCE / 2 * threshold + 2.5 * jumps.error / 2:

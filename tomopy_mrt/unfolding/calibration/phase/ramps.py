@@ -198,8 +198,8 @@ def refuse_unwrapped(phase: NDArray[Any]) -> None:
         is_range = min(abs(low), abs(low + period / 2)) < 0.1 * period and 0.85 < (high - low) / period < 1.15
         if is_range and _folds_at(np.where(np.isfinite(phase), phase, np.nan) / period):
             raise InputError(
-                f"the phase runs from {low:.3g} to {high:.3g} and jumps from one end to the other, so it is in "
-                f"{unit}: multiply it by {'2 pi' if period == 1 else 'pi'} to give radians"
+                f"the phase runs from {low:.3g} to {high:.3g} and jumps from one end to the other, so it is "
+                f"in {unit}: multiply it by {'2 pi' if period == 1 else 'pi'} to give radians"
             )
 
 
@@ -207,4 +207,6 @@ def _folds_at(turns: NDArray[Any]) -> bool:
     """Whether steps of nearly a whole turn are no mere tail of the lesser ones."""
     steps = np.abs(np.r_[np.diff(turns, axis=0).ravel(), np.diff(turns, axis=1).ravel()])
     whole, lesser = np.count_nonzero(steps > 0.7), np.count_nonzero((steps > 0.5) & (steps <= 0.7))
-    return whole >= min(_FEWEST_JUMPS, 2 * len(turns)) and whole > lesser / 2
+    # A plate has such steps too, but few, and no values between its two levels.
+    is_plate = whole < 0.05 * steps.size and np.mean(np.abs(turns - np.nanmin(turns) - 0.5) < 0.25) < 0.005
+    return not is_plate and whole >= min(_FEWEST_JUMPS, 2 * len(turns)) and whole > lesser / 2
