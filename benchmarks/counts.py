@@ -2,7 +2,7 @@
 
     python benchmarks/counts.py flux        a simulated core through 8 bits, at ever more photons
     python benchmarks/counts.py ramp        the error of calibrate_detector
-    python benchmarks/counts.py [SCAN ...]  measured scans through 12 bits
+    python benchmarks/counts.py [SCAN ...]  measured scans through 12 bits, until all their rows fail
 
 A row is wrong if more than 0.1% of its counts are. In the measured scans, bad pixels are not counted, and
 nor are outliers: counts whose shadow lies over half a period from its 3x3x3 median, as a zinger's does.
@@ -46,6 +46,8 @@ def exposures(name):
         wrong = np.abs(counts - counter.exposed(proj, dark)) > 0.5
         wrong &= counter.exposure * off_median <= counter.period / 2
         yield periods, wrong.mean(), wrong.mean(axis=(0, 2)) > WRONG_LIMIT, report
+        if (wrong.mean(axis=(0, 2)) > WRONG_LIMIT).all():
+            break
 
 
 def core(theta, rows, columns):

@@ -158,3 +158,10 @@ def test_calibrating_takes_no_more_memory_than_it_declares():
     finally:
         tracemalloc.stop()
     assert calibration_bytes(*shape) / 2 < peak < calibration_bytes(*shape)
+
+
+def test_a_pixel_without_a_period_is_left_out():
+    (proj, flat), periods = exposed(9000), np.random.default_rng(0).normal(4000, 120, (6, 160))
+    wrapped, expected = (proj % periods, flat % periods), proj.astype(float)
+    periods[2, 70] = periods[4] = expected[:, 2, 70] = expected[:, 4] = np.nan
+    np.testing.assert_allclose(mrt.unfold_counts(*wrapped, None, periods, 9000)[0], expected, atol=0.01)

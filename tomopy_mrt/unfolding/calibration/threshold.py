@@ -21,6 +21,8 @@ _FITTED_SAMPLES = 1_000_000
 _SCREENED_SAMPLES = 30_000
 # A stated threshold that is this close is never called wrong; without noise, half as close.
 _TOLERANCE = 0.02
+# Jumps with a larger error can cast doubt on the histogram, but not replace it.
+_VAGUE = 0.035
 
 
 class _Spread(NamedTuple):
@@ -145,7 +147,7 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
         error = max(error, threshold / sum(each.shape[1] for each in sinograms))
     # Values can overshoot the period, but cannot fall short of it.
     overshoot = threshold - jumps.period / 2
-    if overshoot > _TOLERANCE / 2 * threshold + 2.5 * jumps.error / 2:
+    if overshoot > _TOLERANCE / 2 * threshold + 1.25 * jumps.error and jumps.error < _VAGUE * jumps.period:
         return ThresholdFit(jumps.period / 2, jumps.error / 2)
     doubt = overshoot / 4 if overshoot > _TOLERANCE / 2 * threshold + jumps.error / 2 else 0
     return ThresholdFit(threshold, max(error, gap / 2, doubt))
