@@ -165,3 +165,8 @@ def test_a_pixel_without_a_period_is_left_out():
     wrapped, expected = (proj % periods, flat % periods), proj.astype(float)
     periods[2, 70] = periods[4] = expected[:, 2, 70] = expected[:, 4] = np.nan
     np.testing.assert_allclose(mrt.unfold_counts(*wrapped, None, periods, 9000)[0], expected, atol=0.01)
+
+
+def test_photon_noise_makes_no_bad_pixels_where_few_projections_are_probed():
+    proj, flat = exposed(1100, 100, 40)
+    assert calibrated(proj[::15] % 256, flat % 256, 256, 1100).bad.sum() <= 1

@@ -65,21 +65,26 @@ def odd_in_shadows(probes: NDArray[np.float32], air: Frame, scatter: float) -> N
         down[1:-1] += own[1:] * own[:-1].conj() / len(probes)
         across[:, 1:-1] += own[:, 1:] * own[:, :-1].conj() / len(probes)
     steps = [down[:-1], down[1:].conj(), across[:, :-1], across[:, 1:].conj()]
-    return (votes > 0.6 * len(probes)) | _juts_on_average(steps, chance)
+    return (votes > 0.6 * len(probes)) | _juts_on_average(steps, chance, len(probes))
 
 
-def _juts_on_average(steps: list[NDArray[np.complex64]], chance: float) -> NDArray[np.bool_]:
+def _juts_on_average(steps: list[NDArray[np.complex64]], chance: float, probes: int) -> NDArray[np.bool_]:
     """From the mean phasors of the steps into each pixel from its four neighbours; noise averages out."""
-    count = sum(step != 0 for step in steps)
+    count = np.sum([step != 0 for step in steps], axis=0, dtype=np.int8)
     mean = sum(steps) / np.maximum(count, 1)
     juts = (count >= 3) & (np.abs(mean) > _STEADY)
     for step in steps:
         is_alike = np.abs(np.angle(step * mean.conj())) < np.abs(np.angle(mean)) / 2
         juts &= is_alike | (step == 0)
-    # A shadow has only a part of the flat's pattern, which its own pixels show.
-    heights = np.abs(np.angle(mean)) / (2 * np.pi)
-    usual = np.quantile(heights[count >= 3], 0.99) if (count >= 3).any() else 0
-    return juts & (heights > max(_LEAST_ON_AVERAGE, min(chance, _BEYOND_CHANCE * usual / 2.3)))
+    if not juts.any():
+        return juts
+    # A shadow has only a part of the flat's pattern, which its own pixels show, and noise of its own.
+    heights, length = np.abs(np.angle(mean)) / (2 * np.pi), max(np.median(np.abs(mean[count >= 3])), _STEADY)
+    pattern = np.quantile(heights[count >= 3], 0.99) / 2.3
+    noise = np.sqrt(max(1 - length**2, 0) / (2 * probes)) / (2 * np.pi * length)
+    return juts & (
+        heights > max(_LEAST_ON_AVERAGE, min(chance, _BEYOND_CHANCE * pattern), _BEYOND_CHANCE * noise)
+    )
 
 
 def stuck(probes: NDArray[np.float32], beam: Frame) -> NDArray[np.bool_]:

@@ -209,4 +209,4 @@ def _folds_at(turns: NDArray[Any]) -> bool:
     whole, lesser = np.count_nonzero(steps > 0.7), np.count_nonzero((steps > 0.5) & (steps <= 0.7))
     # A plate has such steps too, but few, and no values between its two levels.
     is_plate = whole < 0.05 * steps.size and np.mean(np.abs(turns - np.nanmin(turns) - 0.5) < 0.25) < 0.005
-    return not is_plate and whole >= min(_FEWEST_JUMPS, 2 * len(turns)) and whole > lesser / 2
+    return bool(not is_plate and whole >= min(_FEWEST_JUMPS, 2 * len(turns)) and whole > lesser / 2)
