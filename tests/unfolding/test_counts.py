@@ -129,3 +129,11 @@ def test_dead_pixel_in_wrapped_flats_is_listed(scan):
     expected = proj.astype(float)
     expected[:, 3, 10] = np.nan
     np.testing.assert_array_equal(found, expected)
+
+
+def test_the_few_values_of_a_simulation_are_not_taken_for_saturation():
+    counts = np.tile(np.rint(1000 * np.exp(-np.hanning(200))), (90, 1))
+    assert (counts % 256).max() >= 254
+    np.testing.assert_array_equal(
+        mrt.unfold_counts(counts % 256, np.full((1, 200), 1000 % 256), None, 256, 950)[0], counts
+    )

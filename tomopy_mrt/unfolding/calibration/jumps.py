@@ -24,7 +24,7 @@ _BINNINGS = (1, 2, 4, 8)
 _SHORTEST_LINE, _FEWEST_LINES = 12, 8
 _FEWEST_JUMPS = 40
 _LEAST_ROUGHNESS = 0.01
-# A period that is far off shows less of its error, by up to this share.
+# A period that is far off shows less of its error, typically by this share.
 _UNDERRATED, _ROUNDS = 0.25, 3
 _BAND, _HOVERING = 16, 0.2
 # In standard errors; and the share of their spread that values keep when the outer tenth is clipped.

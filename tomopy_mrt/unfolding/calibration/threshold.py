@@ -100,11 +100,14 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
     spread = _spread(few)
     if spread is None:
         return None
-    found, miss = period, abs(jumps.period - period)
-    tolerance = _TOLERANCE / (1 + _has_hard_edges(spread.values))
-    if miss > tolerance * period + 2 * jumps.error or not _fills_period(spread, threshold):
-        estimate = _estimate(sinograms, _FITTED_SAMPLES // 5)
-        if estimate and abs(estimate.threshold - threshold) > tolerance * threshold + 5 * estimate.error:
+    found, tolerance = period, _TOLERANCE / (1 + _has_hard_edges(spread.values))
+    is_refuted = abs(jumps.period - period) > tolerance * period + 2 * jumps.error
+    if is_refuted or not _fills_period(spread, threshold):
+        estimate = _estimate(sinograms, _FITTED_SAMPLES // 5) or ThresholdFit(threshold, 0)
+        miss = estimate.threshold - threshold
+        # Either can be misled, but hardly both the same way.
+        errors = 2 if is_refuted and miss * (jumps.period - period) > 0 else 5
+        if abs(miss) > tolerance * threshold + errors * estimate.error:
             found = 2 * estimate.threshold
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
     return None if mismatch == (1, 0) else mismatch

@@ -84,7 +84,9 @@ class Codes:
             values[:, (marks | masked | silent)[place]] = np.nan
         usual = float(np.nanmedian(period))
         in_proj.sampled[np.isin(in_proj.sampled, WIDE_MARKS) & (in_proj.sampled > 2 * usual)] = np.nan
-        _refuse_saturated("projections", in_proj.sampled, usual, has_noise)
+        # Whatever saturates the projections does so to the flats, unless those were taken in another mode.
+        if has_noise or np.nanmax(in_flats.sampled, initial=0) == np.nanmax(in_proj.sampled, initial=0):
+            _refuse_saturated("projections", in_proj.sampled, usual, has_noise)
         _refuse_saturated("flats", in_flats.sampled, usual, has_noise, leeway=10)
         for values in (in_flats.constant, in_proj.constant):
             marks |= (
@@ -139,10 +141,8 @@ def _refuse_saturated(name: str, sampled: Frame, period: float, has_noise: bool,
     ends = np.r_[period, 2.0 ** np.arange(8, 33)]
     if not (has_noise or ((ends - 2 <= top) & (top < ends)).any()):
         return
-    at_top, below = (
-        np.count_nonzero(values == top),
-        np.count_nonzero((values < top) & (values >= top - 4)) / 4,
-    )
+    at_top, *others = np.unique(values, return_counts=True)[1][:-6:-1].tolist() or [0]
+    below = np.median(others) if others else 0
     if at_top > max(leeway * _SATURATED * values.size, _PILED * (below + 2)):
         raise InputError(
             f"{at_top / values.size:.1%} of the {name}' counts lie at {top:g}, and none above: this counter "
