@@ -130,3 +130,12 @@ def test_whole_degrees_are_not_taken_for_an_index(read):
 def test_broken_lists(read, text, message):
     with pytest.raises(mrt.ScanError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_a_degree_sign_states_the_unit_in_every_encoding(read, encoding):
+    np.testing.assert_allclose(read("0.1°\n1.1°\n2.1°\n", 3, encoding), [0.1, 1.1, 2.1])
+
+
+def test_a_title_in_another_code_page_is_passed_over(read):
+    np.testing.assert_allclose(read("# 角度、度\n" + lines("{a}\n"), encoding="shift_jis"), DEGREES)

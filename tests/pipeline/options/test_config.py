@@ -145,3 +145,29 @@ def test_a_batch_goes_on_past_a_failure_and_skips_what_is_done(command, save, lo
 def test_a_wrong_batch_is_refused_before_any_work(command, refusal, old, new, cause):
     write("job/batch.toml", BATCH.replace(old, new))
     assert cause in refusal("batch job/batch.toml", status=2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_name_with_accents_is_the_same_in_every_encoding(folded_file, command, load, encoding):
+    np.save("défauts.npy", np.arange(128) == 9)
+    write("c.toml", 'mask = "défauts.npy" # at 20 °C, v1.2.3.4.5.6.7.8 [[[[[[[\nrows = 3\n', encoding)
+    command("unfold f.h5 u.h5 --config c.toml --method us")
+    assert np.isnan(load("u.h5").data[..., 9]).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a." * 20000 + "a = 1",
+        '"a=" . ' * 3000 + "a = 1",
+        "[" + "air." * 3000 + "air]",
+        'air = {b = """ " """, ' + "a." * 3000 + "a = 1}",
+        "air = " + "[" * 3000,
+        "air = " + "{a = " * 300 + "1" + "}" * 300,
+        "# a long comment\n" * 70000,
+    ],
+    ids=range(7),
+)
+def test_a_file_that_is_too_deep_or_too_large(command, refusal, text):
+    write("c.toml", text)
+    assert "limit" in refusal("unfold f.h5 u.h5 --config c.toml", status=2)

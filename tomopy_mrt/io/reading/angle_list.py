@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -16,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import ScanError
+from ...core.text import read_text
 from .findings import Log, Numbers
 from .words import names_other_quantity, names_rotation, words
 
-_MAX_BYTES = 256 * 2**20
+_MOST_MEGABYTES = 256
 _DEGREES = r"(?:°|(?<![a-z])deg(?:ree)?s?(?![a-z]))(?![ _]?(?:[cfk]|celsius)(?![a-z])|/)"
 _RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z/])"
 _UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
@@ -88,23 +88,9 @@ def _refuse_thousands(path: Path, cells: list[str]) -> None:
         raise ScanError(f"{marked[0]!r} in {path} seems to have a thousands separator; save it without")
 
 
-def _decode(path: Path) -> str:
-    if path.stat().st_size > _MAX_BYTES:
-        raise ScanError(f"{path} is larger than {_MAX_BYTES // 2**20} MB, so it is not a list of angles")
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    if b"\0" in content:
-        raise ScanError(f"{path} is not plain text; save the list as CSV or text, in UTF-8")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
 def _lines(path: Path) -> tuple[list[_Line], list[str]]:
     """The lines that hold something, and the comments above the first of them."""
-    text = _decode(path).translate({0x2212: "-", 0xBA: "°", 0xFEFF: None, 0x1A: None})
+    text = read_text(path, _MOST_MEGABYTES).translate({0x2212: "-", 0xBA: "°", 0xFEFF: None, 0x1A: None})
     text = unicodedata.normalize("NFKC", text)
     if bracketed := re.fullmatch(r"\s*(?:array\()?\[([^][]*)\]\)?\s*", text):
         text = " ".join(bracketed[1].split())  # As Python prints a list, wrapped over many lines.

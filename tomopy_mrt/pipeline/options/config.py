@@ -1,14 +1,16 @@
 """Options in TOML files: those of one command, and a batch of scans. Nothing heavy may be imported here."""
 
-import codecs
 import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Collection, Mapping
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.text import read_text
 from . import values
 from .run_options import KEYWORDS, RunOptions, known_keywords, overridden, unknown_word
 
@@ -20,7 +22,12 @@ else:
 _PATHS = ("source", "output", "mask", "scratch")
 # These may name a dataset instead.
 _ORIGINS = ("flats", "darks", "image_key", "angles", "short_flat")
-_LARGEST_FILE = 16 * 2**20
+# tomllib's time and memory grow with the square of a key's depth.
+_MOST_MEGABYTES, _MOST_LEVELS = 1, 6
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^\\"\n])*"?|#[^\n]*|''' r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?",
+    re.DOTALL,
+)
 _QUOTES = "text needs straight quotes, and a path with backslashes single ones, as in 'D:\\scans'"
 _HINTS = {
     r"[\xa0\u200b]": "retype the line, which has an invisible character",
@@ -63,8 +70,8 @@ def read_batch(name: str, flags: Mapping[str, Any]) -> list[RunOptions]:
             runs.append(RunOptions(**{**keywords, **flags, "command": command}))
         except InputError as error:
             raise InputError(f"{place}: {str(error).replace('`', '')}") from None
-    outputs = [os.path.realpath(run.output) for run in runs]
-    if twice := [output for output in outputs if outputs.count(output) > 1]:
+    outputs = Counter(os.path.realpath(run.output) for run in runs)
+    if twice := [output for output, count in outputs.items() if count > 1]:
         raise InputError(f"{path}: several scans have the output {twice[0]}")
     return runs
 
@@ -73,23 +80,20 @@ def _is_tables(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
 
 
+def _depth(text: str) -> int:
+    """The most parts of any dotted key, or the most brackets that are open at once."""
+    bare = _STRING_OR_COMMENT.sub("", text)
+    brackets = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", bare))
+    return max([*brackets, *(key.count(".") + 1 for key in re.split(r"[][{}=,\n]", bare))])
+
+
 def _load(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > _LARGEST_FILE:
-        raise InputError(f"{path} is too large to be a TOML file of options")
-    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = re.sub(r"\r\n?", "\n", data.decode("utf-16" if is_wide else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} of {path} is not UTF-8 text: save the file as UTF-8") from None
+    text = read_text(path, _MOST_MEGABYTES)
+    if _depth(text) > _MOST_LEVELS:
+        raise InputError(f"{path} nests its keys or brackets beyond the limit of {_MOST_LEVELS} levels")
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except ValueError as error:
         number = re.search(r"line (\d+)", str(error))
         shown = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, shown)), "")
