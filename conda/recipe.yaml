@@ -1,6 +1,7 @@
 # Build with `make conda`. tests/test_packaging.py keeps the version and the bounds equal to the package's.
 context:
   version: "0.2.0"
+  python_min: "3.10"
 
 package:
   name: tomopy-mrt
@@ -10,6 +11,7 @@ source:
   path: ..
 
 build:
+  number: 0
   noarch: python
   script: python -m pip install . --no-deps --no-build-isolation
   python:
@@ -18,12 +20,12 @@ build:
 
 requirements:
   host:
-    - python >=3.10
+    - python ${{ python_min }}.*
     - pip
     - hatchling >=1.27
   # Lower bounds only, so that an environment that works need not change.
   run:
-    - python >=3.10
+    - python >=${{ python_min }}
     - numpy >=1.26
     - scipy >=1.12
     - numba >=0.59
@@ -49,6 +51,9 @@ tests:
   - script:
       - tomopy-mrt --help
       - python -c "import tomopy_mrt as mrt; [getattr(mrt, name) for name in mrt.__all__]"
+    requirements:
+      run:
+        - python ${{ python_min }}.*
 
 about:
   summary: Unfold modulo (high dynamic range) sinograms for TomoPy and ASTRA
