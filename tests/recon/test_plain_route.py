@@ -9,26 +9,29 @@ import pytest
 
 import tomopy_mrt as mrt
 
-# As after a release of numba that drops a helper. Only the kernel with the vector code is compiled afresh.
+# As after a release of numba that moves its private modules, so that nothing is cached either.
 SCRIPT = """
-import sys, numpy as np, tomopy_mrt as mrt
-from tomopy_mrt.recon.backends import {module} as module
-module.cgutils = None
-kernel = module.{kernel}.__wrapped__
-kernel._cache = type(kernel)(kernel.py_func)._cache
+import builtins, sys, numpy as np
+
+def refusing(name, scope=None, *rest, usual=builtins.__import__, **more):
+    is_ours = (scope or {{}}).get("__name__", "").startswith("tomopy_mrt")
+    # numba's own compiled code imports in our frames too, but names nothing to take from the module.
+    if is_ours and rest[1] and name.startswith(("numba.core", "llvmlite")):
+        raise ImportError(name)
+    return usual(name, scope, *rest, **more)
+
+builtins.__import__ = refusing
+import tomopy_mrt as mrt
 np.save(sys.argv[2], mrt.reconstruct(np.load(sys.argv[1]), backend="{backend}", ncore=1))
 """
 
 
-@pytest.mark.parametrize(
-    ("backend", "module", "kernel"),
-    [("native", "native_projector", "back_project_tile"), ("fourier", "fourier_spreading", "spread")],
-)
-def test_the_plain_route_takes_over_and_says_so_once(backend, module, kernel, tmp_path):
+@pytest.mark.parametrize("backend", ["native", "fourier"])
+def test_the_plain_route_takes_over_and_says_so_once(backend, tmp_path):
     stack = np.random.default_rng(0).random((70, 3, 75), np.float32)
     expected = mrt.reconstruct(stack, backend=backend)
     np.save(tmp_path / "in.npy", stack)
-    script = SCRIPT.format(backend=backend, module=module, kernel=kernel)
+    script = SCRIPT.format(backend=backend)
     run = subprocess.run(
         [sys.executable, "-c", script, tmp_path / "in.npy", tmp_path / "out.npy"],
         capture_output=True,

@@ -1,34 +1,56 @@
-"""Compilation of the numba kernels."""
+"""Compilation of the numba kernels.
 
-from collections.abc import Callable
-from contextlib import suppress
+Whatever comes from ``numba.core`` may change in any release, so each use of it here can be done without.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler_lock import global_compiler_lock
 
 from .forking import fork_safe
 
-fork_safe(global_compiler_lock)
+with suppress(ImportError, AttributeError):
+    from numba.core.compiler_lock import global_compiler_lock
+
+    fork_safe(global_compiler_lock)
 
 
-class _DispensableCache(FunctionCache):
-    """A full disk or a damaged file costs a compilation, where numba's own cache would raise."""
+@cache
+def _dispensable_cache() -> type:
+    from numba.core.caching import FunctionCache
 
-    def load_overload(self, *arguments: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(*arguments)
-        return None
+    class DispensableCache(FunctionCache):
+        """A full disk or a damaged file costs a compilation, where numba's own cache would raise."""
 
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except Exception:
-            # The index is written first, and could now point to the code of an earlier version.
-            with suppress(OSError):
-                Path(self._cache_file._index_path).unlink()
+        def load_overload(self, *arguments: Any) -> Any:
+            with suppress(Exception):
+                return super().load_overload(*arguments)
+            return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            try:
+                super().save_overload(*arguments)
+            except Exception:
+                # The index is written first, and could now point to the code of an earlier version.
+                with suppress(OSError, AttributeError):
+                    Path(self._cache_file._index_path).unlink()
+
+    return DispensableCache
+
+
+@contextmanager
+def timing_compilation(listener: Callable[[float], None]) -> Iterator[None]:
+    """Tell ``listener`` the seconds that were spent on compiling within the block, if any were."""
+    with ExitStack() as timer:
+        with suppress(ImportError, ValueError):
+            from numba.core.event import install_timer
+
+            timer.enter_context(install_timer("numba:compiler_lock", listener))
+        yield
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
@@ -40,6 +62,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda decorated: kernel(decorated, **options)
     compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-    with suppress(RuntimeError):  # Neither the installation nor the user's cache folder is writable.
-        compiled._cache = _DispensableCache(function)
+    # A RuntimeError says that neither the installation nor the user's cache folder is writable.
+    with suppress(ImportError, TypeError, RuntimeError):
+        compiled._cache = _dispensable_cache()(function)
     return compiled

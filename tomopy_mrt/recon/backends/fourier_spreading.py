@@ -9,9 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -33,6 +31,10 @@ def _add_sample(typing_context, grid, cell, stride, weights, across, down, real,
     """`_add_sample_plainly` in LLVM's portable vector type, as numba does not vectorise so short a loop."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Imported here, where a failure leads to the plain route.
+        from llvmlite import ir
+        from numba.core import cgutils
+
         grid, cell, stride, weights, across, down, real, imaginary = arguments
         vector = ir.VectorType(ir.FloatType(), 2 * TAPS)
         multiply_add = cgutils.get_or_insert_function(

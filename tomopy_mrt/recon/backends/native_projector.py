@@ -10,9 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -35,6 +33,10 @@ def _add_samples(typing_context, sums, pixel, samples, indices, fractions, x, la
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Imported here, where a failure leads to the plain route.
+        from llvmlite import ir
+        from numba.core import cgutils
+
         vector = ir.VectorType(ir.FloatType(), len(lanes))
         multiply_add = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(vector, [vector] * 3), f"llvm.fmuladd.v{len(lanes)}f32"
