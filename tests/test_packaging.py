@@ -5,6 +5,8 @@ import importlib.metadata
 import importlib.util
 import re
 import sys
+from collections import defaultdict
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -16,7 +18,10 @@ import tomopy_mrt as mrt
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomli.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-RECIPE = yaml.safe_load((ROOT / "conda/recipe.yaml").read_text(encoding="utf-8"))
+RECIPE_TEXT = (ROOT / "conda/recipe.yaml").read_text(encoding="utf-8")
+RECIPE = yaml.safe_load(
+    RECIPE_TEXT.replace("${{ python_min }}", yaml.safe_load(RECIPE_TEXT)["context"]["python_min"])
+)
 ENVIRONMENT = yaml.safe_load((ROOT / "conda/environment.yml").read_text(encoding="utf-8"))
 SOURCES = sorted((ROOT / "tomopy_mrt").rglob("*.py"))
 
@@ -142,6 +147,23 @@ def test_imports_point_down():
         and depth(target[1]) < depth(path.relative_to(ROOT).with_suffix("").parts[1])
     ]
     assert upward == []
+
+
+@pytest.mark.parametrize(
+    "folder",
+    sorted({path.parent for path in SOURCES} - {ROOT / "tomopy_mrt"}),
+    ids=lambda folder: folder.relative_to(ROOT / "tomopy_mrt").as_posix(),
+)
+def test_the_files_and_subfolders_of_a_folder_import_each_other_in_no_cycle(folder):
+    prefix, needs = ".".join(folder.relative_to(ROOT).parts) + ".", defaultdict(set)
+    for path in folder.rglob("*.py"):
+        member = path.relative_to(folder).with_suffix("").parts[0]
+        inside = (name.removeprefix(prefix) for name in imports(path) if name.startswith(prefix))
+        needs[member] |= {name.split(".")[0] for name in inside} - {member}
+    try:
+        TopologicalSorter(needs).prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])))
 
 
 def test_public_names_load_and_no_module_shares_one():

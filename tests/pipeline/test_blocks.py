@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tomopy_mrt import InputError
-from tomopy_mrt.pipeline.execution.blocks import Footprint, fit, split
+from tomopy_mrt.pipeline.blocks import Footprint, fit, split
 from tomopy_mrt.pipeline.options.values import size
 
 LARGE = Footprint(fixed=3e8, thread=1.8e8, row_in=5e7, row_out=3e7)

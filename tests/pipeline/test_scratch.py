@@ -6,7 +6,7 @@ import pytest
 
 from tomopy_mrt import ScanError
 from tomopy_mrt.io.frames import ArrayFrames
-from tomopy_mrt.pipeline.execution import scratch
+from tomopy_mrt.pipeline import scratch
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
-from ..pipeline.execution.blocks import size_text
+from ..pipeline.blocks import size_text
 from ..pipeline.options.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
 from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 

@@ -28,7 +28,7 @@ def add_parser(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ..io.reading.assembly import open_scan
-    from ..io.reading.findings import Log
+    from ..io.reading.log import Log
     from ..io.stored_report import read_trusted
 
     log, options = Log(), options_from(arguments)

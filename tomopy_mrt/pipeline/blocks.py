@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...core.errors import InputError
+from ..core.errors import InputError
 
 # The interpreter, the libraries, and the compiler during a first run.
 _PROGRAM_BYTES = 450 * 10**6

@@ -10,15 +10,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numba.core.event import install_timer
 from numpy.typing import NDArray
 
+from ..core.jit import timing_compilation
 from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
 from ..recon.axis.line import Axis
+from .blocks import Footprint
 from .contents import Content
-from .execution.blocks import Footprint
 from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
@@ -133,7 +133,7 @@ class Chain:
         for stage in self.stages:
             halo -= stage.halo
             wanted, start = widen(rows, halo, self.row_count), time.perf_counter() - sum(compiling)
-            with install_timer("numba:compiler_lock", compiling.append):
+            with timing_compilation(compiling.append):
                 block = stage.apply(block, wanted, ncore).crop(wanted)
             if "invalid" not in block.findings:
                 valid = [np.count_nonzero(np.isfinite(line)) for line in block.data]

@@ -20,18 +20,18 @@ from ..io.writing.writer import Description, Writer
 from ..recon.axis.locate import axis_rows
 from ..unfolding.signals.counts import Counts
 from ..unfolding.signals.phase import Phase
+from .blocks import CLUSTER_ROWS, MOST_ROWS, Blocks, Footprint, fit, size_text, split
 from .chain import Chain, stages_for
 from .display import Display
-from .execution.blocks import CLUSTER_ROWS, MOST_ROWS, Blocks, Footprint, fit, size_text, split
 from .execution.cluster import connect, first_worker_says, run_on_cluster
 from .execution.forecast import Forecast
 from .execution.journal import Journal, open_journal, published_record
 from .execution.local import run_here
-from .execution.scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .execution.work import Work, gather
 from .options.description import describe
 from .options.run_options import EXECUTION, KEYWORDS, RunOptions
 from .output import Output, lacks_air
+from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
 from .stages.stage import Findings, Setup
 from .stages.user_step import UserStep

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
-from ...core.errors import ScanError
-from ...io.frames import Frames
-from ...io.reading.findings import Log
-from ...io.reading.formats.npy import NpyFrames
-from ...io.writing.disk import naming
-from ...io.writing.target import protect_inputs
+from ..core.errors import ScanError
+from ..io.frames import Frames
+from ..io.reading.formats.npy import NpyFrames
+from ..io.reading.log import Log
+from ..io.writing.disk import naming
+from ..io.writing.target import protect_inputs
 from .blocks import size_text
 
 _PIECE_BYTES = 64 * 2**20

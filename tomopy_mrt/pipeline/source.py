@@ -17,14 +17,14 @@ from ..core.geometry import Geometry
 from ..core.stack import listed_projections, sample_rows
 from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
-from ..io.reading.findings import Log
+from ..io.reading.log import Log
 from ..io.record import PHASE
 from ..io.scan import Scan
 from ..recon.axis.line import Axis
 from .contents import content_of
 from .display import Display
-from .execution.scratch import ScratchCopy
 from .options.run_options import READING, RunOptions
+from .scratch import ScratchCopy
 
 
 class Reader:

@@ -17,8 +17,8 @@ from ..core.geometry import Geometry
 from ..core.stack import sample_rows
 from ..pipeline.chain import Chain, find_axis, line_integrals_of, stages_for
 from ..pipeline.display import Display
-from ..pipeline.execution.scratch import make_copy, needs_copy
 from ..pipeline.options.run_options import RunOptions
+from ..pipeline.scratch import make_copy, needs_copy
 from ..pipeline.source import Input, open_input
 from ..recon.axis.line import CHECK_BY_EYE, Axis
 from ..recon.axis.locate import axis_rows

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..io.reading.assembly import open_scan
-from ..io.reading.findings import Log
+from ..io.reading.log import Log
 from ..io.record import SLICES
 from ..io.stored_report import read_report
 from ..pipeline.display import Display

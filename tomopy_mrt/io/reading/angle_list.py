@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from ...core.errors import ScanError
 from ...core.text import read_text
-from .findings import Log, Numbers
+from .log import Log
+from .number_list import Numbers
 from .words import names_other_quantity, names_rotation, words
 
 _MOST_MEGABYTES = 256

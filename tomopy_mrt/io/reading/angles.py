@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ...core.errors import InputError, ScanError
 from ...core.geometry import validated_theta
 from ..frames import Indices
-from .findings import Log, Numbers
+from .log import Log
+from .number_list import Numbers
 from .read_options import Options
 
 _UNITS = {

@@ -17,7 +17,9 @@ from ..record import SLICES
 from ..scan import Scan
 from . import signatures
 from .angles import projection_angles
-from .findings import DARK, FLAT, INVALID, PROJECTION, Findings, Log, Numbers
+from .findings import DARK, FLAT, INVALID, PROJECTION, Findings
+from .log import Log
+from .number_list import Numbers
 from .read_options import Options, name_text
 
 PathLike = str | os.PathLike[str]

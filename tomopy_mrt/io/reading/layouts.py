@@ -10,7 +10,8 @@ import numpy as np
 from ...core.errors import ScanError
 from ..frames import ArrayFrames, Frames, Transposed
 from .detector_facts import flips, pixel_size
-from .findings import Findings, Numbers
+from .findings import Findings
+from .number_list import Numbers
 from .read_options import Options
 from .tree import Tree, Unwritten
 from .words import names_rotation

@@ -14,7 +14,7 @@ from ...core.errors import InputError, ScanError
 from ..frames import Frames, Selection
 from ..marks import is_zarr
 from .angle_list import read_list
-from .findings import DARK, FLAT, Findings, Log, Numbers
+from .findings import DARK, FLAT, Findings
 from .formats.facility import read_facility
 from .formats.hdf5 import Hdf5Tree
 from .formats.npy import NpyFrames, read_npy_list
@@ -22,6 +22,8 @@ from .formats.tiff import TiffFrames
 from .formats.tiff_folder import field_files, only_scan_file, read_folder
 from .formats.zarr_store import ZarrTree
 from .layouts import field_frames, find_frames, read_tree
+from .log import Log
+from .number_list import Numbers
 from .read_options import Options
 from .tree import Tree, Unwritten
 

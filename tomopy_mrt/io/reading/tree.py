@@ -12,7 +12,8 @@ import numpy as np
 from ...core.errors import ScanError
 from ..frames import MAX_FRAMES, Frames
 from ..record import read_record
-from .findings import Log, Numbers
+from .log import Log
+from .number_list import Numbers
 
 _MAX_DEPTH = 6
 _MAX_NAMES = 20_000

@@ -8,17 +8,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..record import ATTRIBUTE
 
-if TYPE_CHECKING:
-    from ..stored_report import StoredReport
-
 DATA, FLATS, DARKS = "exchange/data", "exchange/data_white", "exchange/data_dark"
+
+
+class WritableReport(Protocol):
+    @property
+    def summary(self) -> str: ...
+
+    def write(self, root: Any, create: Callable[..., Any]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Description:
 
     record: dict[str, Any]
     theta: NDArray[np.float64] | None
-    report: StoredReport | None
+    report: WritableReport | None
     flat: Any = None
     dark: Any = None
 

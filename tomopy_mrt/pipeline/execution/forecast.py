@@ -5,11 +5,11 @@ from time import monotonic
 
 import numpy as np
 
+from ..blocks import Blocks
 from ..chain import Chain
 from ..display import duration_text
 from ..source import Input
 from ..stages.stage import Findings
-from .blocks import Blocks
 
 # Shorter times say more about the start of a program than about the scan.
 _BRIEF_SECONDS = 10

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, ScanError
 from ...io.reading.assembly import open_scan
-from ...io.reading.findings import Log
+from ...io.reading.log import Log
 from ...io.writing.disk import remove, whole_or_absent
 from ...io.writing.names import kept_blocks
 from ...io.writing.target import Target

@@ -14,8 +14,8 @@ from ...core.threads import map_threads
 from ...prep import air_level, stripes, zingers
 from ...prep.repairs import repair_sinogram
 from ...unfolding.calibration.air import listed_columns
+from ..blocks import Footprint
 from ..display import Display
-from ..execution.blocks import Footprint
 from ..source import Input
 from .stage import Block, Findings, Product, Setup, Stage
 

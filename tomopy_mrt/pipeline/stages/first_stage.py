@@ -13,7 +13,7 @@ from ...prep.fields import Fields
 from ...prep.inspection import inspect_scan
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
-from ..execution.blocks import Footprint
+from ..blocks import Footprint
 from ..source import Input
 from .stage import Block, Setup, Stage
 

@@ -14,8 +14,8 @@ from ...io.record import FOLDED, WRAPPED_COUNTS
 from ...sim.counter import ShortCounter
 from ...sim.folding import fold_rows, threshold_for
 from ...unfolding.calibration.counter.level import edge_level
+from ..blocks import Footprint
 from ..contents import Content
-from ..execution.blocks import Footprint
 from ..source import Input
 from .first_stage import Normalize
 from .stage import Block, Product, Setup, Stage

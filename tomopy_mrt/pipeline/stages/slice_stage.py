@@ -17,8 +17,8 @@ from ...prep.voxels import outside_view, per_centimetre
 from ...recon.options import ReconOptions
 from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
 from ...recon.slices import half_acquisition_width
+from ..blocks import Footprint
 from ..display import Display
-from ..execution.blocks import Footprint
 from ..options.run_options import SLICING
 from ..source import Input
 from .axis_choice import choose_axis

@@ -11,8 +11,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ...unfolding.quality.verdict import Verdict
+from ..blocks import Footprint
 from ..display import Display
-from ..execution.blocks import Footprint
 from ..source import Input
 
 # Named figures with an entry per row.

@@ -6,8 +6,8 @@ from ...core.errors import InputError
 from ...core.threads import map_threads
 from ...io.record import TRANSMISSION
 from ...prep.transmission import to_transmission
+from ..blocks import Footprint
 from ..contents import Content
-from ..execution.blocks import Footprint
 from ..source import Input
 from .stage import Block, Product, Stage
 

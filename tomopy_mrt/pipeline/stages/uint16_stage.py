@@ -9,8 +9,8 @@ from ...core.arguments import one_of
 from ...core.errors import InputError
 from ...core.threads import map_threads
 from ...prep.voxels import checked_range, to_uint16, uint16_range
+from ..blocks import Footprint
 from ..display import Display
-from ..execution.blocks import Footprint
 from ..options.run_options import DTYPES
 from ..source import Input
 from .stage import Block, Findings, Product, Setup, Stage

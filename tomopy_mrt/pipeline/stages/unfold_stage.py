@@ -26,8 +26,8 @@ from ...unfolding.signals.base import Signal
 from ...unfolding.signals.counts import Counts
 from ...unfolding.signals.line_integrals import LineIntegrals
 from ...unfolding.signals.phase import Phase
+from ..blocks import Footprint
 from ..contents import glance
-from ..execution.blocks import Footprint
 from ..source import Input
 from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage

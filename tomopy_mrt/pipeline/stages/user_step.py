@@ -14,8 +14,8 @@ from ...core.errors import InputError
 from ...core.forking import fork_safe
 from ...core.invalid import fill_sinogram
 from ...core.threads import map_threads
+from ..blocks import Footprint, rows_text
 from ..display import Display
-from ..execution.blocks import Footprint, rows_text
 from ..options.description import code_digest, describe
 from ..source import Input
 from .stage import Block, Findings, Setup, Stage

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from ....core.errors import BackendError, InputError, ScanError
 from ...frames import ArrayFrames, Frames, Indices, stack_shape
-from ..findings import Findings, Log, Numbers
+from ..findings import Findings
 from ..library_logs import captured_logs
+from ..log import Log
+from ..number_list import Numbers
 from ..read_options import Options
 from .hdf5 import Hdf5Tree, load_filters
 

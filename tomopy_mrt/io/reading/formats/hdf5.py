@@ -14,7 +14,7 @@ import numpy as np
 
 from ....core.errors import ScanError
 from ...frames import ArrayFrames, Frames, Indices, stack_shape
-from ..findings import Log
+from ..log import Log
 from ..tree import Tree, Unwritten
 
 _MAX_LINKS = 8

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from ....core.errors import ScanError
 from ....core.stack import runs
 from ...frames import MAX_FRAMES, Frames, Indices, stack_shape
-from ..findings import Log, Numbers
+from ..log import Log
+from ..number_list import Numbers
 
 
 def read_rows(file: RawIOBase, offset: int, dtype: np.dtype, rows: Indices, out: NDArray[Any]) -> None:

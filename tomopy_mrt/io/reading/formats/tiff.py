@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from ....core.errors import BackendError, InputError, ScanError
 from ...frames import Frames, Indices, stack_shape
-from ..findings import Log
 from ..library_logs import captured_logs
+from ..log import Log
 from .npy import read_rows
 
 _LOGGERS = ("tifffile", "tifffile.tifffile")

@@ -12,7 +12,8 @@ import numpy as np
 from ....core.errors import ScanError
 from ...marks import RECORD_FILE
 from ...record import ATTRIBUTE, read_record
-from ..findings import Findings, Log
+from ..findings import Findings
+from ..log import Log
 from ..read_options import Options
 from ..words import names_angles, words
 from .roles import classify, in_strange_folder, is_copy, role_words

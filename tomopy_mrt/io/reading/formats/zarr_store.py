@@ -13,7 +13,7 @@ import numpy as np
 from ....core.errors import BackendError, ScanError
 from ...frames import ArrayFrames, Frames, stack_shape
 from ...marks import ZARR_METADATA, is_zarr
-from ..findings import Log
+from ..log import Log
 from ..tree import Tree, Unwritten
 
 
