@@ -8,6 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.options.description import code_digest
 
 
 @pytest.fixture
@@ -113,3 +114,37 @@ def test_a_filter_of_algotom_is_given_one_sinogram_at_a_time(unfold, load, sampl
     step = partial(removal.remove_stripe_based_sorting, size=5)
     unfold(steps=[step], rows=(0, 2))
     np.testing.assert_allclose(load("u.h5").data[:, 1], step(sample.truth[:, 1]), atol=1e-5)
+
+
+@pytest.mark.parametrize("axis", [{}, {"center": 61.5}])
+def test_a_step_that_returns_only_nan_is_named(command, save, sample, axis):
+    save("in.h5", sample.truth)
+    step = mrt.Step(lambda block: block * np.nan, name="rings")
+    with pytest.raises(mrt.InputError, match="the step rings returned nothing but NaN"):
+        mrt.reconstruct_file("in.h5", "r.h5", line_integrals=True, steps=[step], backend="native", **axis)
+
+
+@pytest.mark.parametrize("has_file", [True, False])
+def test_steps_of_one_name_differ_by_their_source_defaults_and_constants(tmp_path, has_file):
+    def digest(number, text):
+        path = tmp_path / f"version_{number}.py"
+        if has_file:
+            path.write_text(text)
+        exec(compile(text, str(path), "exec"), names := {"__name__": "script"})
+        return code_digest(names["step"])
+
+    text = "GAIN = 2\ndef step(block, power=3):\n    return GAIN * block**power + 4\n"
+    versions = [text, "\n\n" + text, *(text.replace(digit, "5") for digit in "234")]
+    digests = [digest(*version) for version in enumerate(versions)]
+    assert digests[0] == digests[1]
+    assert len(set(digests)) == 4
+
+
+def test_a_lambda_resumes_from_another_line(unfold):
+    Path("broken").touch()
+    with pytest.raises(mrt.InputError, match="no luck"):
+        unfold(steps=[lambda block: scale(block, 2)])
+    Path("broken").unlink()
+    with pytest.raises(mrt.ScanError, match="cannot resume: steps"):
+        unfold(steps=[lambda block: scale(block, 3)], resume=True)
+    assert "Resuming" in " ".join(unfold(steps=[lambda block: scale(block, 2)], resume=True).notes)

@@ -1,18 +1,24 @@
 """An option's value or a user's function as text that is the same in the next process if the thing is."""
 
-import dis
 import hashlib
+import inspect
+import re
+from contextlib import suppress
 from functools import partial
 from types import CodeType
 from typing import Any
 
 import numpy as np
 
+_CONSTANTS = (int, float, str, tuple, slice, np.generic, np.ndarray, partial)
+# What a function assigns to outside itself, such as a count of its calls, is no argument.
+_ASSIGNED = re.compile(r"(?:nonlocal|global) ([\w, ]+)|self\.(\w+) *[-+]?=(?!=)")
+
 
 def describe(value: Any) -> str:
     if isinstance(value, np.ndarray):
         contents = repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
-        return f"<{'x'.join(map(str, value.shape))} array {_digest(contents)}>"
+        return f"<{'x'.join(map(str, value.shape))} array {_digest(contents)[:12]}>"
     if isinstance(value, np.generic):
         return repr(value.item())
     if isinstance(value, (list, tuple)):
@@ -32,51 +38,53 @@ def describe(value: Any) -> str:
 
 
 def code_digest(function: Any) -> str:
-    """Tells apart functions of one name: by their code, and the constants that they draw on.
+    """Tells apart functions of one name: by their source, and the constants that are bound to them.
 
-    Lists, dictionaries and whatever the function assigns to count as its state, and are left out.
+    It cannot see the functions that they call by name, files that they read, or lists and dictionaries.
     """
-    return _digest(describe(_ingredients(function, set())).encode())
+    return _digest(describe(_ingredients(function)).encode())[:16]
 
 
-def _ingredients(function: Any, seen: set[int]) -> list[Any]:
-    if id(function) in seen:
+def _ingredients(function: Any, outer: tuple[int, ...] = ()) -> list[Any]:
+    """``outer`` holds the ids of those that led here, since a function may be bound to itself."""
+    if id(function) in outer:
         return []
-    seen.add(id(function))
+    source, constants = "", {}
     if isinstance(function, partial):
-        parts = (function.func, *function.args, *function.keywords.values())
-        return [_ingredients(part, seen) for part in parts if callable(part)]
-    owner = getattr(function, "__self__", function)
-    if not hasattr(function, "__code__"):
-        function = type(function).__call__
-    if not isinstance(code := getattr(function, "__code__", None), CodeType):
-        return []
-    codes = _with_inner_code(code)
-    steps = [step for part in codes for step in dis.get_instructions(part)]
-    state = {step.argval for step in steps if step.opname in ("STORE_DEREF", "STORE_GLOBAL", "STORE_ATTR")}
-    names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    drawn = {name: value for name, value in function.__globals__.items() if name in names}
-    drawn |= getattr(owner, "__dict__", {})
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        drawn[name] = cell.cell_contents if "empty" not in repr(cell) else None
-    found: list[Any] = [function.__defaults__, function.__kwdefaults__]
-    for part in codes:
-        constants = [value for value in part.co_consts if not isinstance(value, CodeType)]
-        found += [part.co_code, part.co_names, constants]
-    for name in sorted(drawn.keys() - state):
-        value = drawn[name]
-        if isinstance(value, (int, float, str, tuple, slice, np.generic, np.ndarray, partial)):
-            found.append(value)
-        # The user's own helpers are followed; a library's insides are not.
-        if callable(value) and getattr(value, "__module__", None) in (function.__module__, "functools"):
-            found.append(_ingredients(value, seen))
-    return found
+        bound: dict[Any, Any] = {"": function.func, **dict(enumerate(function.args)), **function.keywords}
+    else:
+        bound = dict(getattr(getattr(function, "__self__", function), "__dict__", {}))
+        body = function if inspect.isroutine(function) else type(function).__call__
+        if hasattr(body, "__code__"):
+            source, constants = _source(body), {"": (body.__defaults__, body.__kwdefaults__)}
+            with suppress(ValueError, TypeError):  # A variable of its closure is not assigned yet.
+                variables = inspect.getclosurevars(body)
+                bound |= variables.nonlocals
+                constants |= variables.globals
+    state = re.findall(r"\w+", " ".join(map(" ".join, _ASSIGNED.findall(source))))
+    return [
+        source,
+        {
+            key: value
+            for key, value in (constants | bound).items()
+            if isinstance(value, _CONSTANTS) and key not in state
+        },
+        [_ingredients(value, (*outer, id(function))) for value in bound.values() if callable(value)],
+    ]
 
 
-def _with_inner_code(code: CodeType) -> list[CodeType]:
-    inner = [value for value in code.co_consts if isinstance(value, CodeType)]
-    return [code, *(part for value in inner for part in _with_inner_code(value))]
+def _source(function: Any) -> str:
+    """A lambda shares its lines with the call around it, and a prompt keeps none; compiled code stands in."""
+    if function.__name__ != "<lambda>":
+        with suppress(OSError):
+            return inspect.getsource(function.__code__)
+    return _compiled(function.__code__)
+
+
+def _compiled(code: CodeType) -> str:
+    constants = [_compiled(value) if isinstance(value, CodeType) else value for value in code.co_consts]
+    return describe([code.co_code, code.co_names, constants])
 
 
 def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:12]
+    return hashlib.sha256(data).hexdigest()

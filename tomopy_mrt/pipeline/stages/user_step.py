@@ -81,6 +81,7 @@ class UserStep(Stage):
             if not np.isfinite(line).all():
                 holes[index] = ~np.isfinite(line)
                 fill_sinogram(line)
+        has_detail = any(np.ptp(line) for line in block.data)
         if self.by_sinogram:
             data = np.stack(map_threads(partial(self._call, rows=rows), block.data, ncore))
         else:
@@ -89,6 +90,11 @@ class UserStep(Stage):
         with np.errstate(over="ignore"):
             data = np.array(data, np.float32, order="C")
         block.findings[self.key] = np.array([line.size - np.isfinite(line).sum() for line in data])
+        # Blank rows may well come back as NaN, as from a division by their spread.
+        if has_detail and block.findings[self.key].sum() == data.size:
+            raise InputError(
+                f"the step {self.name} returned nothing but NaN or infinity for {rows_text(rows)}"
+            )
         for index in np.flatnonzero(block.findings[self.key] * self.fills).tolist():
             fill_sinogram(data[index])
         for index, invalid in holes.items():
