@@ -5,7 +5,9 @@ tomocupy recon --file-name handed_over.h5 --reconstruction-type full --rotation-
 tomopy recon --file-name handed_over.h5 --reconstruction-type full --end-proj 180
     --rotation-axis-auto manual --rotation-axis 127.5
 
-nabu-config --dataset handed_over.nx --output nabu.conf && nabu nabu.conf
+nabu-config --dataset handed_over.nx --output nabu.conf
+sed -i 's/^rotation_axis_position *=.*/rotation_axis_position = 127.5/' nabu.conf
+nabu nabu.conf
 """
 
 import dxchange
@@ -30,7 +32,13 @@ with h5py.File("modulo_scan.h5", "w") as file:
 
 for name in ("handed_over.h5", "handed_over.nx"):
     output = mrt.unfold_file(
-        "modulo_scan.h5", name, threshold=THRESHOLD, transmission=True, pixel_size=PIXEL_SIZE, overwrite=True
+        "modulo_scan.h5",
+        name,
+        threshold=THRESHOLD,
+        center=CENTER,
+        transmission=True,
+        pixel_size=PIXEL_SIZE,
+        overwrite=True,
     )
     print(f"{name}: {output.report.trusted.sum()} of 4 rows are trusted")
 

@@ -20,6 +20,12 @@ def thread_count(ncore: int | None) -> int:
     return os.cpu_count() or 1
 
 
+def on_new_thread(function: Callable[[Item], Result], item: Item) -> Result:
+    """Call ``function`` and wait for it, so that what it sets for its thread does not touch this one."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, item).result()
+
+
 def map_threads(function: Callable[[Item], Result], items: Iterable[Item], ncore: int) -> list[Result]:
     """Apply ``function`` to each item on at most ``ncore`` threads, and return the results in order."""
     items = list(items)

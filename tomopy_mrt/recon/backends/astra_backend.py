@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.forking import fork_safe
-from ...core.threads import map_threads
+from ...core.threads import map_threads, on_new_thread
 from ...sim.astra_geometry import import_astra, owned, parallel_vectors
 from .astra_config import back_projection, gpu_index, projector_kind, settle_device
 from .interface import Backend, Row
@@ -43,7 +43,12 @@ class AstraBackend(Backend):
         parts = [slice(first, None, count) for first in range(count)]
 
         def fill_slice(index: int, threads: int = 1) -> None:
-            project = partial(_filter_and_back_project, self, fetch(index))
+            project: Callable[[slice], NDArray[np.float32]] = partial(
+                _filter_and_back_project, self, fetch(index)
+            )
+            if gpu_index(self.options.device) is not None:
+                # ASTRA leaves the thread on the card that it was told to use.
+                project = partial(on_new_thread, project)
             slices[index] = 0
             for first in range(0, count, threads):
                 for image in map_threads(project, parts[first : first + threads], threads):
