@@ -30,11 +30,13 @@ def add_parser(commands: Any) -> None:
 
 
 def _run(namespace: argparse.Namespace) -> int:
+    from ..pipeline.batch_inputs import protect_batch_inputs
     from ..pipeline.options.config import read_batch
 
     flags = {key: value for key in _KEYWORDS if (value := getattr(namespace, key)) is not None}
     try:
         runs = read_batch(namespace.file, flags)
+        protect_batch_inputs(runs)
     except InputError as error:
         raise UsageError(str(error)) from None
     console = namespace.display

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -25,7 +24,7 @@ from .chain import Chain, stages_for
 from .display import Display
 from .execution.cluster import connect, first_worker_says, run_on_cluster
 from .execution.forecast import Forecast
-from .execution.journal import Journal, open_journal, published_record
+from .execution.journal import Journal, is_own_folder, open_journal, published_record
 from .execution.local import run_here
 from .execution.work import Work, gather
 from .options.description import describe
@@ -48,7 +47,12 @@ def run(options: RunOptions, display: Display, command_line: str) -> Output:
             display.say(f"{options.output} is complete already, from this input and these options.")
             report = read_report(job.target.path) if "level_known" in earlier else None
             return Output(job.target.path, earlier, report, _was_done=True)
-        job.target.check(job.inputs, options.overwrite)
+        if may_skip and not job.may_replace and is_own_folder(job.target, job.identity):
+            display.say(
+                f"{options.output} is from this input and these options, but incomplete: making it again."
+            )
+            job.may_replace = True
+        job.target.check(job.source.inputs, job.may_replace)
         client = options.scheduler and resources.enter_context(connect(options.scheduler, display))
         journal = resources.enter_context(
             open_journal(job.target, job.identity, options.resume, options.overwrite)
@@ -69,12 +73,8 @@ class _Run:
         self.target = Target.named(
             options.output, slices=options.command == "recon", in_parts=bool(options.scheduler)
         )
-        self.inputs = [
-            *source.files,
-            source.path,
-            *([Path(options.mask)] if isinstance(options.mask, str) else []),
-        ]
-        self.scratch = scratch_folder(options.scratch, self.target.path, self.inputs)
+        self.may_replace = options.overwrite
+        self.scratch = scratch_folder(options.scratch, self.target.path, source.inputs)
         self.chain = Chain(stages_for(source, self.target.writer.needs_transmission), source.shape[0])
         self.product = self.chain.makes(source)
         self.row_bytes = np.dtype(self.product.dtype).itemsize * math.prod(self.product.shape)
@@ -102,8 +102,19 @@ class _Run:
         product = self.product
         shape, slices = (len(source.rows), *product.shape), product.content == record.SLICES
         writer = self.target.writer(
-            journal.folder, shape, slices, source.rows.start, product.dtype, product.spacing
+            journal.folder,
+            shape,
+            slices,
+            source.rows.start,
+            product.dtype,
+            product.spacing,
+            source.row_offset,
         )
+        if source.row_offset:
+            display.say(
+                f"The input begins at detector row {source.row_offset}. TIFF slices are numbered by detector "
+                "row; all other rows are counted from the input's first."
+            )
         if writer.needs_transmission and not product.spacing:
             display.say("The size of a pixel is unknown, so the file says 1 cm; `pixel_size=` sets it.")
         done = journal.recover(writer, display)
@@ -195,6 +206,7 @@ class _Run:
             command=self.command_line,
             history=earlier and [*earlier.get("history", []), earlier.get("command")],
             rows=[first, source.rows.stop],
+            row_offset=source.row_offset or None,
             parts=parts,
             **facts,
         )
@@ -206,7 +218,7 @@ class _Run:
         )
         source.watch.check()
         # Something may have been put there while we worked.
-        self.target.check(self.inputs, self.options.overwrite)
+        self.target.check(source.inputs, self.may_replace)
         self.target.publish(product, (writer.unfinished, parts) if parts else None)
         if report is not None:
             display.say(report.summary)

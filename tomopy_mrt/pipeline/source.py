@@ -20,6 +20,7 @@ from ..io.reading.assembly import open_scan
 from ..io.reading.log import Log
 from ..io.record import PHASE
 from ..io.scan import Scan
+from ..io.writing.target import protect_inputs
 from ..recon.axis.line import Axis
 from .contents import content_of
 from .display import Display
@@ -62,7 +63,16 @@ class Input:
         self.files = [*scan.files, *(short.files if short else ())]
         self.scan, self.options, self.display = scan, options, display
         self.path = Path(options.source).absolute()
+        self.inputs = [
+            *self.files,
+            self.path,
+            *([Path(options.mask)] if isinstance(options.mask, str) else []),
+        ]
+        if options.output:
+            protect_inputs([Path(options.output)], self.inputs)
         self.record = scan.record or {}
+        # The detector's number for row 0, where a file of ours holds only some rows.
+        self.row_offset: int = self.record.get("row_offset", 0) + self.record.get("rows", [0])[0]
         self.reader = Reader(scan)
         self.shape = self.reader.shape
         self.sinogram_bytes = 4 * self.shape[1] * self.shape[2]

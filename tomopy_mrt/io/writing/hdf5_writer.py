@@ -58,7 +58,7 @@ def hdf5_file(path: Path, mode: str) -> Iterator[h5py.File]:
 def describe(file: h5py.File, writer: Writer, description: Description) -> None:
     writer.describe_in(file, partial(file.create_dataset, compression="gzip"), description)
     file.attrs[ATTRIBUTE] = json.dumps(description.record)
-    file["implements"] = "exchange"
+    file["implements"] = "exchange:measurement" if "measurement" in file else "exchange"
 
 
 class Hdf5Format(Writer):

@@ -67,6 +67,7 @@ class _NxtomoFormat(Hdf5Format):
 
         plot.attrs["signal"] = "data"
         for name, group in (("data", detector), ("image_key", detector), ("rotation_angle", sample)):
+            group[name].attrs["target"] = group[name].name
             plot[name] = h5py.SoftLink(group[name].name)
 
 

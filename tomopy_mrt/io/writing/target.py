@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import uuid
@@ -9,12 +10,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 
 from ...core.errors import ScanError
-from ..marks import is_zarr
-from ..record import read_record
+from ..marks import RECORD_FILE, is_zarr
+from ..record import ATTRIBUTE, read_record
 from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
 from .names import work_folder
 from .nxtomo_writer import NxtomoPartsWriter, NxtomoWriter
@@ -117,14 +119,23 @@ class Target:
         return self.work_folder / "earlier"
 
     def _earlier_parts(self) -> list[Path]:
-        try:
-            with h5py.File(self.path, "r") as file:
-                name = str((read_record(file.attrs) or {}).get("parts"))
-        except (OSError, ScanError):
-            return []
+        name = str((record_at(self.path) or {}).get("parts"))
         # Under another name this is a copy, and the original may still need the parts.
         is_own = re.fullmatch(rf"{re.escape(self.path.name)}\.parts-[0-9a-f]{{8}}", name)
         return [self.path.with_name(name)] if is_own else []
+
+
+def record_at(path: Path) -> dict[str, Any] | None:
+    """The record of an output of ours, even if some of its samples are lost; None for anything else."""
+    with suppress(OSError, ValueError, TypeError):
+        if is_zarr(path):
+            return read_record(json.loads((path / ZarrWriter.record_file).read_bytes()))
+        if path.is_dir():
+            return read_record({ATTRIBUTE: (path / RECORD_FILE).read_bytes()})
+        if path.is_file():
+            with h5py.File(path, "r") as file:
+                return read_record(file.attrs)
+    return None
 
 
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Path], *, is_folder: bool = False) -> None:

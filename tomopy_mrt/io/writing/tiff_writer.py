@@ -23,7 +23,7 @@ class TiffWriter(Writer):
     record_file = RECORD_FILE
 
     def _file(self, row: int) -> Path:
-        return self.unfinished / f"recon_{self.first_row + row:05d}.tiff"
+        return self.unfinished / f"recon_{self.row_offset + self.first_row + row:05d}.tiff"
 
     def write(self, start: int, block: NDArray[Any]) -> None:
         import tifffile

@@ -55,6 +55,7 @@ class Writer(ABC):
     first_row: int = 0
     dtype: str = "f4"
     spacing: tuple[float, float] | None = None
+    row_offset: int = 0  # The detector's number for the input's row 0.
 
     # Where the output is a folder: the names in it, and the one that holds the record.
     own_files: ClassVar[str | None] = None

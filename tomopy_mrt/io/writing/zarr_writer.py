@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ class ZarrWriter(Writer):
     @property
     def _separator(self) -> str:
         """Readers of OME-Zarr expect a folder for each index of a chunk."""
-        return "/" if self.voxel else "."
+        return "/" if self.slices else "."
 
     def create(self) -> None:
         _, height, width = self.shape
@@ -48,6 +49,9 @@ class ZarrWriter(Writer):
             self._array.mkdir(parents=True, exist_ok=True)
             for metadata in empty.iterdir():
                 metadata.replace(self._array / metadata.name)
+            # A run that version 0.2 began may have its slices under the other separator.
+            for chunk in list(self._array.glob("*.0.0")) if self.slices else ():
+                os.renames(chunk, self._array / chunk.name.replace(".", "/"))
 
     def write(self, start: int, block: NDArray[Any]) -> None:
         array = import_zarr().open_array(store=str(self._array), mode="r+")
@@ -75,9 +79,10 @@ class ZarrWriter(Writer):
             create = root.create_array if hasattr(root, "create_array") else root.create_dataset
             self.describe_in(root, create, description)
             root.attrs[ATTRIBUTE] = description.record
-            if self.voxel:
-                axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
-                level = {"path": DATA, "coordinateTransformations": [{"type": "scale", "scale": self.voxel}]}
+            if self.slices:
+                unit, scale = ({"unit": "micrometer"}, self.voxel) if self.voxel else ({}, [1.0] * 3)
+                axes = [{"name": name, "type": "space", **unit} for name in "zyx"]
+                level = {"path": DATA, "coordinateTransformations": [{"type": "scale", "scale": scale}]}
                 root.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
         return self.unfinished
 

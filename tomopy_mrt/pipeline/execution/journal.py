@@ -20,23 +20,26 @@ from numpy.typing import NDArray
 from ...core.errors import InputError, ScanError
 from ...io.reading.assembly import open_scan
 from ...io.reading.log import Log
+from ...io.stored_report import read_trusted
 from ...io.writing.disk import remove, whole_or_absent
 from ...io.writing.names import kept_blocks
-from ...io.writing.target import Target
+from ...io.writing.target import Target, record_at
 from ...io.writing.writer import Writer
 from ..display import Display
 
 _STATE, _LOCK, _CHECKSUM = "run.json", "lock", "checksum"
 _OWN_NAMES = re.compile(r"run\.json|lock|earlier|run-[0-9a-f]{8}|\..*\.draft")
+# Version 0.2 took a digest of 12 digits from a step's bytecode, which cannot be compared with ours of 16.
+_OLD_DIGEST, _DIGEST = (re.compile(rf"code: '[0-9a-f]{{{digits}}}'") for digits in (12, 16))
 _ENTRY = re.compile(r"done_(\d+)-(\d+)\.npz")
 
 
 class Journal:
     """Each run works in a folder of its own, so that stray workers of an abandoned one cannot touch it."""
 
-    def __init__(self, target: Target, state: dict[str, Any], loss: str = "") -> None:
-        """``loss`` says what became of an earlier run that was to be resumed."""
-        self._target, self._root, self._state, self._loss = target, target.work_folder, state, loss
+    def __init__(self, target: Target, state: dict[str, Any], warning: str = "") -> None:
+        """``warning`` is about an earlier run that was to be resumed."""
+        self._target, self._root, self._state, self._warning = target, target.work_folder, state, warning
         self.run: str = state["run"]
         self.folder = self._root / f"run-{self.run}"
         self.digest = _digest(state["identity"])
@@ -68,8 +71,8 @@ class Journal:
 
     def recover(self, writer: Writer, display: Display) -> list[range]:
         """Make ``writer`` ready, and return its intact blocks, ascending and without overlap."""
-        if self._loss:
-            display.warn(f"{self._loss}, so the run starts again")
+        if self._warning:
+            display.warn(self._warning)
         writer.create()
         other = self._target.other_writer(**vars(writer)) if self._target.other_writer else None
         stores = [writer]
@@ -100,8 +103,12 @@ class Journal:
 
     def refuse_changes(self, identity: dict[str, Any]) -> None:
         before = self._state["identity"]
-        for key, value in identity.items():
-            if before.get(key) != value:
+        if _OLD_DIGEST.search(steps := before.get("steps", "")):
+            self._warning = "an earlier release began this run, so changes in the steps' code go unnoticed"
+            before = before | {"steps": _OLD_DIGEST.sub("", steps)}
+            identity = identity | {"steps": _DIGEST.sub("", identity["steps"])}
+        for key in identity | before:
+            if before.get(key) != (value := identity.get(key)):
                 what = "the input" if key == "input" else f"{key} ({before.get(key)}, now {value})"
                 raise ScanError(
                     f"cannot resume: {what} has changed since {self._root} was begun; "
@@ -175,6 +182,8 @@ def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any]
         with suppress(InputError, KeyError), open_scan(target.path, log := Log()) as scan:
             rows = scan.proj.shape[1 if scan.theta.size else 0]
             if scan.record and rows == len(range(*scan.record["rows"])) and not log.doubts:
+                if "level_known" in scan.record:
+                    read_trusted(target.path)
                 record = scan.record
     if not record or record.get("run") != _digest(identity):
         return None
@@ -183,6 +192,11 @@ def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any]
             pass
         remove(root)
     return record
+
+
+def is_own_folder(target: Target, identity: dict[str, Any]) -> bool:
+    """Whether the output is a folder that this very run wrote, so that writing it again loses nothing."""
+    return target.path.is_dir() and (record_at(target.path) or {}).get("run") == _digest(identity)
 
 
 @contextmanager
@@ -229,6 +243,7 @@ def _take_over(target: Target, identity: dict[str, Any], resume: bool, overwrite
     loss = ""
     if resume and any(root.glob("run-*/done_*")):
         loss = f"the blocks in {root} are missing" if earlier else f"{root / _STATE} is damaged or missing"
+        loss += ", so the run starts again"
     for folder in (*root.glob("run-*"), root / "earlier"):
         remove(folder)
     journal = Journal(target, {"run": uuid.uuid4().hex[:8], "identity": identity, "decisions": {}}, loss)
