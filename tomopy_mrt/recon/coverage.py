@@ -53,6 +53,14 @@ class Coverage:
     def is_complete(self) -> bool:
         return len(self.directions) > 2 and bool(np.all(self.steps == self.gaps))
 
+    def wedges(self) -> str:
+        """The missing wedges in words, as in "from 345 to 360 degrees"; empty if there are none."""
+        missing = self.steps != self.gaps
+        starts = np.rad2deg(self.directions[missing] % self.period)
+        stops = starts + np.rad2deg(self.gaps[missing])
+        spans = [f"from {start:.4g} to {stop:.4g}" for start, stop in zip(starts, stops, strict=True)]
+        return f"{' and '.join(spans)} degrees" if spans else ""
+
     def shares(self) -> NDArray[np.float64]:
         """The arc that each projection stands for; repeats of a direction divide its arc evenly."""
         arcs = (self.steps + np.roll(self.steps, 1)) / 2
@@ -82,6 +90,12 @@ class Coverage:
         offsets = (targets - self.directions[0]) % self.period
         before = np.searchsorted(starts, offsets, side="right") - 1
         return before, (offsets - starts[before]) / self.gaps[before]
+
+
+def missing_wedge(theta: NDArray[np.float64]) -> str | None:
+    """A warning, if some directions were seen from neither side."""
+    wedges = Coverage.of(theta, np.pi).wedges()
+    return f"the wedge {wedges} is missing, which smears the edges that run that way" if wedges else None
 
 
 def _without_wedges(gaps: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -14,9 +14,9 @@ from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
 from ..core.stack import Stack
 from .backends.interface import Backend, Row
-from .coverage import TURN, Coverage
+from .coverage import Coverage
 from .options import ReconOptions
-from .stitching import missing_columns, stitch
+from .stitching import Opposites, missing_columns, stitch
 
 # What ASTRA's CPU projector does in about two seconds, in projections times voxels.
 _ASTRA_MOST_WORK = 3.5e8
@@ -67,8 +67,7 @@ class ReconPlan:
             raise InputError(f"there is nothing to reconstruct from {len(theta)} angles of {columns} columns")
         if options.backend == "auto":
             options, _ = choose_backend(replace(options, device="cpu"), len(theta), shape)
-        turn = Coverage.of(theta, TURN)
-        self._opposite = turn.interpolation(theta + np.pi) if turn.is_complete else None
+        self._opposite = Opposites.of(theta)
         shares = Coverage.of(theta, np.pi).shares().astype(np.float32)
         # Filling in takes up to seven copies of a sinogram, and stitching one more.
         row_bytes = 4 * len(theta) * columns * (7 if self._opposite is None else 8)

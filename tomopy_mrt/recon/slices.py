@@ -14,10 +14,11 @@ from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
 from ..core.stack import Stack
 from ..core.threads import thread_count
+from .axis.fit import opposite_pairs
 from .coverage import TURN, Coverage
 from .options import ReconOptions
 from .recon_plan import ReconPlan, choose_backend
-from .stitching import missing_columns
+from .stitching import Opposites, missing_columns
 
 
 def reconstruct(
@@ -39,8 +40,8 @@ def reconstruct(
 
     Angles may come in any order, cover any range and repeat: each is weighted by its share of the half
     turn. In a full turn, the side where the detector is short is completed from the opposite projections,
-    so a half-acquisition scan needs no stitching. Rays that were never measured count as zero, unless
-    ``pad`` is set, and no mask is applied.
+    so a half-acquisition scan needs no stitching; a wedge that it lacks is interpolated, with a warning.
+    Other rays that were never measured count as zero, unless ``pad`` is set, and no mask is applied.
 
     Parameters
     ----------
@@ -105,6 +106,8 @@ def reconstruct(
                 InputWarning,
                 stacklevel=2,
             )
+    if gap := half_acquisition_gap(geometry):
+        warnings.warn(gap, InputWarning, stacklevel=2)
 
     def compute(block: Stack, rows: range, threads: int = 1) -> NDArray[np.float32]:
         slices = np.empty((block.rows, *shape), np.float32)
@@ -120,12 +123,30 @@ def reconstruct(
 
 def half_acquisition_width(geometry: Geometry) -> int | None:
     """The pixels across the field of view of a full turn whose axis is far off the middle, else None."""
-    if geometry.centers is None or not (geometry.centers.size and geometry.theta.size):
+    missing = _unseen_columns(geometry)
+    return geometry.columns + missing if missing and Opposites.of(geometry.theta) else None
+
+
+def half_acquisition_gap(geometry: Geometry) -> str | None:
+    """A warning, if the axis is far off the middle and the scan goes beyond a half turn but not all round."""
+    if not _unseen_columns(geometry) or len(opposite_pairs(geometry.theta)) < len(geometry.theta) / 10:
         return None
+    if not (wedges := Coverage.of(geometry.theta, TURN).wedges()):
+        return None
+    if Opposites.of(geometry.theta) is None:
+        return f"the wedge {wedges} is missing, too much to stitch: a sample wider than the overlap is wrong"
+    return (
+        f"this half acquisition lacks the wedge {wedges}: what it would have shown is interpolated, which "
+        "smears the outer parts of a wide sample"
+    )
+
+
+def _unseen_columns(geometry: Geometry) -> int:
+    """What the detector lacks on its short side, if the axis is far off the middle; otherwise 0."""
+    if geometry.centers is None or not (geometry.centers.size and geometry.theta.size):
+        return 0
     missing = max(missing_columns(geometry.columns, center) for center in geometry.centers)
-    if missing > geometry.columns / 3 and Coverage.of(geometry.theta, TURN).is_complete:
-        return geometry.columns + missing
-    return None
+    return missing if missing > geometry.columns / 3 else 0
 
 
 def reconstruct_into(
