@@ -46,8 +46,10 @@ def test_missing_frame(store):
 @pytest.mark.parametrize(("array", "key", "count"), [("data", "7.1.0", 24), ("theta", "2", 3)])
 def test_missing_chunk(store, array, key, count):
     remove_chunks(store / "exchange" / array, key)
-    with pytest.warns(mrt.InputWarning, match=f"1 of the {count} chunks"):
+    with pytest.warns(mrt.InputWarning) as caught:
         mrt.read_scan(store).close()
+    assert f"1 of the {count} chunks" in str(caught[0].message)
+    assert ["last 4 angles" in str(other.message) for other in caught[1:]] == [True] * (array == "theta")
 
 
 def test_darks_of_zero_have_no_chunks(store, assert_reads):

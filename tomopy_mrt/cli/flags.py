@@ -37,6 +37,10 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "angle_entries": ("START:STOP", "use these entries of the list, counted from 0 and without STOP"),
         "angle_range": (("FIRST", "LAST"), "even steps in degrees, both ends included, in place of a list"),
         "sinogram_order": (None, "each stored image is a sinogram"),
+        "horizontal_axis": (
+            None,
+            "the axis runs along the rows: exchange the rows and columns of all frames",
+        ),
         "allow_gaps": (None, "go on although numbered TIFF files are missing"),
         "reader": ("NAME", "one of dxchange's facility readers, such as aps_32id"),
         "reader_options": ("KEY=VALUE", "for that reader: text, a number, a JSON list, or START:STOP"),
@@ -121,7 +125,7 @@ def add_command(commands: Any, name: str, purpose: str, usage: str = "SCAN") -> 
     parser = commands.add_parser(
         name, help=purpose, description=f"{purpose.capitalize()}.", usage=f"%(prog)s {usage} [options]"
     )
-    parser.add_argument("source", metavar="SCAN", help="HDF5, NeXus, Zarr, TIFF, .npy or a quoted pattern")
+    parser.add_argument("source", metavar="SCAN", help="HDF5, NeXus, Zarr, TIFF, NumPy or a quoted pattern")
     return parser
 
 

@@ -59,7 +59,11 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
         yield "angles", _angles(scan)
     if scan.pixel_size:
         yield "pixel size", f"{scan.pixel_size * 1e6:.6g} um"
-    yield "values", _values(scan.proj)
+    if scan.bit_depth:
+        yield "bit depth", f"{scan.bit_depth}, as the file states"
+    if scan.mask is not None:
+        yield "marked", f"{scan.mask.sum():,} pixels, as gaps or as bad"
+    yield "values", _values(scan.proj, scan.mask)
     chunks = f", in chunks of {'x'.join(map(str, scan.proj.chunks))}" if scan.proj.chunks else ""
     packing = "compressed" if scan.proj.compressed else "not compressed"
     yield "storage", f"{scan.proj.nbytes / 1e6:,.1f} MB when read, {packing}{chunks}"
@@ -70,26 +74,36 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
 def _flaws(scan: Scan) -> Iterator[tuple[str, str]]:
     """What a run would say of raw counts."""
     from ..core.errors import ScanError
-    from ..pipeline.contents import apparent_period, has_flats
+    from ..pipeline.contents import has_flats
+    from ..pipeline.raw_counts import sign_of_wrapping, with_true_sign
     from ..prep.beam import survey_beam
+    from ..prep.exposures import Exposures
+    from ..prep.fields import Fields
     from ..prep.inspection import inspect_scan
+    from ..prep.orientation import axis_flaws
 
-    proj = scan.proj
-    if scan.record or not has_flats(scan) or proj.dtype.kind == "c":
+    if scan.record or not has_flats(scan) or scan.proj.dtype.kind == "c":
         return
+    mask, flaws = scan.mask, list[str]()
+    scan = with_true_sign(scan, mask, flaws.append)
+    proj = scan.proj
     try:
-        beam = survey_beam(proj, scan.flat, scan.dark)
-        rows, flaws = beam.sample_rows, beam.flaws
+        beam = survey_beam(proj, scan.flat, scan.dark, None, mask, Exposures.stated(proj, scan.flat))
+        rows = beam.sample_rows
         height = proj.chunks[1] if proj.compressed and proj.chunks else 0
         decoded = proj.nbytes / proj.shape[1] * height * len({row // max(height, 1) for row in rows})
-        if period := apparent_period(scan, None, beam):
-            flaws = [f"the counts look wrapped at about {period:.0f}, so the frames cannot be judged"]
+        if sign := sign_of_wrapping(scan, mask, beam):
+            flaws += [f"{sign}, so the frames cannot be judged"]
         elif decoded > _MOST_DECODED_BYTES:
             yield "note", f"only a run inspects the projections, as that decodes {decoded / 1e9:.0f} GB"
+            flaws += beam.flaws
         else:
-            flaws = inspect_scan(beam, proj[:, rows].swapaxes(0, 1)).flaws
+            inspection = inspect_scan(beam, proj[:, rows].swapaxes(0, 1))
+            fields = Fields.of(scan, range(proj.shape[1]), None, inspection)
+            flaws += inspection.flaws
+            flaws += axis_flaws(proj, inspection.projections, lambda index: fields.projection(proj[index]))
     except ScanError as error:
-        flaws = [str(error)]
+        flaws += [str(error)]
     yield from (("warning", flaw) for flaw in flaws)
 
 
@@ -114,13 +128,14 @@ def _angles(scan: Scan) -> str:
     return f"{degrees[0]:.6g} to {degrees[-1]:.6g} degrees, in steps of {size}"
 
 
-def _values(frames: Frames) -> str:
+def _values(frames: Frames, mask: Any) -> str:
     import numpy as np
 
     chosen = np.unique(np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).astype(int))
     ends, invalid = [], 0
     for frame in chosen:
         image = np.abs(frames[frame]) if frames.dtype.kind == "c" else frames[frame]
+        image = image if mask is None else image[~mask]
         finite = image[np.isfinite(image)]
         invalid += image.size - finite.size
         ends += [finite.min(), finite.max()] if finite.size else []

@@ -45,6 +45,11 @@ def fill_invalid(tomo: Any, *, sinogram_order: bool = False, out: Any = None) ->
     return filled.array
 
 
+def is_flagged(counts: NDArray[Any]) -> NDArray[np.bool_]:
+    """No pixel counts to the top of 32 bits: the last two values are how a detector says -1 and -2."""
+    return counts >= 2**32 - 2 if counts.dtype == np.uint32 else np.zeros(counts.shape, bool)
+
+
 def fill_sinogram(sinogram: NDArray[Any], period: float = 0.0) -> int:
     """Fill the samples that are not finite, in place, and return their number.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,16 @@ class Frames(ABC):
     """A read-only (frames, rows, columns) array that reads only what is asked for.
 
     ``chunks`` is the shape of the pieces that it is stored in, or None. Where ``compressed`` is true, a
-    piece is decoded whole for any sample in it.
+    piece is decoded whole for any sample in it. ``pixel_mask`` and ``count_time`` are the bad pixels and
+    each frame's exposure in seconds, where the file states them.
     """
 
     ndim = 3
     chunks: tuple[int, ...] | None = None
     compressed = False
     closed = False
+    pixel_mask: NDArray[np.bool_] | None = None
+    count_time: NDArray[np.float64] | None = None
 
     def __init__(self, name: str, shape: tuple[int, int, int], dtype: DTypeLike) -> None:
         self.name = name
@@ -151,42 +155,103 @@ class ArrayFrames(Frames):
         return block
 
 
-class Selection(Frames):
+class Joined(Frames):
+    """Stacks one after another."""
+
+    def __init__(self, name: str, parts: Sequence[Frames]) -> None:
+        first = parts[0]
+        for part in parts:
+            if (part.shape[1:], part.dtype) != (first.shape[1:], first.dtype):
+                raise ScanError(f"{part!r} differ from {first!r}, so they are not one series")
+        self._parts, self._starts = parts, np.cumsum([0, *map(len, parts)])
+        super().__init__(name, (int(self._starts[-1]), *first.shape[1:]), first.dtype)
+        self.chunks, self.compressed = first.chunks, first.compressed
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        block, edges = self.allocate(frames, rows), np.searchsorted(frames, self._starts)
+        for part, start, (low, high) in zip(self._parts, self._starts, pairwise(edges), strict=False):
+            if high > low:
+                block[low:high] = part.read(frames[low:high] - start, rows)
+        return block
+
+
+class _View(Frames):
+    """Another stack, seen differently."""
+
+    def __init__(self, stack: Frames, shape: tuple[int, int, int] | None = None) -> None:
+        super().__init__(stack.name, shape or stack.shape, stack.dtype)
+        self._stack = stack
+        self.chunks, self.compressed = stack.chunks, stack.compressed
+        self.pixel_mask, self.count_time = stack.pixel_mask, stack.count_time
+
+
+class Selection(_View):
     """Some of the frames of a stack, in their order."""
 
     def __init__(self, stack: Frames, indices: Indices) -> None:
-        super().__init__(stack.name, (len(indices), *stack.shape[1:]), stack.dtype)
-        self._stack, self._indices = stack, indices
-        self.chunks, self.compressed = stack.chunks, stack.compressed
+        super().__init__(stack, (len(indices), *stack.shape[1:]))
+        self._indices = indices
+        self.count_time = None if stack.count_time is None else stack.count_time[indices]
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         return self._stack.read(self._indices[frames], rows)
 
 
-class Transposed(Frames):
+class Transposed(_View):
     """The projections of a stack that is stored as sinograms."""
 
     def __init__(self, sinograms: Frames) -> None:
         rows, angles, columns = sinograms.shape
-        super().__init__(sinograms.name, (angles, rows, columns), sinograms.dtype)
-        self._sinograms = sinograms
+        super().__init__(sinograms, (angles, rows, columns))
         if sinograms.chunks:
             self.chunks = (sinograms.chunks[1], sinograms.chunks[0], sinograms.chunks[2])
-        self.compressed = sinograms.compressed
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
-        return np.ascontiguousarray(self._sinograms.read(rows, frames).swapaxes(0, 1))
+        return np.ascontiguousarray(self._stack.read(rows, frames).swapaxes(0, 1))
 
 
-class Flipped(Frames):
+class Flipped(_View):
     """A stack with its rows, its columns or both in reverse order."""
 
     def __init__(self, stack: Frames, rows: bool, columns: bool) -> None:
-        super().__init__(stack.name, stack.shape, stack.dtype)
-        self._stack, self._steps = stack, (-1 if rows else 1, -1 if columns else 1)
-        self.chunks, self.compressed = stack.chunks, stack.compressed
+        super().__init__(stack)
+        down, across = self._steps = -1 if rows else 1, -1 if columns else 1
+        self.pixel_mask = None if stack.pixel_mask is None else stack.pixel_mask[::down, ::across]
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         down, across = self._steps
         stored = np.arange(self.shape[1])[::down][rows][::down]
         return np.ascontiguousarray(self._stack.read(frames, stored)[:, ::down, ::across])
+
+
+class Upright(_View):
+    """A stack with its rows and columns exchanged. Any row of it takes a whole stored frame to read."""
+
+    def __init__(self, stack: Frames) -> None:
+        count, rows, columns = stack.shape
+        super().__init__(stack, (count, columns, rows))
+        self.chunks, self.compressed = ((stack.chunks or (1,))[0], columns, rows), True
+        self.pixel_mask = None if stack.pixel_mask is None else stack.pixel_mask.T
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        block, (_, height, width) = self.allocate(frames, rows), self._stack.shape
+        # A piece is whole chunks: first as many rows as fit, then as many frames.
+        depth, band, _ = self._stack.chunks or (1, 1, 1)
+        lines = _BATCH_BYTES // (width * self.dtype.itemsize)
+        band = min(max(lines // (depth * band), 1) * band, height)
+        batch = max(lines // (depth * band), 1) * depth
+        for first, top in product(range(0, len(frames), batch), range(0, height, band)):
+            piece = self._stack.read(frames[first : first + batch], np.arange(top, min(top + band, height)))
+            block[first : first + batch, :, top : top + band] = piece[:, :, rows].swapaxes(1, 2)
+        return block
+
+
+class Unsigned(_View):
+    """The bits of a stack of signed integers, taken as unsigned."""
+
+    def __init__(self, stack: Frames) -> None:
+        super().__init__(stack)
+        self.dtype = np.dtype(f"u{stack.dtype.itemsize}")
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        return self._stack.read(frames, rows).view(self.dtype)

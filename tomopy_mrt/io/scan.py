@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.forking import cached_property
 from .frames import Frames
+from .marked_pixels import flagged_pixels, marked_pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Scan:
         Every file that the scan is read from. A Zarr store, or a facility's folder, counts as one.
     pixel_size
         The width of a pixel in metres, or None if the file does not state it with its units.
+    bit_depth
+        The bits of the detector's counter, or None if the file does not state them.
 
     Examples
     --------
@@ -64,6 +68,22 @@ class Scan:
     files: tuple[Path, ...] = field(repr=False)
     pixel_size: float | None
     _resources: ExitStack = field(repr=False)
+    bit_depth: int | None = None
+
+    @cached_property
+    def mask(self) -> NDArray[np.bool_] | None:
+        """True for the (rows, columns) that hold no counts, or None if all do. It serves as any ``mask=``.
+
+        They are the gaps and bad pixels that the file lists in its ``pixel_mask``, and those that never
+        leave the value with which a detector marks them. Ask for it before closing the scan.
+        """
+        marked = marked_pixels(self.proj, self.flat, self.bit_depth)
+        for frames in filter(None, (self.proj, self.flat, self.dark)):
+            if frames.pixel_mask is not None:
+                marked |= frames.pixel_mask
+            if frames is not self.proj:
+                marked |= flagged_pixels(frames)
+        return marked if marked.any() else None
 
     def close(self) -> None:
         """Close the files. Arrays that were already read stay valid."""

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ..core.arguments import positive_number
 from ..core.errors import InputError, InputWarning, ScanError
+from ..core.invalid import is_flagged
 from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
-from ..prep.beam import Beam, survey_beam
 from ..unfolding.calibration.threshold import estimate_threshold
 from .display import Display
 from .options.run_options import METHOD, RunOptions
@@ -41,8 +41,8 @@ class Content(Enum):
 _RECORDED = {record.FOLDED: Content.FOLDED, record.WRAPPED_COUNTS: Content.WRAPPED_COUNTS}
 
 
-def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> tuple[Content, Beam | None]:
-    """Settle what the scan holds, and refuse it if the command cannot take that. Raw counts have a beam."""
+def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
+    """Settle what the scan holds, and refuse it if the command cannot take that."""
     declared = _declared(options)
     content = (
         _recorded(options, scan, declared)
@@ -70,15 +70,7 @@ def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) ->
     ):
         if not apply and (idle := options.given(keywords)):
             raise InputError(f"`{idle[0]}` does not apply to {content.value}, which {options.source} holds")
-    return content, _beam_of(options, scan, mask, display) if content is Content.COUNTS else None
-
-
-def _beam_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Beam:
-    beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level)
-    if period := apparent_period(scan, mask, beam):
-        remedy = _if_folded(options, "if so, give `bits=`")
-        display.warn(f"the counts look wrapped at about {period:.0f}: {remedy}")
-    return beam
+    return content
 
 
 def has_flats(scan: Scan) -> bool:
@@ -86,11 +78,8 @@ def has_flats(scan: Scan) -> bool:
     return scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
 
 
-def apparent_period(scan: Scan, mask: Mask, beam: Beam) -> float | None:
-    """Where counts seem to have wrapped, if they do."""
-    values = glance(scan.proj, mask, beam.sample_rows)
-    threshold = _apparent_threshold(np.where(beam.lit_samples[:, None], values, np.float32(np.nan)))
-    return threshold and 2 * threshold
+def bits_advice(options: RunOptions, scan: Scan) -> str:
+    return _if_folded(options, f"if so, give `bits={scan.bit_depth or ''}`")
 
 
 def _if_folded(options: RunOptions, remedy: str) -> str:
@@ -104,7 +93,8 @@ def glance(frames: Frames, mask: Mask, rows: list[int] | None = None) -> NDArray
     chosen = np.unique(np.linspace(0, len(frames) - 1, _GLANCED_FRAMES).astype(int))
     rows = rows or sample_rows(frames.shape[1])
     with np.errstate(over="ignore"):
-        values = np.stack([frames[frame, rows].real for frame in chosen], axis=1).astype(np.float32)
+        stored = np.stack([frames[frame, rows].real for frame in chosen], axis=1)
+        values = np.where(is_flagged(stored), np.float32(np.nan), stored.astype(np.float32))
     return values if mask is None else np.where(mask[rows, None], np.float32(np.nan), values)
 
 
@@ -139,7 +129,7 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
     if options.command == "unfold":
         raise ScanError(
             f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
-            "line integrals, `bits=` for wrapped counts, or `phase=True`"
+            f"line integrals, `bits={scan.bit_depth or ''}` for wrapped counts, or `phase=True`"
         )
     if has_flats(scan) and options.flat_level is not None:
         wrapped = ", or add `bits=` if its counts wrapped" * (options.command not in _ORDINARY_ONLY)
@@ -147,10 +137,11 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
     if has_flats(scan) or options.flat_level is not None or scan.proj.dtype.kind == "c":
         return Content.COUNTS
     values = glance(scan.proj, mask)
-    if threshold := _apparent_threshold(values):
+    if threshold := apparent_threshold(values):
+        remedy = f"give `threshold=` (or `bits={scan.bit_depth or ''}`, or `phase=True`)"
         raise ScanError(
             f"{options.source} looks folded, with a threshold near {threshold:.3g}: "
-            f"{_if_folded(options, 'give `threshold=` (or `bits=`, or `phase=True`)')}; "
+            f"{_if_folded(options, remedy)}; "
             "pass `line_integrals=True` if it is not folded"
         )
     if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
@@ -163,7 +154,7 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
     return Content.LINE_INTEGRALS
 
 
-def _apparent_threshold(values: NDArray[np.float32]) -> float | None:
+def apparent_threshold(values: NDArray[np.float32]) -> float | None:
     with warnings.catch_warnings(), suppress(InputError):
         warnings.simplefilter("ignore", InputWarning)
         return estimate_threshold(values, sinogram_order=True)

@@ -28,7 +28,7 @@ from .execution.journal import Journal, is_own_folder, open_journal, published_r
 from .execution.local import run_here
 from .execution.work import Work, gather
 from .options.description import describe
-from .options.run_options import EXECUTION, KEYWORDS, RunOptions
+from .options.run_options import EXECUTION, KEYWORDS, LATER_KEYWORDS, RunOptions
 from .output import Output, lacks_air
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
@@ -81,9 +81,11 @@ class _Run:
         self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
         self.threads = self._blocks(source.rows).threads
         # Where a run goes on may have another device.
-        free = (*EXECUTION, "ncore", "device")
+        free: tuple[str, ...] = (*EXECUTION, "ncore", "device")
+        # An option that version 0.2 lacked counts only if it is given, so that its runs are still recognised.
+        free += tuple(key for key in LATER_KEYWORDS if not options.given([key]))
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
-        deciding["mask"] = source.mask
+        deciding["mask"] = source.given_mask
         deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
         self.identity = {
             "input": fingerprint(source),

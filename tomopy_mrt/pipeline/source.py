@@ -5,6 +5,7 @@ import stat
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,16 @@ from ..io.reading.log import Log
 from ..io.record import PHASE
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
+from ..prep.beam import Beam, survey_beam
+from ..prep.exposures import Exposures
 from ..recon.axis.line import Axis
-from .contents import content_of
+from .contents import Content, bits_advice, content_of
 from .display import Display
 from .options.run_options import READING, RunOptions
+from .raw_counts import sign_of_wrapping, with_true_sign
 from .scratch import ScratchCopy
+
+_BITS_THAT_ROLL_OVER = 8
 
 
 class Reader:
@@ -73,14 +79,18 @@ class Input:
         self.record = scan.record or {}
         # The detector's number for row 0, where a file of ours holds only some rows.
         self.row_offset: int = self.record.get("row_offset", 0) + self.record.get("rows", [0])[0]
-        self.reader = Reader(scan)
-        self.shape = self.reader.shape
+        angles, height, width = scan.proj.shape
+        self.shape = height, angles, width
         self.sinogram_bytes = 4 * self.shape[1] * self.shape[2]
         self.watch = Watch(self.files)
-        self.mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
-        if self.mask is not None and self.mask.mean() > 0.5:
-            display.warn(f"the mask marks {self.mask.mean():.0%} of the pixels as bad: non-zero means bad")
-        self.content, self.beam = content_of(options, scan, self.mask, display)
+        self.given_mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
+        if self.given_mask is not None and (share := self.given_mask.mean()) > 0.5:
+            display.warn(f"the mask marks {share:.0%} of the pixels as bad: non-zero means bad")
+        self.mask = self._all_bad_pixels()
+        self.content = content_of(options, scan, self.mask, display)
+        if self.content is Content.COUNTS:
+            self.scan = with_true_sign(scan, self.mask, display.warn)
+        self.reader, self.beam = Reader(self.scan), self._beam()
         self.is_phase = options.phase or self.record.get("content") == PHASE
         # The rows that decisions for the whole scan are drawn from.
         self.lit_rows: Sequence[int] = self.beam.bright_rows if self.beam else range(self.shape[0])
@@ -99,6 +109,45 @@ class Input:
                 f"`rows` must select some of the scan's rows, 0:{self.shape[0]} (without the end), "
                 f"not {self.rows.start}:{self.rows.stop}"
             )
+
+    def _all_bad_pixels(self) -> NDArray[np.bool_] | None:
+        """Those that the user names, and those that the detector marks."""
+        given, options = self.given_mask, self.options
+        # In integers that are no counts, the values that serve as marks are ordinary ones.
+        are_counts = not (
+            options.line_integrals or options.phase or (options.threshold and options.command != "fold")
+        )
+        scan = replace(self.scan, bit_depth=options.bits or self.scan.bit_depth)
+        marked = scan.mask if are_counts else scan.proj.pixel_mask
+        if marked is None:
+            return given
+        mask = marked if given is None else marked | given
+        if mask.all():
+            raise ScanError(
+                f"every pixel of {options.source} is marked as bad, by its pixel_mask or otherwise"
+            )
+        self.display.say(f"The detector marks {np.count_nonzero(marked)} pixels as gaps or as bad: not used.")
+        return mask
+
+    def _beam(self) -> Beam | None:
+        """Only raw counts have one."""
+        scan, options, display = self.scan, self.options, self.display
+        exposures = Exposures.stated(scan.proj, scan.flat)
+        if exposures and (self.content is Content.WRAPPED_COUNTS or options.counter_bits):
+            display.warn(
+                "wrapped counts are not corrected for the exposure, so the attenuation comes out wrong"
+            )
+            exposures = None
+        if self.content is not Content.COUNTS:
+            return None
+        beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level, self.mask, exposures)
+        if sign := sign_of_wrapping(scan, self.mask, beam):
+            display.warn(f"{sign}: {bits_advice(options, scan)}")
+        elif scan.bit_depth and scan.bit_depth <= _BITS_THAT_ROLL_OVER:
+            display.say(
+                f"The file states {scan.bit_depth} bits, which may roll over: {bits_advice(options, scan)}."
+            )
+        return beam
 
     def _skipped_projections(self) -> list[int]:
         """Those that the user names, and those that were left out in making a file of ours."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from ..core.errors import ScanError
 from ..core.stack import sample_rows
+from .exposures import Exposures
 from .profiles import Profiles, Values, leave_out, numbered, pixel_noise
 
 # Shares of the full beam.
@@ -32,7 +33,8 @@ class Beam:
     """``flats`` and ``darks`` mark the usable frames, and ``ceiling`` is where the flats saturate.
 
     A pixel whose flat exceeds its dark by no more than ``floor`` is unlit, as is all of an unlit row or
-    column. ``flat_samples`` and ``dark_sample`` are the ``sample_rows`` of each flat and of the mean dark.
+    column. ``flat_samples`` and ``dark_sample`` are the ``sample_rows`` of each flat and of the mean dark;
+    the flats are as if they had the usual projection's exposure. Pixels under ``mask`` count as unlit.
     """
 
     flats: NDArray[np.bool_]
@@ -46,6 +48,8 @@ class Beam:
     dark_sample: Values
     ceiling: float | None
     flaws: list[str]
+    mask: NDArray[np.bool_] | None = None
+    exposures: Exposures | None = None
 
     @property
     def open_beam(self) -> Values:
@@ -59,19 +63,29 @@ class Beam:
 
     def lit(self, rows: Any, beam: Values) -> NDArray[np.bool_]:
         """The lit pixels of some rows, given their flat less their dark."""
-        return (beam > self.floor) & self.lit_rows[rows, None] & self.lit_columns
+        lit = (beam > self.floor) & self.lit_rows[rows, None] & self.lit_columns
+        return lit if self.mask is None else lit & ~self.mask[rows]
 
 
-def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None) -> Beam:
+def survey_beam(
+    proj: Any,
+    flat: Any,
+    dark: Any,
+    flat_level: float | None = None,
+    mask: NDArray[np.bool_] | None = None,
+    exposures: Exposures | None = None,
+) -> Beam:
     """Read the flats and darks of raw counts, one at a time. Of ``proj`` only the shape is used."""
     frame = (1, *proj.shape[1:])
     if flat is None or flat_level is not None:
         flat = np.broadcast_to(np.float64(flat_level), frame)
+        exposures = exposures and replace(exposures, flats=np.ones(1))
+    times = exposures.flats[:, None] if exposures else np.ones((len(flat), 1))
     dark = np.broadcast_to(np.float32(0), frame) if dark is None else dark
-    flats, darks = Profiles.of(flat), Profiles.of(dark)
+    flats, darks = Profiles.of(flat, mask), Profiles.of(dark, mask)
     darkest = int(np.argmin(darks.levels))
     kept_darks, flaws, noise = _screen_darks(dark, darks, (flats.tiles - darks.tiles[darkest]).max())
-    tiles = flats.tiles - darks.tiles[kept_darks].mean(axis=0)
+    tiles = (flats.tiles - darks.tiles[kept_darks].mean(axis=0)) / times[:, None]
     levels = tiles.mean(axis=(1, 2))
     if not levels.max() > 0:
         raise ScanError(NO_BEAM)
@@ -84,18 +98,30 @@ def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None
     shaded = np.array([_has_shadow(each, reference) for each in tiles])
     flaws += leave_out("flat", kept, shaded, "a shadow, as of the sample, which the brightest flat lacks")
 
-    rows = np.median(flats.rows[kept], axis=0) - np.median(darks.rows[kept_darks], axis=0)
-    columns = np.median(flats.columns[kept], axis=0) - np.median(darks.columns[kept_darks], axis=0)
+    rows = np.median(((flats.rows - np.median(darks.rows[kept_darks], axis=0)) / times)[kept], axis=0)
+    columns = np.median(
+        ((flats.columns - np.median(darks.columns[kept_darks], axis=0)) / times)[kept], axis=0
+    )
     if min(rows.max(), columns.max()) <= 0:
         raise ScanError(NO_BEAM)
     full = _peak(rows) * _peak(columns) / levels[kept].mean()
     share = float(np.clip(2 * noise / full, _UNLIT, _UNLIT_IN_NOISE))
     lit_rows, lit_columns = rows > share * _peak(rows), _lit_columns(columns, share)
-    for noun, lit, effect in (("row", lit_rows, "left blank"), ("column", lit_columns, "not used")):
-        if not lit.all():
-            flaws.append(f"no beam reaches {numbered(noun, ~lit)}, as behind slits: {effect}")
+    gap_rows, gap_columns = (False if mask is None else mask.all(axis=axis) for axis in (1, 0))
+    for noun, unlit, effect in (
+        ("row", ~(lit_rows | gap_rows), "left blank"),
+        ("column", ~(lit_columns | gap_columns), "not used"),
+    ):
+        if unlit.any():
+            flaws.append(f"no beam reaches {numbered(noun, unlit)}, as behind slits: {effect}")
     bright = np.flatnonzero(rows >= _BRIGHT * _peak(rows)).tolist()
     samples = [bright[place] for place in sample_rows(len(bright))]
+    flat_samples = np.array(flat[:, samples], float)
+    dark_sample = np.mean(dark[:, samples][kept_darks], axis=0, dtype=float)
+    if exposures:
+        flat_samples = dark_sample + (flat_samples - dark_sample) / times[:, None]
+    if mask is not None:
+        flat_samples[:, mask[samples]] = dark_sample[mask[samples]] = 0
     return Beam(
         kept,
         kept_darks,
@@ -104,10 +130,12 @@ def survey_beam(proj: Any, flat: Any, dark: Any, flat_level: float | None = None
         share * full,
         bright,
         samples,
-        np.asarray(flat[:, samples], float),
-        np.mean(dark[:, samples][kept_darks], axis=0, dtype=float),
+        flat_samples,
+        dark_sample,
         ceiling,
         flaws,
+        mask,
+        exposures,
     )
 
 

@@ -76,11 +76,14 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
         np.hstack([bin_columns(part) - bin_columns(dark) for part, dark in zip(parts, darks, strict=True)])
         for parts in (raw, lit_parts(beam.flat_samples.swapaxes(0, 1)))
     )
+    times = beam.exposures.projections[:, None] if beam.exposures else np.ones((len(kept), 1))
+    counts /= times
     full = flat_counts[flats].mean(axis=0)
     if not -0.5 < counts.mean() / full.mean() < _NO_FLAT:
         raise ScanError(NO_BEAM)
     parts = zip(raw, darks, lit_parts(beam.open_beam), strict=True)
-    pixels = [(part[:: 1 + len(kept) // 32] - dark) / flat for part, dark, flat in parts]
+    some = slice(None, None, 1 + len(kept) // 32)
+    pixels = [(part[some] - dark) / times[some] / flat for part, dark, flat in parts]
     # The faintest pixels are the noisiest, and lie at the ends of a row as often as not.
     noise = 1.5 * max(map(pixel_noise, pixels)) * np.sqrt(len(full) / lit.sum())
     tiles = _Tiles(counts / full, float(noise))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.invalid import is_flagged
 from ..unfolding.quality.report import row_ranges
 
 Values = NDArray[np.float64]
@@ -27,12 +28,13 @@ class Profiles:
     share_at_top: Values
 
     @classmethod
-    def of(cls, frames: Any) -> Profiles:
-        """Read (frames, rows, columns) once, in whole chunks."""
+    def of(cls, frames: Any, mask: NDArray[np.bool_] | None = None) -> Profiles:
+        """Read (frames, rows, columns) once, in whole chunks. Pixels under ``mask`` play no part."""
+        shares = (1, 1, 1) if mask is None else tuple(np.where(part > 0, part, 1) for part in _means(~mask))
         batch = (getattr(frames, "chunks", None) or (1,))[0]
         batch = min(batch, max(2**25 // (frames.shape[1] * frames.shape[2]), 1))
         blocks = (frames[first : first + batch] for first in range(0, len(frames), batch))
-        parts = zip(*(_reduce(frame) for block in blocks for frame in block), strict=True)
+        parts = zip(*(_reduce(frame, mask, shares) for block in blocks for frame in block), strict=True)
         return cls(*(np.array(part, np.float64) for part in parts))
 
     @property
@@ -43,15 +45,20 @@ class Profiles:
         return np.where(self.top == ceiling, self.share_at_top, 0)
 
 
-def _reduce(frame: NDArray[Any]) -> tuple[Any, ...]:
-    frame = zero_invalid(frame)
+def _reduce(frame: NDArray[Any], mask: NDArray[np.bool_] | None, shares: tuple[Any, ...]) -> tuple[Any, ...]:
+    """``shares`` are those of each mean's pixels that are not masked."""
+    frame = zero_invalid(frame if mask is None else np.where(mask, 0, frame))
+    top = frame.max()
+    means = (mean / share for mean, share in zip(_means(frame), shares, strict=True))
+    return *means, top, np.count_nonzero(frame == top) / frame.size
+
+
+def _means(frame: NDArray[Any]) -> tuple[Values, Values, Values]:
     # Summed by hand, a band at a time: NumPy's reduceat is slow across rows.
     bands = np.array_split(frame, _bin_count(len(frame), _TILE_ROWS))
     means = np.stack([band.mean(axis=0, dtype=float) for band in bands])
     columns = np.average(means, axis=0, weights=[len(band) for band in bands])
-    top = frame.max()
-    share = np.count_nonzero(frame == top) / frame.size
-    return frame.mean(axis=1, dtype=float), columns, bin_columns(means), top, share
+    return frame.mean(axis=1, dtype=float), columns, bin_columns(means)
 
 
 def _bin_count(size: int, most: int) -> int:
@@ -65,6 +72,8 @@ def bin_columns(values: NDArray[Any]) -> Values:
 
 
 def zero_invalid(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype == np.uint32:
+        return np.where(is_flagged(values), 0, values)
     return np.where(np.isfinite(values), values, 0) if values.dtype.kind == "f" else values
 
 

@@ -70,7 +70,21 @@ def projection_angles(
         ) from None
     if count >= _FEWEST_TO_JUDGE and (span := np.rad2deg(np.ptp(theta))) < _NARROWEST_SCAN:
         log.doubt(f"the angles in {stored.origin} span only {span:.3g} degrees, and may be another quantity")
+    if zeros := _unwritten_zeros(values):
+        log.doubt(
+            f"the last {zeros} angles in {stored.origin} are 0, as if they were never written; give the real "
+            f"ones with `angles=` or `angle_range=`, or leave out the projections from {count - zeros} on"
+        )
     return theta
+
+
+def _unwritten_zeros(values: NDArray[np.float64]) -> int:
+    """How many zeros end the list after a jump. One or two may be a return to the start, as a check."""
+    written = np.trim_zeros(values, "b")
+    zeros, steps = len(values) - len(written), np.abs(np.diff(written))
+    repeats = np.unique(written, return_counts=True)[1]
+    is_jump = steps.any() and abs(written[-1]) > 3 * np.median(steps[steps > 0])
+    return zeros if is_jump and zeros > 2 * np.median(repeats) else 0
 
 
 def _select(

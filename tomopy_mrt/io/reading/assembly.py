@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, InputWarning, ScanError
-from ..frames import Flipped, Frames, Indices, Selection, Transposed
+from ...prep.exposures import Exposures
+from ..frames import Flipped, Frames, Indices, Selection, Transposed, Upright
 from ..record import SLICES
 from ..scan import Scan
 from . import signatures
+from .acquisition_facts import movement
 from .angles import projection_angles
 from .findings import DARK, FLAT, INVALID, PROJECTION, Findings
 from .log import Log
@@ -39,6 +41,7 @@ def read_scan(
     angle_entries: Sequence[int | None] | None = None,
     angle_range: Sequence[float] | None = None,
     sinogram_order: bool = False,
+    horizontal_axis: bool = False,
     allow_gaps: bool = False,
     reader: str | None = None,
     reader_options: Mapping[str, Any] | None = None,
@@ -49,7 +52,7 @@ def read_scan(
     ----------
     path
         A Data Exchange or NeXus file, a Zarr store, a folder of TIFF files, a pattern such as
-        ``"scan/proj_*.tif"``, a multi-page TIFF or a ``.npy`` file.
+        ``"scan/proj_*.tif"``, a multi-page TIFF, an EIGER's master file, or a ``.npy`` or ``.npz`` file.
     dataset
         The dataset that holds the frames, where the layout is unusual.
     flats, darks
@@ -68,6 +71,9 @@ def read_scan(
         ``(first, last)``: even steps, in degrees, with both ends included, in place of a list.
     sinogram_order
         Each stored image is a sinogram. The scan is still returned as (angles, rows, columns).
+    horizontal_axis
+        The rotation axis runs along the rows of the stored frames. They are returned with rows and columns
+        exchanged, so that each row is a sinogram.
     allow_gaps
         Go on although numbered TIFF files are missing. The others keep their own angles.
     reader
@@ -124,7 +130,7 @@ def open_scan(path: PathLike, log: Log | None = None, **keywords: Any) -> Scan:
         except (OSError, RuntimeError, KeyError) as error:  # h5py reports damage as any of these.
             raise ScanError(f"cannot read {name}: {error}") from error
         facts = found.format, tuple(log.notes), found.record, tuple(log.files), found.pixel_size
-        return Scan(proj, flat, dark, theta.copy(), *facts, log.resources.pop_all())
+        return Scan(proj, flat, dark, theta.copy(), *facts, log.resources.pop_all(), found.bit_depth)
 
 
 def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any, Any, NDArray[np.float64]]:
@@ -169,11 +175,20 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
     _doubt_blank_end(proj, log)
+    positions = {name: values[projections] for name, values in found.translations.items()}
+    if moves := movement(positions, found.pixel_size):
+        log.doubt(moves)
+    if exposures := Exposures.stated(proj, flat):
+        log.doubt(f"{exposures}; the commands correct plain counts for it, and read_scan does not")
     if any(found.flips):
         ways = " and ".join(compress(("top to bottom", "left to right"), found.flips))
         log.note(f"the detector is marked as flipped {ways}, so all frames are flipped back")
         proj = Flipped(proj, *found.flips)
         flat, dark = (field and Flipped(field, *found.flips) for field in (flat, dark))
+    if options.horizontal_axis:
+        log.note("the axis is horizontal, so the rows and columns of all frames are exchanged")
+        proj = Upright(proj)
+        flat, dark = (field and Upright(field) for field in (flat, dark))
     return proj, flat, dark, theta
 
 

@@ -58,14 +58,25 @@ def _turns(tree: Tree, detector: str) -> NDArray[np.bool_]:
     return flipped
 
 
+def metres(unit: str) -> float | None:
+    """The length of a unit, if it is one that we know."""
+    unit = unit.removesuffix("s").replace("meter", "m").replace("metre", "m")
+    return _METRES.get(_PREFIXES[unit[:-1]] + "m" if unit[:-1] in _PREFIXES and unit.endswith("m") else unit)
+
+
+def detector_groups(groups: list[str]) -> list[str]:
+    """Frames that lie outside the instrument, as an EIGER's do, belong to its usual detector."""
+    if any("/instrument/" in group for group in groups):
+        return groups
+    return [*groups, join("/", groups[0].split("/")[1], "instrument/detector")]
+
+
 def pixel_size(tree: Tree, groups: list[str]) -> float | None:
     """The width of a pixel in metres, at the sample if the file has both. A size without units is no use."""
     names = [join(group, "x_pixel_size") for group in [*(join(_entry(g), "sample") for g in groups), *groups]]
     for name in [*names, *(f"/measurement/instrument/{name}" for name in _EXCHANGE_SIZES)]:
         if tree.shape(name) in ((), (1,)) and np.dtype(tree.get(name).dtype).kind in "iuf":
             size = tree.numbers(name)
-            unit = (size.units or "").removesuffix("s").replace("meter", "m").replace("metre", "m")
-            unit = _PREFIXES[unit[:-1]] + "m" if unit[:-1] in _PREFIXES and unit.endswith("m") else unit
-            if unit in _METRES and 0 < size.values[0] < np.inf:
-                return float(size.values[0] * _METRES[unit])
+            if (unit := metres(size.units or "")) and 0 < size.values[0] < np.inf:
+                return float(size.values[0] * unit)
     return None

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..frames import Frames, Indices
 from .number_list import Numbers
@@ -27,5 +30,8 @@ class Findings:
     is_one_image: bool = False
     flips: tuple[bool, bool] = (False, False)  # Of the rows, and of the columns.
     pixel_size: float | None = None
+    bit_depth: int | None = None
+    # The sample's place for each frame, by the name of the motor.
+    translations: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     record: dict[str, Any] | None = None
     tree: Tree | None = None

@@ -9,16 +9,19 @@ import numpy as np
 
 from ...core.errors import ScanError
 from ..frames import ArrayFrames, Frames, Transposed
-from .detector_facts import flips, pixel_size
+from .acquisition_facts import bit_depth, count_time, pixel_mask, translations
+from .detector_facts import detector_groups, flips, pixel_size
 from .findings import Findings
+from .formats.npz import NpzTree
 from .number_list import Numbers
+from .numbered_parts import is_part, parts_in, read_frames
 from .read_options import Options
 from .tree import Tree, Unwritten
 from .words import names_rotation
 
 _KEY_NAMES = ("image_key", "image_key_control")
 _NOT_MEASURED = re.compile(
-    r"tilt(?!_?angle)|_(set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle"
+    r"tilt(?!_?angle)|_(end|set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle"
 )
 _SCALINGS = {"scale_factor": 1, "scaling_factor": 1, "add_offset": 0}
 _TOMOSCAN = "/process/acquisition"
@@ -26,17 +29,23 @@ _TOMOSCAN = "/process/acquisition"
 
 def read_tree(tree: Tree, options: Options) -> Findings:
     name = join("/", options.dataset) if options.dataset else find_frames(tree)
-    if options.dataset and tree.shape(name) is None:
+    if options.dataset and tree.shape(name) is None and not parts_in(tree, name):
         tree.check_link(name)
         raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
-    found = Findings(tree.format, tree.frames(name), record=tree.record(), tree=tree)
-    found.is_one_image = len(tree.dataset(name).shape) == 2
+    found = Findings(tree.format, read_frames(tree, name), record=tree.record(), tree=tree)
+    found.is_one_image = len(tree.shape(name) or ()) == 2
     _doubt_scaling(tree, name)
     found.sinogram_order = _is_sinogram_order(tree, name)
     is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
-    groups = [dirname(alias) for alias in ([name] if is_exchange else tree.aliases(name))]
-    found.flips, found.pixel_size = flips(tree, groups), pixel_size(tree, groups)
-    count = found.frames.shape[1 if found.sinogram_order or options.sinogram_order else 0]
+    groups = _homes(tree, name)
+    detectors = detector_groups(groups)
+    found.flips, found.pixel_size = flips(tree, groups), pixel_size(tree, detectors)
+    if tree.format == NpzTree.format and found.is_one_image and not options.sinogram_order:
+        tree.log.note("an array of two dimensions is taken as one sinogram, (angles, columns)")
+        found.sinogram_order = True
+    count = _describe(tree, detectors, found.frames, found.sinogram_order or options.sinogram_order)
+    found.bit_depth = bit_depth(tree, detectors)
+    found.translations = translations(tree, _same_entry(tree, name), count)
     if is_exchange:
         found.format = f"Data Exchange ({tree.format})"
         if options.image_key is None and _has(tree, keys := join(dirname(name), "image_key")):
@@ -52,6 +61,22 @@ def read_tree(tree: Tree, options: Options) -> Findings:
     if options.angles is None and options.angle_range is None:
         found.angles = _exchange_angles(tree, name) if is_exchange else _find_angles(tree, name, count)
     return found
+
+
+def _homes(tree: Tree, name: str) -> list[str]:
+    """The groups that hold the frames, or a link to them."""
+    if parts_in(tree, name):
+        return [name]
+    return [dirname(alias) for alias in ([name] if name.startswith("/exchange") else tree.aliases(name))]
+
+
+def _describe(tree: Tree, detectors: list[str], frames: Frames, are_sinograms: bool) -> int:
+    """Give the frames what the file says of them, and return the number of exposures."""
+    first, second, columns = frames.shape
+    count, rows = (second, first) if are_sinograms else (first, second)
+    frames.pixel_mask = pixel_mask(tree, detectors, (rows, columns))
+    frames.count_time = count_time(tree, detectors, count)
+    return count
 
 
 def _doubt_scaling(tree: Tree, name: str) -> None:
@@ -92,9 +117,13 @@ def find_frames(tree: Tree) -> str:
     keyed = [join(dirname(name), "data") for name in names if basename(name) in _KEY_NAMES]
     candidates = _distinct(tree, [name for name in keyed if name in stacks])
     if not candidates:
+        candidates = list(dict.fromkeys(dirname(name) for name in names if is_part(name)))
+    if not candidates:
         for name in [*keyed, *([] if stacks else (name for name in names if basename(name) == "data"))]:
             tree.check_link(name)
         fields = re.compile(r"(data_white|data_dark|flats?|darks?)$")
+        if not stacks and tree.format == NpzTree.format:
+            stacks = [name for name in names if len(tree.shape(name) or ()) == 2]
         candidates = _distinct(tree, [name for name in stacks if not fields.match(basename(name))])
     if len(candidates) != 1:
         amount = "several stacks" if candidates else "no stack"
@@ -115,8 +144,11 @@ def _is_sinogram_order(tree: Tree, name: str) -> bool:
 
 
 def field_frames(tree: Tree, name: str) -> Frames:
-    frames = tree.frames(name)
-    return Transposed(frames) if _is_sinogram_order(tree, name) else frames
+    frames, are_sinograms = read_frames(tree, name), _is_sinogram_order(tree, name)
+    # What a detector's group says is about its data, and not about a field that lies beside it.
+    if basename(name) == "data":
+        _describe(tree, detector_groups(_homes(tree, name)), frames, are_sinograms)
+    return Transposed(frames) if are_sinograms else frames
 
 
 def _field(tree: Tree, data: str, kind: str, names: tuple[str, ...], frames: Frames) -> Frames | None:
@@ -198,4 +230,6 @@ def _find_angles(tree: Tree, data: str, count: int) -> Numbers | None:
             if basename(name) == "rotation_angle" or not lists:
                 tree.check_link(name)
     fitting = [name for name in standard or lists if count in tree.dataset(name).shape]
+    # A goniometer lists its axes at rest too.
+    fitting = [name for name in fitting if len(fitting) == 1 or np.ptp(tree.numbers(name).values)] or fitting
     return _nearest(tree, data, fitting or standard or lists, "angles")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import glob
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from posixpath import join
 from typing import Any
@@ -18,8 +20,9 @@ from .findings import DARK, FLAT, Findings
 from .formats.facility import read_facility
 from .formats.hdf5 import Hdf5Tree
 from .formats.npy import NpyFrames, read_npy_list
+from .formats.npz import NpzTree, is_npz
 from .formats.tiff import TiffFrames
-from .formats.tiff_folder import field_files, only_scan_file, read_folder
+from .formats.tiff_folder import doubt_other_parts, field_files, only_scan_file, read_folder
 from .formats.zarr_store import ZarrTree
 from .layouts import field_frames, find_frames, read_tree
 from .log import Log
@@ -31,9 +34,9 @@ _SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "
 _REMEDIES = {
     **dict.fromkeys((".png", ".jpg", ".jpeg", ".bmp"), "save the picture's values as TIFF or .npy"),
     **dict.fromkeys((".zip", ".gz", ".tar", ".tgz"), "unpack it first"),
-    ".npz": "unzip it, and name the .npy file of the projections",
+    ".npz": "it is truncated or damaged, so copy it again",
 }
-_TREES = {"hdf5": Hdf5Tree, "zarr": ZarrTree}
+_TREES: dict[str, Callable[[Path, Log], Tree]] = {"hdf5": Hdf5Tree, "zarr": ZarrTree, "npz": NpzTree}
 
 
 def _path(name: str) -> Path:
@@ -47,7 +50,7 @@ def _kind(path: Path, log: Log) -> str:
         return "folder"
     with log.use(path).open("rb") as file:
         start = file.read(4)
-    return _SIGNATURES.get(start) or ("hdf5" if h5py.is_hdf5(path) else "other")
+    return _SIGNATURES.get(start) or ("hdf5" if h5py.is_hdf5(path) else "npz" if is_npz(path) else "other")
 
 
 def _unknown(path: Path) -> ScanError:
@@ -80,6 +83,7 @@ def read(name: str, options: Options, log: Log) -> Findings:
         return Findings("NumPy array", array, sinogram_order=array.is_one_image)
     if kind == "tiff":
         pages = TiffFrames(str(path), [path], log)
+        doubt_other_parts(path, pages, log)
         return Findings("TIFF file", pages, is_one_image=len(pages) == 1)
     fields = {"flats": options.flats, "darks": options.darks}
     named = {keyword: _path(field) for keyword, field in fields.items() if field is not None}
@@ -124,12 +128,11 @@ def read_field(name: str, keyword: str, own: Tree | None, log: Log) -> Frames:
 
 def _field_of_file(tree: Tree, keyword: str) -> Frames:
     """A file of flats keeps them where flats belong, or else as its only frames."""
-    name = "/exchange/data_white" if keyword == "flats" else "/exchange/data_dark"
-    try:
-        if tree.shape(name) is not None and (field := field_frames(tree, name))[0].any():
-            return field
-    except Unwritten:
-        pass
+    usual = "/exchange/data_white" if keyword == "flats" else "/exchange/data_dark"
+    for name in (usual, f"/{keyword}", f"/{keyword[:-1]}"):
+        with suppress(Unwritten):
+            if len(tree.shape(name) or ()) > 1 and (field := field_frames(tree, name))[0].any():
+                return field
     if any(name.endswith("/image_key") for name in tree.walk()):
         found = read_tree(tree, Options(angle_range=(0, 1)))
         if found.keys is not None and np.ptp(found.keys.values) > 0:

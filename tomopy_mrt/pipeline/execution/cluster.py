@@ -90,6 +90,7 @@ class _Task:
     def __init__(self, work: Work, source: Input, rows: range) -> None:
         self.work, self.rows, self.version = work, rows, __version__
         self.path, self.reading, self.copy = source.path, source.options.some(READING), source.reader.copy
+        self.dtype = source.reader.dtype  # Unsigned, where the file's sign is false.
 
     def run(self) -> tuple[range, Findings]:
         if self.version != __version__:
@@ -101,6 +102,6 @@ class _Task:
         stored = self.copy.read(span) if self.copy else None
         if stored is None:
             with open_scan(self.path, **self.reading) as scan:
-                stored = Reader(scan).read(span)
+                stored = Reader(scan).read(span).view(self.dtype)
         self.work.store(self.rows, finished := self.work.compute(self.rows, stored))
         return self.rows, brief(finished[1])

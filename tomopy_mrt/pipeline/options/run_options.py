@@ -13,7 +13,7 @@ from . import values
 
 READING = (
     *("dataset", "flats", "darks", "image_key", "angles", "angle_units", "angle_column", "angle_entries"),
-    *("angle_range", "sinogram_order", "allow_gaps", "reader", "reader_options"),
+    *("angle_range", "sinogram_order", "horizontal_axis", "allow_gaps", "reader", "reader_options"),
 )
 INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
@@ -41,6 +41,8 @@ KEYWORDS = {
     "unfold": (*INPUT, *UNFOLDING, "transmission", "pixel_size", "steps", *EXECUTION),
     "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
 }
+# Those that came after version 0.2.
+LATER_KEYWORDS = ("horizontal_axis",)
 # At most one of each group may be given.
 _RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
 # One of a group replaces those of its others that a file or the shared defaults give.
@@ -71,6 +73,7 @@ class RunOptions:
     angle_entries: tuple[int | None, int | None] | None = _option(values.span)
     angle_range: tuple[float, float] | None = _option(values.number_pair)
     sinogram_order: bool = _option(values.switch, False)
+    horizontal_axis: bool = _option(values.switch, False)
     allow_gaps: bool = _option(values.switch, False)
     reader: str | None = _option(values.text)
     reader_options: dict[str, Any] | None = _option(values.table)

@@ -11,6 +11,7 @@ from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
 from ...prep.inspection import inspect_scan
+from ...prep.orientation import axis_flaws
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
 from ..blocks import Footprint
@@ -65,6 +66,11 @@ class AsStored(FirstStage):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
+        if not setup.source.record:
+            stack = self.stack_of(setup.source.reader, range(setup.source.shape[0]))
+            usable = np.isin(np.arange(stack.shape[1]), stack.kept)
+            for flaw in axis_flaws(setup.source.scan.proj, usable, stack.projection):
+                setup.source.display.warn(flaw)
         if self.report:
             keys = ("threshold", "method", "air", "bits", "flat_level")
             setup.facts |= {key: setup.source.record.get(key) for key in keys}
@@ -90,11 +96,14 @@ class Normalize(FirstStage):
         source, beam = setup.source, setup.source.beam
         assert beam is not None
         inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
-        for flaw in inspection.flaws:
-            source.display.warn(flaw)
-        self.flats = inspection.flats
-        setup.facts["flaws"] = inspection.flaws or None
+        self.flats, proj = inspection.flats, source.scan.proj
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
+        flaws = inspection.flaws + axis_flaws(
+            proj, inspection.projections, lambda index: self.fields.projection(proj[index])
+        )
+        for flaw in flaws:
+            source.display.warn(flaw)
+        setup.facts["flaws"] = flaws or None
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = self.fields.select(rows).line_integrals(block.data, ncore)

@@ -85,18 +85,22 @@ class WrapCounts(Normalize):
         assert source.beam is not None
         rows = slice(source.rows.start, source.rows.stop)
         dark = self.fields.dark[rows]
-        counter.check_dark(dark)
+        marked = np.zeros(dark.shape, bool) if self.mask is None else self.mask[rows]
+        counter.check_dark(np.where(marked, 0, dark))
         flats = _Frames(
-            scan.flat, np.flatnonzero(self.flats), rows, lambda frame: counter.record(frame, dark)
+            scan.flat,
+            np.flatnonzero(self.flats),
+            rows,
+            lambda frame: _with_marks(counter.record(frame, dark), marked),
         )
         setup.frames = {"flat": flats}
         if scan.dark is not None:
             setup.frames["dark"] = _Frames(scan.dark, np.flatnonzero(source.beam.darks), rows, np.asarray)
         # An unlit pixel is as dark in the flat, and counts towards its mean.
         level = float(
-            counter.exposed(
-                np.where(np.isnan(self.fields.flat[rows]), dark, self.fields.flat[rows]), dark
-            ).mean()
+            counter.exposed(np.where(np.isnan(self.fields.flat[rows]), dark, self.fields.flat[rows]), dark)[
+                ~marked
+            ].mean()
         )
         spans = [range(row, row + 1) for row in source.sample_rows]
         lines = [
@@ -114,7 +118,15 @@ class WrapCounts(Normalize):
         wrapped = map_threads(
             lambda place: self.counter.record(block.data[place], dark[place]), range(len(rows)), ncore
         )
-        return Block(rows, np.stack(wrapped))
+        mask = self.mask_of(rows)
+        return Block(
+            rows, np.stack(wrapped) if mask is None else _with_marks(np.stack(wrapped), mask[:, None])
+        )
+
+
+def _with_marks(counts: NDArray[Any], marked: NDArray[np.bool_]) -> NDArray[Any]:
+    """Gaps and bad pixels stay marked, as a detector marks them."""
+    return np.where(marked, counts.dtype.type(np.iinfo(counts.dtype).max), counts)
 
 
 @dataclass(frozen=True)

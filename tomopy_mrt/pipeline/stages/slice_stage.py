@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from ...core.errors import BackendError
 from ...core.geometry import Geometry
+from ...core.invalid import fill_sinogram
 from ...core.stack import Stack, sample_rows
 from ...core.threads import map_threads
 from ...io.record import SLICES
 from ...prep.voxels import outside_view, per_centimetre
+from ...recon.consistency import CONTRADICTIONS, agreed_contradiction, contradictions
+from ...recon.coverage import missing_wedge
 from ...recon.options import ReconOptions
 from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
-from ...recon.slices import half_acquisition_width
+from ...recon.slices import half_acquisition_gap, half_acquisition_width
 from ..blocks import Footprint
 from ..display import Display
 from ..options.run_options import SLICING
@@ -24,11 +27,14 @@ from ..source import Input
 from .axis_choice import choose_axis
 from .stage import Block, Findings, Product, Setup, Stage
 
-_CHECKED_ROWS = 3
+_CHECKED_ROWS, _COMPARED_ROWS = 3, 9
 
 
 class Reconstruct(Stage):
-    """``checked`` are the rows that an independent back end reconstructs too."""
+    """``checked`` are the rows that an independent back end reconstructs too.
+
+    The ``compared`` rows are held against the angles.
+    """
 
     def __init__(self, source: Input) -> None:
         options, rows, columns = source.options, source.rows, source.shape[2]
@@ -39,6 +45,7 @@ class Reconstruct(Stage):
         self.theta, self.drops = source.geometry.theta[self.kept], bool(len(source.skipped))
         count = len(rows) if options.cross_check == "all" else _CHECKED_ROWS * bool(options.cross_check)
         self.checked = {rows[place] for place in sample_rows(len(rows), count)}
+        self.compared = {rows[place] for place in sample_rows(len(rows), _COMPARED_ROWS)}
         if not options.scheduler:
             choose_backend(self.asked, len(self.theta), self.shape)  # A missing device fails before any work.
         self.plan = ReconPlan(self.theta, columns, self.shape, self.asked)
@@ -65,6 +72,8 @@ class Reconstruct(Stage):
         side = math.ceil((half_acquisition_width(self.geometry) or 0) / options.voxel_size)
         if options.grid_size is None and side > columns:
             display.warn(f"this is a half-acquisition scan: `grid_size={side}` shows all that it sees")
+        if wedge := half_acquisition_gap(self.geometry) or missing_wedge(self.theta):
+            display.warn(wedge)
         display.say(f"Reconstructing with {_runner(options.backend, options.device)}, because {reason}.")
         setup.facts |= asdict(options) | source.axis_facts(axis)
         setup.facts |= {"backend_reason": reason, "grid_size": self.shape[0], "circle": self.circle}
@@ -95,6 +104,11 @@ class Reconstruct(Stage):
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = block.data[:, self.kept] if self.drops else block.data
+        found = block.findings["contradictions"] = np.full((len(rows), len(CONTRADICTIONS)), np.nan)
+        for place, row in enumerate(rows):
+            # Wrong folds are no fault of the angles, and the report tells of them.
+            if row in self.compared and (not block.verdicts or block.verdicts[place].trusted):
+                found[place] = self._contradictions(lines[place], row)
         slices = self._slices(self.plan, lines, list(rows), ncore)
         if self.checked:
             block.findings["cross_check"] = squares = np.zeros((len(rows), 2))
@@ -115,6 +129,10 @@ class Reconstruct(Stage):
         map_threads(finish, range(len(rows)), ncore)
         return replace(block, data=slices)
 
+    def _contradictions(self, line: NDArray[np.float32], row: int) -> Any:
+        fill_sinogram(line := line.copy())
+        return contradictions(line, self.theta, self.geometry.center(row)) or np.nan
+
     def _slices(
         self, plan: ReconPlan, lines: NDArray[Any], rows: list[int], ncore: int
     ) -> NDArray[np.float32]:
@@ -129,15 +147,20 @@ class Reconstruct(Stage):
         return outside_view(self.shape, self.asked.voxel_size, self.theta, columns, center)
 
     def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
+        # Blocks that an earlier release finished have none.
+        found = findings.get("contradictions", np.empty((0, 1)))
+        facts: dict[str, Any] = {"contradiction": agreed_contradiction(found[np.isfinite(found[:, 0])] == 1)}
+        if facts["contradiction"]:
+            display.warn(facts["contradiction"])
         if not self.checked:
-            return {}
+            return facts
         apart, whole = findings["cross_check"].sum(axis=0)
         difference, other = math.sqrt(apart / (whole or 1)), self.other.backend.options.backend
         display.say(
             f"This and the {other} back end differ by {difference:.2%} (relative RMS inside the circle, "
             f"in {len(self.checked)} of the {len(findings['cross_check'])} rows)."
         )
-        return {
+        return facts | {
             "cross_check": difference,
             "cross_check_backend": other,
             "cross_check_rows": len(self.checked),

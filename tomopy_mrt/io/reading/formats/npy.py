@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from io import RawIOBase
 from pathlib import Path
 from tokenize import TokenError
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -19,7 +18,7 @@ from ..log import Log
 from ..number_list import Numbers
 
 
-def read_rows(file: RawIOBase, offset: int, dtype: np.dtype, rows: Indices, out: NDArray[Any]) -> None:
+def read_rows(file: Any, offset: int, dtype: np.dtype, rows: Indices, out: NDArray[Any]) -> None:
     """Fill ``out`` with rows of the uncompressed image that starts at ``offset``."""
     for place in runs(rows):
         file.seek(offset + int(rows[place.start]) * out.shape[1] * dtype.itemsize)
@@ -33,17 +32,23 @@ def read_rows(file: RawIOBase, offset: int, dtype: np.dtype, rows: Indices, out:
             out[place] = stored
 
 
+def read_header(file: IO[bytes], label: object) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    """The shape, whether it is in Fortran's order, the type, and where the values begin."""
+    try:
+        is_first = npy_format.read_magic(file) == (1, 0)
+        read = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
+        shape, fortran_order, dtype = read(file)
+    except (ValueError, SyntaxError, TokenError) as error:
+        raise ScanError(f"the header of {label} is damaged: {error}") from error
+    return shape, fortran_order, dtype, file.tell()
+
+
 def _header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
     with path.open("rb") as file:
-        try:
-            is_first = npy_format.read_magic(file) == (1, 0)
-            read = npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
-            shape, fortran_order, dtype = read(file)
-        except (ValueError, SyntaxError, TokenError) as error:
-            raise ScanError(f"the header of {path} is damaged: {error}") from error
-        if dtype.hasobject:
-            raise ScanError(f"{path} holds pickled objects, which are never loaded; save a plain array")
-        return shape, fortran_order, dtype, file.tell()
+        header = read_header(file, path)
+    if header[2].hasobject:
+        raise ScanError(f"{path} holds pickled objects, which are never loaded; save a plain array")
+    return header
 
 
 def _check_length(path: Path, needed: int) -> None:

@@ -20,6 +20,7 @@ from ...frames import Frames, Indices, stack_shape
 from ..library_logs import captured_logs
 from ..log import Log
 from .npy import read_rows
+from .ome_series import named_files, series_pages
 
 _LOGGERS = ("tifffile", "tifffile.tifffile")
 _WHITE_IS_ZERO, _PALETTE = 0, 3
@@ -38,7 +39,8 @@ class _Image(NamedTuple):
 class TiffFrames(Frames):
     def __init__(self, name: str, paths: Sequence[Path], log: Log) -> None:
         with captured_logs(*_LOGGERS):
-            self._images = [image for path in paths for image in _images(log.use(path), log)]
+            self._images = _whole_series(paths, log)
+        self.files = list(dict.fromkeys(image.path for image in self._images))
         usual = _usual_image(self._images)
         super().__init__(name, stack_shape(name, (len(self._images), *usual.shape), usual.dtype), usual.dtype)
         if any(image.offset is None for image in self._images):
@@ -57,6 +59,33 @@ class TiffFrames(Frames):
                     for image, out in images:
                         out[...] = _decode(tiff, image)[rows]
         return block
+
+
+def page_count(path: Path, log: Log) -> int:
+    with captured_logs(*_LOGGERS):
+        return len(_images(path, log))
+
+
+def _whole_series(paths: Sequence[Path], log: Log) -> list[_Image]:
+    """The images of ``paths``, or of the OME series that they begin, in the order that its header gives."""
+    images = [image for path in paths for image in _images(log.use(path), log)]
+    named = named_files(paths[0])
+    missing = sorted(path for path in named if not path.exists())
+    # Files that were all renamed are still all there.
+    if missing and len(named) > len(paths):
+        raise ScanError(f"{paths[0]} is part of an OME series that goes on in {missing[0]}, which is missing")
+    pages = series_pages(paths[0]) if named and not missing else []
+    files = {file for file, _ in pages}
+    if len(files) < 2 or not files >= set(paths):
+        return images
+    if others := sorted(files - set(paths)):
+        if len(paths) > 1:
+            log.doubt(f"the OME series of {paths[0]} goes on in {others[0].name}, which is not read")
+            return images
+        log.note(f"the OME series of {paths[0].name} is read from all of its {len(files)} files")
+        images += [image for path in others for image in _images(log.use(path), log)]
+    places = {page: place for place, page in enumerate(pages)}
+    return sorted(images, key=lambda image: places.get((image.path, image.page), len(pages)))
 
 
 def _decode(tiff: Any, image: _Image) -> NDArray[Any]:

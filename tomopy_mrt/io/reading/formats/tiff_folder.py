@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +21,11 @@ from ..read_options import Options
 from ..words import names_angles, words
 from .roles import classify, in_strange_folder, is_copy, role_words
 from .series import Series, group
-from .tiff import TiffFrames
+from .tiff import TiffFrames, page_count
 
 _SUFFIXES = (".tif", ".tiff")
+# What a camera's program adds to the name of a stack for each further part: _1, @0001, _X2, -file002, (2).
+_PART = r"(?:[-_@. ]+|[-_ ]*(x|file|part|\())0*([12])\)?"
 _LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".npy")
 
 
@@ -34,8 +39,12 @@ def read_folder(
     files = [file for folder in folders for file in _tiff_files(folder)]
     home = path if path.is_dir() else path.parent
     kinds = classify(group(file for file in files if not taken or file.resolve() not in taken), home)
-    series = _choose_projections(kinds["projections"], path, log)
+    firsts = _first_parts(kinds["projections"], log)
+    rest = [one for one in kinds["projections"] if one.files[0] not in firsts.values()]
+    series = _choose_projections(rest, path, log)
     ordered, places = series.in_order(options.allow_gaps)
+    if first := firsts.get(series.files[0]):
+        ordered, places = [first, *ordered], [0, *(place + 1 for place in places)]
     frames = TiffFrames(series.pattern, ordered, log)
     found = Findings("TIFF folder", frames, is_one_image=len(frames) == 1, record=_record(home, log))
     log.note(f"{len(ordered)} files are read, from {ordered[0].name} to {ordered[-1].name}")
@@ -77,11 +86,41 @@ def read_folder(
     return found, _angle_file({home, series.folder}) if wants_angles else None
 
 
+def _first_parts(series: list[Series], log: Log) -> dict[Path, Path]:
+    """For the first file of each series that continues a stack without a number, that stack's file."""
+    found: dict[Path, Path] = {}
+    singles = [one.files[0] for one in series if len(one.files) == 1]
+    for first, later in product(singles, series):
+        stem, second = (file.stem.casefold().removesuffix(".ome") for file in (first, later.files[0]))
+        part = second.startswith(stem) and re.fullmatch(_PART, second.removeprefix(stem))
+        if not part or later.folder != first.parent:
+            continue
+        # Only the last part is short. A whole copy beside single frames, or a preview, is no part.
+        full, following = page_count(first, log), page_count(later.files[0], log)
+        if full > 1 and following <= full and (following > 1 or len(later.files) == 1):
+            if part[2] == "2" and not part[1]:
+                log.doubt(f"{later.files[0].name} is taken to follow {first.name}; is a part 1 missing?")
+            found[later.files[0]] = first
+    return found
+
+
+def doubt_other_parts(path: Path, pages: TiffFrames, log: Log) -> None:
+    """One file was named, but those beside it may hold more of its stack."""
+    stem = path.stem.casefold().removesuffix(".ome")
+    if len(pages.files) > 1 or len(pages) == 1:
+        return
+    beside = group(file for file in _tiff_files(path.parent) if file.stem.casefold().startswith(stem))
+    with suppress(ScanError):  # A damaged neighbour is no fault of this file.
+        if following := [second for second, first in _first_parts(beside, Log()).items() if first == path]:
+            log.doubt(f"{path.name} seems to go on in {following[0].name}; name the folder to read all parts")
+
+
 def only_scan_file(folder: Path) -> Path | None:
-    """The one HDF5 file of a folder without TIFF files. A NeXus file outranks the parts that it links to."""
+    """The one HDF5 file of a folder without TIFF files. A NeXus or master file outranks its parts."""
     if not any(map(_tiff_files, (folder, *_subfolders(folder)))):
         for suffixes in ((".nxs", ".nx"), (".h5", ".hdf5", ".hdf")):
             if files := [file for file in _visible(folder) if file.suffix.lower() in suffixes]:
+                files = [file for file in files if file.stem.endswith("_master")] or files
                 return files[0] if len(files) == 1 and files[0].is_file() else None
     return None
 

@@ -1,0 +1,53 @@
+"""Raw counts that are not what they seem: stored with a sign, or wrapped."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..io.frames import Frames, Unsigned
+from ..io.scan import Scan
+from ..prep.beam import Beam
+from .contents import Mask, apparent_threshold, glance
+
+# Shares of a type's range: further below zero than noise goes, and as good as at the counter's top.
+_FAR_BELOW_ZERO, _NEAR_TOP = 1 / 64, 0.95
+
+
+def with_true_sign(scan: Scan, mask: Mask, warn: Callable[[str], None]) -> Scan:
+    """Counts that were unsigned, and came out negative in a signed type, are made unsigned again."""
+    dtype = scan.proj.dtype
+    if dtype.kind != "i" or dtype.itemsize > 2:
+        return scan
+    period = 2 ** (8 * dtype.itemsize)
+    least = -_FAR_BELOW_ZERO * period
+    # Where the darks lie far below zero too, the whole scale was shifted, and subtracting them undoes that.
+    if scan.dark is not None and np.nanmedian(glance(scan.dark, None)) < least:
+        return scan
+    lit = [frames for frames in (scan.proj, scan.flat) if frames is not None and frames.dtype == dtype]
+    signed = np.concatenate([glance(frames, mask) for frames in lit], axis=1)
+    roughness = [np.nansum(np.abs(np.diff(values)), dtype=float) for values in (signed % period, signed)]
+    if not np.any(signed < least) or roughness[0] > roughness[1]:
+        return scan
+
+    def unsigned(frames: Frames | None) -> Frames | None:
+        return Unsigned(frames) if frames is not None and frames.dtype == dtype else frames
+
+    warn(
+        f"the counts are stored as {dtype}, in which those from {period // 2} up are negative: they are read "
+        "as unsigned"
+    )
+    return replace(scan, proj=Unsigned(scan.proj), flat=unsigned(scan.flat), dark=unsigned(scan.dark))
+
+
+def sign_of_wrapping(scan: Scan, mask: Mask, beam: Beam) -> str | None:
+    """Why the counts seem to have wrapped, if they do."""
+    values = np.where(
+        beam.lit_samples[:, None], glance(scan.proj, mask, beam.sample_rows), np.float32(np.nan)
+    )
+    if threshold := apparent_threshold(values):
+        return f"the counts look wrapped at about {2 * threshold:.0f}"
+    top = 2 ** (scan.bit_depth or np.inf) - 1
+    if np.any((values >= _NEAR_TOP * top) & (values < top)):
+        return f"the counts reach the top of the file's {scan.bit_depth} bits, and may have wrapped"
+    return None

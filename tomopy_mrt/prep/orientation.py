@@ -1,0 +1,51 @@
+"""Telling a horizontal rotation axis from a vertical one.
+
+Turning moves matter only across the axis, so the sums along that direction stay the same at every angle.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FRAMES, _TILES, _MOST_DECODED_BYTES = 9, 16, 2**31
+# The rows' sums vary this many times as much as the columns', in variance, and by this share of the contrast.
+_LOPSIDED, _VISIBLE = 10, 0.01
+# A beam that drifts up and down changes whole rows alike, and by no more than this line integral.
+_WHOLE_ROWS, _DRIFT = 0.7, 0.05
+
+_HORIZONTAL = (
+    "the sample moves up and down as it turns, and not sideways, so the axis seems to be horizontal and the "
+    "rows are no sinograms: if so, pass `horizontal_axis=True`"
+)
+
+
+def axis_flaws(
+    proj: Any, usable: NDArray[np.bool_], line_integrals: Callable[[int], NDArray[Any]]
+) -> list[str]:
+    """From a few of the ``usable`` projections. ``line_integrals`` gives one as (rows, columns)."""
+    depth = proj.chunks[0] if proj.compressed and proj.chunks else 1
+    indices = np.flatnonzero(usable)
+    is_slow = _FRAMES * depth * proj.nbytes / len(proj) > _MOST_DECODED_BYTES
+    if min(proj.shape[1:]) < _TILES or len(indices) < _FRAMES or is_slow:
+        return []
+    # Steps that share no factor with a turn, so that the views differ however many turns there are.
+    chosen = indices[np.sort(np.arange(_FRAMES) * 0.618 % 1 * len(indices)).astype(int)]
+    tiles = np.array([_tiles(line_integrals(index)) for index in chosen.tolist()])
+    changes = tiles - tiles.mean(axis=0)
+    changes -= changes.mean(axis=(1, 2), keepdims=True)
+    of_rows, of_columns = changes.mean(axis=2).var(), changes.mean(axis=1).var()
+    is_drift = of_rows > _WHOLE_ROWS * changes.var() and of_rows < _DRIFT**2
+    is_lopsided = of_rows > max(_LOPSIDED * of_columns, _VISIBLE**2 * tiles.var())
+    return [_HORIZONTAL] if is_lopsided and not is_drift else []
+
+
+def _tiles(image: NDArray[Any]) -> NDArray[np.float64]:
+    """Each tile's mean over its valid pixels, and 0 where it has none."""
+    valid = np.isfinite(image)
+    sums = [np.where(valid, image, 0), valid]
+    for axis in (1, 0):
+        edges = np.arange(_TILES) * image.shape[axis] // _TILES
+        sums = [np.add.reduceat(part, edges, axis=axis, dtype=float) for part in sums]
+    return sums[0] / np.maximum(sums[1], 1)
