@@ -189,6 +189,16 @@ def test_a_horizontal_axis_is_named_and_read_on_request(save, command, load, tur
     np.testing.assert_array_equal(load("o.h5").data, upright)
 
 
+@pytest.mark.parametrize("threshold", [0.45, 0.1])
+def test_a_horizontal_axis_in_a_folded_scan(save, command, threshold):
+    unfold = f"unfold in.h5 u.h5 --overwrite --rows 16 --method us --threshold {threshold}"
+    save("in.h5", mrt.fold(balls(), threshold), theta=THETA)
+    assert "horizontal" not in command(unfold, status=None).err
+    save("in.h5", mrt.fold(balls(), threshold).swapaxes(1, 2), theta=THETA)
+    # With steps beyond the threshold, the sums are unknown.
+    assert ("--horizontal-axis" in command(unfold, status=None).err) == (threshold == 0.45)
+
+
 def test_a_beam_that_drifts_up_and_down_is_no_horizontal_axis(save, normalized):
     cylinder = balls()[:1, 16:17]
     drift = 0.04 * np.sin(np.arange(32) / 2 + THETA[:, None])[..., None]

@@ -36,6 +36,8 @@ def verdict(true, stated, center=77.3, **sample):
         2 * FULL,
         HALF * 1.4,
         INTERLACED,
+        np.repeat(np.arange(0, 180, 7.5), 6),
+        np.repeat([0, 60, 120], 12),
         np.arange(300) * 137.508,
         np.r_[HALF[:90], HALF[150:]],
     ],

@@ -4,16 +4,21 @@ Turning moves matter only across the axis, so the sums along that direction stay
 """
 
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..core.invalid import fill_sinogram
 
 _FRAMES, _TILES, _MOST_DECODED_BYTES = 9, 16, 2**31
 # The rows' sums vary this many times as much as the columns', in variance, and by this share of the contrast.
 _LOPSIDED, _VISIBLE = 10, 0.01
 # A beam that drifts up and down changes whole rows alike, and by no more than this line integral.
 _WHOLE_ROWS, _DRIFT = 0.7, 0.05
+
+_DISAGREEING = 0.001
 
 _HORIZONTAL = (
     "the sample moves up and down as it turns, and not sideways, so the axis seems to be horizontal and the "
@@ -22,9 +27,9 @@ _HORIZONTAL = (
 
 
 def axis_flaws(
-    proj: Any, usable: NDArray[np.bool_], line_integrals: Callable[[int], NDArray[Any]]
+    proj: Any, usable: NDArray[np.bool_], line_integrals: Callable[[int], NDArray[Any] | None]
 ) -> list[str]:
-    """From a few of the ``usable`` projections. ``line_integrals`` gives one as (rows, columns)."""
+    """From a few of the ``usable`` projections. ``line_integrals`` gives one's image, if it can."""
     depth = proj.chunks[0] if proj.compressed and proj.chunks else 1
     indices = np.flatnonzero(usable)
     is_slow = _FRAMES * depth * proj.nbytes / len(proj) > _MOST_DECODED_BYTES
@@ -32,7 +37,9 @@ def axis_flaws(
         return []
     # Steps that share no factor with a turn, so that the views differ however many turns there are.
     chosen = indices[np.sort(np.arange(_FRAMES) * 0.618 % 1 * len(indices)).astype(int)]
-    tiles = np.array([_tiles(line_integrals(index)) for index in chosen.tolist()])
+    images = takewhile(lambda image: image is not None, map(line_integrals, chosen.tolist()))
+    if len(tiles := np.array(list(map(_tiles, images)))) < _FRAMES:
+        return []
     changes = tiles - tiles.mean(axis=0)
     changes -= changes.mean(axis=(1, 2), keepdims=True)
     of_rows, of_columns = changes.mean(axis=2).var(), changes.mean(axis=1).var()
@@ -41,7 +48,17 @@ def axis_flaws(
     return [_HORIZONTAL] if is_lopsided and not is_drift else []
 
 
-def _tiles(image: NDArray[Any]) -> NDArray[np.float64]:
+def plainly_unfolded(folded: NDArray[Any], period: float) -> NDArray[Any] | None:
+    """A projection up to a constant, if it is so smooth that unwrapping down and across first agree."""
+    fill_sinogram(folded, period)
+    down_first, across_first = (
+        np.unwrap(np.unwrap(folded, period=period, axis=axis), period=period, axis=1 - axis)
+        for axis in (0, 1)
+    )
+    return down_first if np.mean(np.abs(down_first - across_first) > period / 2) < _DISAGREEING else None
+
+
+def _tiles(image: Any) -> NDArray[np.float64]:
     """Each tile's mean over its valid pixels, and 0 where it has none."""
     valid = np.isfinite(image)
     sums = [np.where(valid, image, 0), valid]

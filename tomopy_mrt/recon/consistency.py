@@ -56,7 +56,7 @@ def contradictions(sinogram: Sinogram, theta: NDArray[np.float64], center: float
         # Noise is in both, so the differences of neighbours are compared.
         1 - by_angle > max(4 * (1 - in_file), 0.05),
         _mirrors(smooth, theta, center, width, by_angle) is False,
-        _has_jump(moving[order], turn.gaps[turn.members[order]]),
+        _has_jump(turn.interpolation(turn.directions) @ moving, turn.gaps),
         is_half_turn and _is_full_turn(smooth[order, ::width], 2 * theta[order], by_angle),
     ]
 
@@ -82,6 +82,8 @@ def _correlation(first: NDArray[np.float64], second: NDArray[np.float64]) -> flo
 def _has_jump(moving: NDArray[np.float64], gaps: NDArray[np.float64]) -> bool:
     """A lasting change within one step of the usual size. A few odd frames come and go, and are none."""
     reach = _STEPS_COMPARED
+    if len(moving) < _FEWEST_ANGLES:
+        return False
     sides = np.median(sliding_window_view(moving, reach + 1, axis=0), axis=2)
     # Entry n is about the step from projection n + reach to the next.
     lasting = np.mean((sides[reach + 1 :] - sides[: -reach - 1]) ** 2, axis=1)

@@ -88,7 +88,7 @@ HARMS = {
         (UNFOLD, "o.nx", "done_00003-00005.npz", "halved", 4),
         (UNFOLD, "o.h5", "done_00003-00005.npz", "emptied", 4),
         (UNFOLD, "o.zarr", "unfinished/exchange/data/0.3.0", "halved", 4),
-        (RECON, "o.zarr", "unfinished/exchange/data/1.0.0", "deleted", 4),
+        (RECON, "o.zarr", "unfinished/exchange/data/1/0/0", "deleted", 4),
         (UNFOLD, "o.zarr", "unfinished/exchange/data/.zarray", "emptied", 6),
         (RECON, "o", "unfinished/recon_00001.tiff", "deleted", 4),
         (RECON, "o", "unfinished/recon_00006.tiff", "flipped", 4),
@@ -154,11 +154,11 @@ def test_an_end_just_before_publishing(folded_file, command, resume, monkeypatch
     assert "8 of 8 rows are finished" in resume(line, output)
 
 
-@pytest.mark.parametrize("victim", ["o/recon_00010.tiff", "o.zarr/exchange/data/4.0.0"])
-def test_an_output_that_has_lost_a_slice_is_not_called_complete(folded_file, command, victim):
+@pytest.mark.parametrize("victim", ["o/recon_00010.tiff", "o.zarr/exchange/data/4/0/0"])
+def test_an_output_that_has_lost_a_slice_is_made_again(folded_file, command, victim):
     line = f"{RECON} {Path(victim).parts[0]}"
     command(line)
     Path(victim).unlink()
-    assert "--overwrite" in command(f"{line} --resume", status=1).err
-    command(f"{line} --resume --overwrite")
+    assert "--overwrite" in command(f"{line} --resume --circle", status=1).err
+    assert "incomplete" in command(f"{line} --resume").out
     assert Path(victim).exists()

@@ -11,10 +11,11 @@ from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
 from ...prep.inspection import inspect_scan
-from ...prep.orientation import axis_flaws
+from ...prep.orientation import axis_flaws, plainly_unfolded
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
 from ..blocks import Footprint
+from ..contents import Content
 from ..source import Input
 from .stage import Block, Setup, Stage
 
@@ -33,6 +34,22 @@ class FirstStage(Stage):
             setup.facts["skipped_projections"] = self.skipped
         if self.mask is not None:
             setup.facts["masked_pixels"] = int(self.mask.sum())
+        for flaw in self._axis_flaws(setup.source):
+            setup.source.display.warn(flaw)
+
+    def _axis_flaws(self, source: Input) -> list[str]:
+        """Of line integrals from another program. Raw counts are judged once they are normalised."""
+        stack, threshold = self.stack_of(source.reader, range(source.shape[0])), source.options.threshold
+        usable = np.isin(np.arange(stack.shape[1]), stack.kept) & (not source.record)
+        if source.content is Content.LINE_INTEGRALS:
+            return axis_flaws(source.scan.proj, usable, stack.projection)
+        if source.content is Content.FOLDED and isinstance(threshold, float):
+            return axis_flaws(
+                source.scan.proj,
+                usable,
+                lambda index: plainly_unfolded(stack.projection(index), 2 * threshold),
+            )
+        return []
 
     def mask_of(self, rows: range) -> NDArray[Any] | None:
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
@@ -66,11 +83,6 @@ class AsStored(FirstStage):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        if not setup.source.record:
-            stack = self.stack_of(setup.source.reader, range(setup.source.shape[0]))
-            usable = np.isin(np.arange(stack.shape[1]), stack.kept)
-            for flaw in axis_flaws(setup.source.scan.proj, usable, stack.projection):
-                setup.source.display.warn(flaw)
         if self.report:
             keys = ("threshold", "method", "air", "bits", "flat_level")
             setup.facts |= {key: setup.source.record.get(key) for key in keys}
