@@ -17,7 +17,7 @@ dependencies:
   - matplotlib-base >=3.8
   - tqdm >=4.66
   - lazy-loader >=0.3
-  - charset-normalizer >=3.4
+  - beautifulsoup4 >=4.13.1
   - tomli >=2
   - pip
   - pip:

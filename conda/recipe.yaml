@@ -35,7 +35,7 @@ requirements:
     - matplotlib-base >=3.8
     - tqdm >=4.66
     - lazy-loader >=0.3
-    - charset-normalizer >=3.4
+    - beautifulsoup4 >=4.13.1
     - tomli >=2 # Only Python 3.10 needs it, but one noarch package serves all versions.
     - astra-toolbox >=2.1
   run_constraints:

@@ -127,6 +127,7 @@ def test_the_recipe_has_the_version_of_the_package():
 
 def test_we_require_just_what_we_import():
     imported = {name.split(".")[0] for path in SOURCES for name in imports(path)}
+    imported = {"beautifulsoup4" if name == "bs4" else name for name in imported}
     imported -= {*sys.stdlib_module_names, "tomllib", "tomopy_mrt"}
     required = {name.removesuffix("-toolbox").replace("-", "_") for name in REQUIRED} - {"python"}
     brought_along = {"llvmlite", "distributed"}  # By numba and by dask.

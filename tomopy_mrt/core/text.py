@@ -4,13 +4,14 @@ from pathlib import Path
 
 from .errors import ScanError
 
+# Tried in this order, unless a byte order mark says otherwise; a guess by statistics can misread valid UTF-8.
 # Latin-1 takes any byte, so a title in some other code page does not cost the numbers below it.
-_ENCODINGS = ["utf_8", "utf_16", "cp1252", "latin_1"]
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
 
 
 def read_text(path: Path, most_megabytes: int) -> str:
     """The text of a file, with plain line ends."""
-    from charset_normalizer import from_bytes
+    from bs4.dammit import UnicodeDammit
 
     try:
         with path.open("rb") as file:
@@ -19,8 +20,7 @@ def read_text(path: Path, most_megabytes: int) -> str:
         raise ScanError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_megabytes * 2**20:
         raise ScanError(f"{path} is too large: the limit for such a file is {most_megabytes} MB")
-    # The default threshold would reject a table of numbers for being unlike prose.
-    match = from_bytes(data, cp_isolation=_ENCODINGS, threshold=float("inf")).best()
-    if match is None or "\0" in str(match):
+    text = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup or ""
+    if "\0" in text:
         raise ScanError(f"{path} is not plain text; save it as text, in UTF-8")
-    return str(match).replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.options.config import read_config
 
 
 def write(name, text, encoding="utf-8"):
@@ -171,3 +172,8 @@ def test_a_name_with_accents_is_the_same_in_every_encoding(folded_file, command,
 def test_a_file_that_is_too_deep_or_too_large(command, refusal, text):
     write("c.toml", text)
     assert "limit" in refusal("unfold f.h5 u.h5 --config c.toml", status=2)
+
+
+def test_valid_utf_8_is_never_taken_for_another_encoding(tmp_path):
+    (path := tmp_path / "c.toml").write_text('# M北京ller\nmask = "/data/défauts.tif"\n', encoding="utf-8")
+    assert read_config(path, ["mask"]) == {"mask": "/data/défauts.tif"}
