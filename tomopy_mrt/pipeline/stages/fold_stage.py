@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import nonnegative_number, positive_number
 from ...core.errors import InputError
+from ...core.stack import sample_rows
 from ...core.threads import map_threads
 from ...io.record import FOLDED, WRAPPED_COUNTS
 from ...sim.counter import ShortCounter
@@ -16,6 +17,7 @@ from ...sim.folding import fold_rows, threshold_for
 from ...unfolding.calibration.counter.level import edge_level
 from ..blocks import Footprint
 from ..contents import Content
+from ..recorded_air import air_record
 from ..source import Input
 from .first_stage import Normalize
 from .stage import Block, Product, Setup, Stage
@@ -40,6 +42,9 @@ class Fold(Stage):
             self.threshold = threshold_for(np.array(extremes), compression)
         setup.source.display.say(f"Folding with the threshold {self.threshold:.6g}.")
         setup.facts |= {"threshold": self.threshold, "noise": self.noise, "seed": self.seed}
+        rows = setup.source.rows
+        samples = (rows[place : place + 1] for place in sample_rows(len(rows)))
+        setup.facts["air"] = air_record([setup.earlier(sample).data[0] for sample in samples])
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         def fold_row(index: int) -> None:

@@ -28,6 +28,7 @@ from ...unfolding.signals.line_integrals import LineIntegrals
 from ...unfolding.signals.phase import Phase
 from ..blocks import Footprint
 from ..contents import glance
+from ..recorded_air import at_recorded_level
 from ..source import Input
 from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
@@ -120,7 +121,10 @@ class UnfoldLineIntegrals(Unfold):
             source.display.say(f"Estimated the threshold as {threshold:.6g}.")
         elif not math.isclose(threshold, recorded := source.record.get("threshold", threshold), rel_tol=1e-5):
             source.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
-        signal = LineIntegrals.calibrated(stack, threshold, source.geometry, self.air)
+        if self.air is None and (recorded_air := source.record.get("air")):
+            signal = at_recorded_level(stack, threshold, source.geometry, recorded_air)
+        else:
+            signal = LineIntegrals.calibrated(stack, threshold, source.geometry, self.air)
         setup.facts |= {"threshold": threshold, "air": signal.air.to_dict()}
         return signal
 
