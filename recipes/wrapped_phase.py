@@ -1,8 +1,7 @@
-"""Wrapped phase from ptychographic tomography, here simulated: unwrap, align with TomoPy, reconstruct."""
+"""Wrapped phase from ptychographic tomography, here simulated: unwrap, align, reconstruct."""
 
 import numpy as np
-import tomopy
-from scipy.ndimage import center_of_mass
+from scipy.ndimage import center_of_mass, shift
 
 import tomopy_mrt as mrt
 
@@ -28,16 +27,12 @@ if (doubtful := report.doubtful_projections).size:
     phase, theta = np.delete(phase, doubtful, axis=0), np.delete(theta, doubtful)
 print(report.summary())
 
-# The phase keeps the sign that it came with, and TomoPy's alignment expects a positive object.
+# The phase keeps the sign that it came with, and a centre of mass needs a positive object.
 phase = mrt.fill_invalid(np.sign(np.nanmean(phase)) * phase)
 
-# align_seq hardly moves projections as smooth as these, so their centres of mass are lined up first. That
-# needs air all around the object. Both steps rescale their input in place.
+# Bring every centre of mass to the middle, and with it the rotation axis. That needs air all around.
 middle = (np.array(phase.shape[1:]) - 1) / 2
-down, across = np.transpose([center_of_mass(projection) - middle for projection in phase])
-aligned, *_ = tomopy.align_seq(
-    tomopy.shift_images(phase, down, across), theta, iters=3, blur=False, debug=False
-)
+aligned = np.array([shift(projection, middle - center_of_mass(projection)) for projection in phase])
 
 # Radians per pixel.
 np.save("slices.npy", mrt.reconstruct(aligned, theta))

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from ...core.errors import BackendError
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
-from ...core.stack import Stack, sample_rows
+from ...core.stack import Stack, sample_rows, widen
 from ...core.threads import map_threads
 from ...io.record import SLICES
 from ...prep.voxels import outside_view, per_centimetre
 from ...recon.consistency import CONTRADICTIONS, agreed_contradiction, contradictions
 from ...recon.coverage import missing_wedge
+from ...recon.jitter import JITTER_LIMIT, jitter
 from ...recon.options import ReconOptions
 from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
 from ...recon.slices import half_acquisition_gap, half_acquisition_width
@@ -27,7 +28,7 @@ from ..source import Input
 from .axis_choice import choose_axis
 from .stage import Block, Findings, Product, Setup, Stage
 
-_CHECKED_ROWS, _COMPARED_ROWS = 3, 9
+_CHECKED_ROWS, _COMPARED_ROWS, _JITTER_SLABS = 3, 9, 3
 
 
 class Reconstruct(Stage):
@@ -74,12 +75,22 @@ class Reconstruct(Stage):
             display.warn(f"this is a half-acquisition scan: `grid_size={side}` shows all that it sees")
         if wedge := half_acquisition_gap(self.geometry) or missing_wedge(self.theta):
             display.warn(wedge)
+        if source.is_phase and (shaken := self._jitter(setup)) > JITTER_LIMIT:
+            display.warn(
+                f"the projections jitter by about {shaken:.1f} pixels, which blurs the slices: unwrap and "
+                "align them first, as recipes/wrapped_phase.py does"
+            )
         display.say(f"Reconstructing with {_runner(options.backend, options.device)}, because {reason}.")
         setup.facts |= asdict(options) | source.axis_facts(axis)
         setup.facts |= {"backend_reason": reason, "grid_size": self.shape[0], "circle": self.circle}
         if self.pixel_size:
             display.say(f"The slices are in 1/cm, for a detector pixel of {self.pixel_size:g} micrometres.")
             setup.facts["unit"] = "1/cm"
+
+    def _jitter(self, setup: Setup) -> float:
+        height = setup.source.shape[0]
+        spans = {widen(range(row, row + 1), 1, height) for row in sample_rows(height, _JITTER_SLABS)}
+        return jitter((setup.earlier(span).data[:, self.kept] for span in sorted(spans, key=min)), self.theta)
 
     def _choose_backend(self, setup: Setup) -> tuple[ReconOptions, str]:
         """A resumed run keeps to the back end that it began with, unless that was chosen for its GPU."""
