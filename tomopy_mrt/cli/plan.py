@@ -3,58 +3,48 @@
 import argparse
 from typing import Any
 
-from ..pipeline.options import values
-from ..pipeline.options.run_options import INPUT
-from .flags import UsageError, add_command, add_flags, options_from, typed
-
-_METHODS, _NOISE = ("auto", "lmu+", "us"), 0.05
+from ..core.errors import InputError
+from ..studies.planning.request import (
+    DETECTOR_BITS,
+    NOISE,
+    PLAN_KEYWORDS,
+    SAMPLE_ROWS,
+    SHARED_KEYWORDS,
+    PlanRequest,
+)
+from .flags import UsageError, add_command, add_flags
 
 
 def add_parser(commands: Any) -> None:
-    parser = add_command(
-        commands, "plan", "say what threshold, or what exposure of a short counter, a sample could bear"
-    )
-    add_flags(parser, (*INPUT, "line_integrals", "center", "overwrite"))
+    parser = add_command(commands, "plan", "say whether to fold a sample, how far, and what that gains")
+    add_flags(parser, SHARED_KEYWORDS)
     add = parser.add_argument
+    add("-o", "--output", default="plan.png", metavar="PLOT", help="PNG, PDF or SVG (default: %(default)s)")
     add(
-        "-o",
-        "--output",
-        default="plan.png",
-        metavar="PLOT",
-        help="PNG, PDF or SVG (default: %(default)s)",
+        "--detector-bits",
+        metavar="N",
+        help=f"plan the threshold of a modulo detector of N bits (default: {DETECTOR_BITS})",
     )
     add("--counter-bits", metavar="N", help="plan the exposure of a counter of N bits, and no threshold")
-    add(
-        "--methods",
-        nargs="+",
-        metavar="NAME",
-        help=f"(default: {' '.join(_METHODS)})",
-    )
+    add("--phase", action="store_true", help="the scan is unwrapped phase: plan how strong the object may be")
+    add("--method", metavar="NAME", help="the method to plan for (default: auto)")
+    add("--methods", nargs="+", metavar="NAME", help="also list how far each of these methods reaches")
     add(
         "--sample-rows",
-        type=typed(values.count),
-        default=3,
         metavar="N",
-        help="how many rows to try (default: %(default)s)",
+        help=f"how many slabs of rows to try, beside the steepest (default: {SAMPLE_ROWS})",
     )
-    add(
-        "--noise",
-        metavar="F",
-        help=f"a fraction of the threshold (default: {_NOISE})",
-    )
+    add("--noise", metavar="F", help=f"a fraction of the threshold (default: {NOISE})")
     parser.set_defaults(run=_run)
 
 
 def _run(namespace: argparse.Namespace) -> int:
-    from ..studies.exposure_plan import plan_exposure
-    from ..studies.threshold_plan import plan
+    try:
+        request = PlanRequest.of(namespace.source, {key: getattr(namespace, key) for key in PLAN_KEYWORDS})
+    except InputError as error:
+        raise UsageError(str(error)) from None
+    namespace.display.given = request.options.chosen
+    from ..studies.planning.planner import make_plan
 
-    if namespace.counter_bits is None:
-        namespace.noise = _NOISE if namespace.noise is None else namespace.noise
-        plan(options_from(namespace), namespace.methods or _METHODS, namespace.sample_rows, namespace.display)
-        return 0
-    for keyword in ("methods", "noise", "center"):
-        if getattr(namespace, keyword) is not None:
-            raise UsageError(f"`{keyword}` belongs to the plan of a threshold, and not to `counter_bits`")
-    plan_exposure(options_from(namespace), namespace.sample_rows, namespace.display)
+    make_plan(request, namespace.display)
     return 0

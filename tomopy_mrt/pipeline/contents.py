@@ -49,6 +49,11 @@ def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) ->
         if scan.record
         else declared or _guessed(options, scan, mask, display)
     )
+    if options.command == "plan" and options.phase and not scan.record and _is_wrapped_phase(scan, mask):
+        raise ScanError(
+            f"{options.source} holds wrapped phase, and plan needs the true one: unwrap it with "
+            "tomopy-mrt unfold, and name the result"
+        )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
         remedy = _if_folded(options, "give `phase=True`")
         raise ScanError(f"{options.source} holds complex projections: {remedy}")
@@ -98,13 +103,23 @@ def glance(frames: Frames, mask: Mask, rows: list[int] | None = None) -> NDArray
     return values if mask is None else np.where(mask[rows, None], np.float32(np.nan), values)
 
 
+def _is_wrapped_phase(scan: Scan, mask: Mask) -> bool:
+    """Complex, or within one turn and with steps of nearly a whole one."""
+    if scan.proj.dtype.kind == "c":
+        return True
+    values = glance(scan.proj, mask)
+    return bool(np.any(np.abs(np.diff(values)) > 1.5 * np.pi)) and bool(
+        np.nanmax(values) - np.nanmin(values) < 2.2 * np.pi
+    )
+
+
 def _declared(options: RunOptions) -> Content | None:
     if options.line_integrals:
         return Content.LINE_INTEGRALS
     if options.bits is not None:
         return Content.WRAPPED_COUNTS
     if options.phase:
-        return Content.WRAPPED_PHASE
+        return Content.LINE_INTEGRALS if options.command == "plan" else Content.WRAPPED_PHASE
     if options.command != "fold" and (options.threshold is not None or options.method == "omp"):
         return Content.FOLDED
     return None

@@ -1,20 +1,14 @@
 """The commands that turn one file into another, as Python functions."""
 
 import os
-import sys
-import traceback
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
-from ..core.errors import InputWarning, UnfoldWarning
+from ..core.errors import UnfoldWarning
 from ..unfolding.quality.report import row_ranges
-from .display import Advance, Progress, print_line
-from .options.advice import without_stale_advice
-from .options.config import read_config
+from .caller import Caller, keywords_of
 from .options.description import describe
-from .options.run_options import KEYWORDS, RunOptions, known_keywords, overridden
+from .options.run_options import KEYWORDS, RunOptions
 from .output import Output
 from .run import run
 
@@ -130,13 +124,10 @@ def fold_file(source: PathLike, output: PathLike, *, progress: bool = False, **o
 
 
 def _call(name: str, command: str, source: Any, output: Any, progress: bool, given: dict[str, Any]) -> Output:
-    keywords = known_keywords(given, (*KEYWORDS[command], "config"))
-    if (config := keywords.pop("config", None)) is not None:
-        keywords = overridden(read_config(config, KEYWORDS[command]), keywords)
-    options = RunOptions(command, source, output, **keywords)
+    options = RunOptions(command, source, output, **keywords_of(given, KEYWORDS[command]))
     arguments = [repr(options.source), repr(options.output)]
     arguments += [f"{key}={describe(value)}" for key, value in given.items()]
-    caller = _Caller(progress, options.chosen)
+    caller = Caller(progress, options.chosen)
     with caller.progress("Working", 0, ""):
         result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
@@ -145,37 +136,3 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
         message = f"rows {rows} ({doubted.size} of {result.report.trusted.size}) are not trusted"
         warnings.warn(f"{message}; the result's report says why", UnfoldWarning, stacklevel=3)
     return result
-
-
-class _Caller:
-    """The display of a run from Python."""
-
-    def __init__(self, shown: bool, given: dict[str, Any]) -> None:
-        self._given = given
-        self.notes: list[str] = []
-        self._progress = Progress() if shown else None
-
-    def say(self, text: str) -> None:
-        self.notes.append(text := without_stale_advice(text, self._given))
-        if self._progress:
-            print_line(text, sys.stderr)
-
-    def warn(self, text: str) -> None:
-        if (text := without_stale_advice(text, self._given)) not in self.notes:
-            self.notes.append(text)
-            warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
-
-    @contextmanager
-    def progress(self, label: str, total: int, unit: str) -> Iterator[Advance]:
-        if self._progress is None:
-            yield lambda amount: None
-        else:
-            with self._progress(label, total, unit) as advance:
-                yield advance
-
-
-def _depth_of_caller() -> int:
-    """So that a warning points at the user's line, from wherever in the run it comes."""
-    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
-    ours = [depth for depth, module in enumerate(modules, 1) if module == __name__]
-    return ours[-1] + 1

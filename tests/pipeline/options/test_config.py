@@ -44,9 +44,9 @@ def test_asking_for_floats_drops_the_scale_in_the_file(folded_file, command, loa
 def test_options_that_only_one_command_has(folded_file, command):
     write("job/c.toml", 'methods = ["us"]\nsample_rows = 1\noutput = "p.png"\nline_integrals = true')
     printed = command("plan truth.h5 --config job/c.toml").out
-    assert "Rows tried: 5." in printed
+    assert "Rows tried: 3-10." in printed
     assert "lmu+" not in printed
-    assert "Rows tried: 1, 5, 9." in command("plan truth.h5 --config job/c.toml --sample-rows 3 -o q.png").out
+    assert "Rows tried: 0-10." in command("plan truth.h5 --config job/c.toml --sample-rows 3 -o q.png").out
     assert Path("job/p.png").exists()
 
 

@@ -1,0 +1,55 @@
+"""A command that is called from Python: its keywords, and its display."""
+
+import sys
+import traceback
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from ..core.errors import InputWarning
+from .display import Advance, Progress, print_line
+from .options.advice import without_stale_advice
+from .options.config import read_config
+from .options.run_options import known_keywords, overridden
+
+
+def keywords_of(given: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """Those that are ``given``, over those in the file that ``config`` names."""
+    keywords = known_keywords(given, (*known, "config"))
+    config = keywords.pop("config", None)
+    return keywords if config is None else overridden(read_config(config, known), keywords)
+
+
+class Caller:
+    """The display of a run from Python."""
+
+    def __init__(self, shown: bool, given: dict[str, Any]) -> None:
+        self._given = given
+        self.notes: list[str] = []
+        self._progress = Progress() if shown else None
+
+    def say(self, text: str) -> None:
+        self.notes.append(text := without_stale_advice(text, self._given))
+        if self._progress:
+            print_line(text, sys.stderr)
+
+    def warn(self, text: str) -> None:
+        if (text := without_stale_advice(text, self._given)) not in self.notes:
+            self.notes.append(text)
+            warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
+
+    @contextmanager
+    def progress(self, label: str, total: int, unit: str) -> Iterator[Advance]:
+        if self._progress is None:
+            yield lambda amount: None
+        else:
+            with self._progress(label, total, unit) as advance:
+                yield advance
+
+
+def _depth_of_caller() -> int:
+    """So that a warning points at the user's line, from wherever in the run it comes."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
+    ours = [depth for depth, module in enumerate(modules, 1) if module.startswith("tomopy_mrt.")]
+    return ours[-1] + 1
