@@ -4,9 +4,11 @@ Beckmann and Dittert, "On an Analytical Inversion Formula for the Modulo Radon T
 
 The walnut runs only if you name its sinogram: the fan-beam scan of Hämäläinen et al. (2015),
 doi:10.5281/zenodo.1254206, as line integrals in a PNG, TIFF or NumPy file. Needs scikit-image, for SSIM.
+Writes the slices to paper.png, and their figures to paper.txt.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -17,7 +19,8 @@ from skimage.metrics import structural_similarity
 import tomopy_mrt as mrt
 
 GRID = 512
-METHODS = ("us", "lmu", "lmu+")
+# The paper's three, and the default of tomopy-mrt.
+METHODS = {"us": "US", "lmu": "LMU", "lmu+": "LMU+", "auto": "default"}
 WALNUT_DETECTOR_MM = 114.8
 
 
@@ -83,23 +86,23 @@ def main():
     else:
         parser.error(f"there is no file {arguments.walnut}")
 
-    figure, rows = plt.subplots(len(cases), 5, figsize=(15, 3.3 * len(cases)), layout="constrained")
-    print(
-        "| experiment | M, K | compression | SNR | SSIM (wrong folds): US | LMU | LMU+ |\n" + "|---" * 7 + "|"
-    )
+    warnings.simplefilter("ignore", mrt.UnfoldWarning)  # the table counts the wrong folds
+    columns = 2 + len(METHODS)
+    figure, rows = plt.subplots(len(cases), columns, figsize=(18, 3.3 * len(cases)), layout="constrained")
+    table = [["experiment", "M, K", "compression", "SNR", *METHODS.values()]]
     for axes, (name, (truth, threshold, reference)) in zip(rows, cases.items(), strict=True):
         folded, results = experiment(truth, threshold, reference)
         clean = mrt.fold(truth, threshold)
         snr = 20 * np.log10(np.linalg.norm(clean) / np.linalg.norm(folded - clean))
-        scores = " | ".join(f"{ssim:.3f} ({wrong:.2%})" for _, ssim, wrong in results.values())
+        scores = [f"{ssim:.3f} ({wrong:.2%})" for _, ssim, wrong in results.values()]
         sampling = f"{len(truth)}, {truth.shape[1] // 2}"
-        print(f"| {name} | {sampling} | {np.ptp(truth) / (2 * threshold):.1f} | {snr:.1f} dB | {scores} |")
+        table.append([name, sampling, f"{np.ptp(truth) / (2 * threshold):.1f}", f"{snr:.1f} dB", *scores])
 
         axes[0].imshow(folded, cmap="gray", aspect="auto")
         axes[0].set_title(f"{name}: folded")
         panels = {"reference": reference}
         panels |= {
-            f"{method.upper()}, SSIM {ssim:.3f}": image for method, (image, ssim, _) in results.items()
+            f"{METHODS[method]}, SSIM {ssim:.3f}": image for method, (image, ssim, _) in results.items()
         }
         low, high = (-0.15, 0.45) if name == "shepp-logan" else (reference.min(), reference.max())
         for axis, (title, image) in zip(axes[1:], panels.items(), strict=True):
@@ -107,7 +110,11 @@ def main():
             axis.set_title(title)
     plt.setp(rows, xticks=[], yticks=[])
     figure.savefig("paper.png")
-    print("\nwrote paper.png")
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    text = "\n".join(["SSIM of each method's slice, and in brackets its share of wrong folds.", "", *lines])
+    Path("paper.txt").write_text(text + "\n", encoding="utf-8")
+    print(f"{text}\n\nwrote paper.png and paper.txt")
 
 
 if __name__ == "__main__":
