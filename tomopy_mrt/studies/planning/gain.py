@@ -45,7 +45,7 @@ def compare_slices(
         fill_sinogram(lines := np.where(counted & np.isfinite(truth), lines, np.float32(np.nan)))
         return reconstruct(lines, slab.theta, center, backend="fourier", ncore=ncore)
 
-    squares = np.linspace(-1, 1, truth.shape[1]) ** 2
+    squares = np.linspace(-1, 1, 2 * truth.shape[1] + 1)[1::2] ** 2
     inside = squares[:, None] + squares <= 1
     grain = slice_of(sample_noise(truth) * np.random.default_rng(0).standard_normal(truth.shape, np.float32))
     images = {name: slice_of(lines) for name, (lines, _) in readings.items() if lines is not None}
