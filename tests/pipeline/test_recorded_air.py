@@ -7,6 +7,7 @@ ACROSS, DOWN = np.linspace(0, 1, 128), np.linspace(0, 1, 11)[:, None]
 SCANS = {
     "a period up": lambda truth: truth + 0.41,
     "far below zero": lambda truth: truth - 1.7,
+    "air that rises by periods with the row": lambda truth: truth + 0.2 + 1.2 * DOWN,
     "air on the right only": lambda truth: 0.5 + truth[..., 60:],
     "a negative object with air on the left only": lambda truth: 0.9 - truth[..., :64],
     "no air, and edges that are periods apart": lambda truth: 0.7 + truth + 1.5 * ACROSS,

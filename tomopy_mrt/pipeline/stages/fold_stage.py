@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from ...core.arguments import nonnegative_number, positive_number
 from ...core.errors import InputError
-from ...core.stack import sample_rows
 from ...core.threads import map_threads
 from ...io.record import FOLDED, WRAPPED_COUNTS
 from ...sim.counter import ShortCounter
@@ -43,8 +42,7 @@ class Fold(Stage):
         setup.source.display.say(f"Folding with the threshold {self.threshold:.6g}.")
         setup.facts |= {"threshold": self.threshold, "noise": self.noise, "seed": self.seed}
         rows = setup.source.rows
-        samples = (rows[place : place + 1] for place in sample_rows(len(rows)))
-        setup.facts["air"] = air_record([setup.earlier(sample).data[0] for sample in samples])
+        setup.facts["air"] = air_record(lambda row: setup.earlier(rows[row : row + 1]).data[0], len(rows))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         def fold_row(index: int) -> None:
