@@ -24,6 +24,7 @@ from .sim.folding import fold as fold
 from .sim.phantoms import phantom as phantom
 from .sim.phantoms import phantom_sinogram as phantom_sinogram
 from .sim.projection import modulo_radon as modulo_radon
+from .studies.planning.planner import plan_file as plan_file
 from .unfolding.calibration.threshold import estimate_threshold as estimate_threshold
 from .unfolding.functions import check as check
 from .unfolding.functions import find_air as find_air
