@@ -11,9 +11,11 @@ from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
 from ...prep.inspection import inspect_scan
+from ...prep.orientation import axis_flaws, plainly_unfolded
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
-from ..execution.blocks import Footprint
+from ..blocks import Footprint
+from ..contents import Content
 from ..source import Input
 from .stage import Block, Setup, Stage
 
@@ -32,6 +34,22 @@ class FirstStage(Stage):
             setup.facts["skipped_projections"] = self.skipped
         if self.mask is not None:
             setup.facts["masked_pixels"] = int(self.mask.sum())
+        for flaw in self._axis_flaws(setup.source):
+            setup.source.display.warn(flaw)
+
+    def _axis_flaws(self, source: Input) -> list[str]:
+        """Of line integrals from another program. Raw counts are judged once they are normalised."""
+        stack, threshold = self.stack_of(source.reader, range(source.shape[0])), source.options.threshold
+        usable = np.isin(np.arange(stack.shape[1]), stack.kept) & (not source.record)
+        if source.content is Content.LINE_INTEGRALS:
+            return axis_flaws(source.scan.proj, usable, stack.projection)
+        if source.content is Content.FOLDED and isinstance(threshold, float):
+            return axis_flaws(
+                source.scan.proj,
+                usable,
+                lambda index: plainly_unfolded(stack.projection(index), 2 * threshold),
+            )
+        return []
 
     def mask_of(self, rows: range) -> NDArray[Any] | None:
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
@@ -90,11 +108,14 @@ class Normalize(FirstStage):
         source, beam = setup.source, setup.source.beam
         assert beam is not None
         inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
-        for flaw in inspection.flaws:
-            source.display.warn(flaw)
-        self.flats = inspection.flats
-        setup.facts["flaws"] = inspection.flaws or None
+        self.flats, proj = inspection.flats, source.scan.proj
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
+        flaws = inspection.flaws + axis_flaws(
+            proj, inspection.projections, lambda index: self.fields.projection(proj[index])
+        )
+        for flaw in flaws:
+            source.display.warn(flaw)
+        setup.facts["flaws"] = flaws or None
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = self.fields.select(rows).line_integrals(block.data, ncore)

@@ -14,8 +14,9 @@ from ...io.record import FOLDED, WRAPPED_COUNTS
 from ...sim.counter import ShortCounter
 from ...sim.folding import fold_rows, threshold_for
 from ...unfolding.calibration.counter.level import edge_level
+from ..blocks import Footprint
 from ..contents import Content
-from ..execution.blocks import Footprint
+from ..recorded_air import air_record
 from ..source import Input
 from .first_stage import Normalize
 from .stage import Block, Product, Setup, Stage
@@ -40,6 +41,8 @@ class Fold(Stage):
             self.threshold = threshold_for(np.array(extremes), compression)
         setup.source.display.say(f"Folding with the threshold {self.threshold:.6g}.")
         setup.facts |= {"threshold": self.threshold, "noise": self.noise, "seed": self.seed}
+        rows = setup.source.rows
+        setup.facts["air"] = air_record(lambda row: setup.earlier(rows[row : row + 1]).data[0], len(rows))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         def fold_row(index: int) -> None:
@@ -85,18 +88,22 @@ class WrapCounts(Normalize):
         assert source.beam is not None
         rows = slice(source.rows.start, source.rows.stop)
         dark = self.fields.dark[rows]
-        counter.check_dark(dark)
+        marked = np.zeros(dark.shape, bool) if self.mask is None else self.mask[rows]
+        counter.check_dark(np.where(marked, 0, dark))
         flats = _Frames(
-            scan.flat, np.flatnonzero(self.flats), rows, lambda frame: counter.record(frame, dark)
+            scan.flat,
+            np.flatnonzero(self.flats),
+            rows,
+            lambda frame: _with_marks(counter.record(frame, dark), marked),
         )
         setup.frames = {"flat": flats}
         if scan.dark is not None:
             setup.frames["dark"] = _Frames(scan.dark, np.flatnonzero(source.beam.darks), rows, np.asarray)
         # An unlit pixel is as dark in the flat, and counts towards its mean.
         level = float(
-            counter.exposed(
-                np.where(np.isnan(self.fields.flat[rows]), dark, self.fields.flat[rows]), dark
-            ).mean()
+            counter.exposed(np.where(np.isnan(self.fields.flat[rows]), dark, self.fields.flat[rows]), dark)[
+                ~marked
+            ].mean()
         )
         spans = [range(row, row + 1) for row in source.sample_rows]
         lines = [
@@ -114,7 +121,15 @@ class WrapCounts(Normalize):
         wrapped = map_threads(
             lambda place: self.counter.record(block.data[place], dark[place]), range(len(rows)), ncore
         )
-        return Block(rows, np.stack(wrapped))
+        mask = self.mask_of(rows)
+        return Block(
+            rows, np.stack(wrapped) if mask is None else _with_marks(np.stack(wrapped), mask[:, None])
+        )
+
+
+def _with_marks(counts: NDArray[Any], marked: NDArray[np.bool_]) -> NDArray[Any]:
+    """Gaps and bad pixels stay marked, as a detector marks them."""
+    return np.where(marked, counts.dtype.type(np.iinfo(counts.dtype).max), counts)
 
 
 @dataclass(frozen=True)
