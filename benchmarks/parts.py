@@ -6,7 +6,7 @@ from tomopy_mrt.unfolding.methods.robust import links, prepare, slab, solution, 
 
 
 def _returning(owner, name, result=None):
-    return mock.patch.object(owner, name, lambda *_, **__: result)
+    return mock.patch.object(owner, name, return_value=result)
 
 
 def _without(start):

@@ -11,7 +11,7 @@ from ..core.errors import ScanError
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
 from ..core.stack import Stack
-from ..unfolding.calibration.edges import edge_width
+from ..unfolding.edges import edge_width
 from ..unfolding.signals.line_integrals import LineIntegrals
 
 _RECORDED_ROWS = 9

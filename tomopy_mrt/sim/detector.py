@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arguments import finite_number, nonnegative_number, positive_integer
 from ..core.errors import InputError
+from ..core.pixel_maps import for_each_pixel
 from ..core.stack import Stack
 from .folding import Seed, modulo, row_generator, seed_entropy, uniform_noise, valid_hysteresis
-from .pixel_maps import for_each_pixel
 
 _MOST_BITS = 24
 # NumPy's Poisson sampler stops near 9e18.

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arguments import nonnegative_number
 from ..core.errors import InputError
+from ..core.pixel_maps import for_each_pixel
 from ..core.stack import Stack
-from .pixel_maps import for_each_pixel
 
 Seed = int | np.random.Generator | None
 

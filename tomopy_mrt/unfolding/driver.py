@@ -21,7 +21,7 @@ from .problem import Problem
 from .quality.report import Report, row_ranges
 from .quality.verdict import Verdict
 from .rows import finish, pose
-from .signals.base import Signal
+from .signal_interface import Signal
 from .window import Window
 
 

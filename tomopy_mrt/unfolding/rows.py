@@ -45,7 +45,7 @@ def pose(sinogram: Sinogram, threshold: float, geometry: Geometry, is_folded: bo
 def finish(
     problem: Problem, air: Air, result: Result, judged: bool, is_air_lowest: bool
 ) -> tuple[Sinogram, Verdict | None]:
-    """Settle the level, check the result if it is to be ``judged``, and give the samples back as they came."""
+    """Settle the level, check the result if it is ``judged``, and give the samples back as they came."""
     unfolded, verdict = result.unfolded, None
     if problem.period:
         unfolded = close_gap(problem, unfolded)

@@ -22,7 +22,7 @@ from ...unfolding.calibration.samples import read_samples, refuse_unfolded
 from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
 from ...unfolding.methods.table import METHODS, WHOLE_FOLD_METHODS, Method
-from ...unfolding.signals.base import Signal
+from ...unfolding.signal_interface import Signal
 from ...unfolding.signals.counts import Counts
 from ...unfolding.signals.line_integrals import LineIntegrals
 from ...unfolding.signals.phase import Phase

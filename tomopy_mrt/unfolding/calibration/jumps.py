@@ -13,8 +13,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from ...core.jit import kernel
 from ...core.stack import sample_rows
-from ..problem import Sinogram, wrap
 from ..edges import phasors
+from ..problem import Sinogram, wrap
 
 Sums = NDArray[np.float64]
 

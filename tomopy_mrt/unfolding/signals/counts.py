@@ -27,7 +27,7 @@ from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
 from ..quality.report import pixel_list
 from ..quality.verdict import Verdict
-from .base import Signal
+from ..signal_interface import Signal
 
 _EXACT_IN_FLOAT32 = 2**24
 # Fringes and a drifting beam can make a projection this much brighter than its flat.

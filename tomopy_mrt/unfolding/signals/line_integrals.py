@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from ...core.errors import InputError, InputWarning
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
+from ...core.pixel_maps import number_or_map
 from ...core.stack import Stack
-from ...sim.pixel_maps import number_or_map
 from ..calibration.air import NO_AIR, Air, choose_air
 from ..calibration.periods import Mismatch
 from ..calibration.row_levels import edge_rise
@@ -25,7 +25,7 @@ from ..methods.robust.slopes import smallest_steps
 from ..ordering import ascending
 from ..problem import Problem, Sinogram, measured, wrap
 from ..quality.verdict import Verdict
-from .base import Signal
+from ..signal_interface import Signal
 
 _THRESHOLDS = (1e-30, 1e30)
 _ROUNDS, _EFFORT = 6, 20

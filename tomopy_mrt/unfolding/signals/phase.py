@@ -21,7 +21,7 @@ from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..problem import Problem, Sinogram, wrap
 from ..quality.verdict import WRONG_LIMIT, Verdict
-from .base import Signal
+from ..signal_interface import Signal
 from .phase_images import Projections, Trial
 
 _TURN = 2 * np.pi

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ....core.arguments import finite_number, positive_number
 from ....core.errors import InputError, InputWarning
+from ....core.pixel_maps import number_or_map
 from ....core.stack import Stack
-from ....sim.pixel_maps import number_or_map
 from ...problem import wrap
 from ..periods import Mismatch
 from .codes import Codes, probe_count

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.stack import Stack
-from ...edges import phasors
 from ...problem import wrap
 
 Frame = NDArray[np.float64]

@@ -37,7 +37,7 @@ _NARROWEST = 3
 
 @dataclass(frozen=True, eq=False)
 class RowLink:
-    """Another row's values, which lie ``offset`` above this one's, and how far the scan bears the link out."""
+    """Another row's values, ``offset`` above this one's, and how far the scan bears the link out."""
 
     other: Sinogram
     offset: np.float32
@@ -46,7 +46,7 @@ class RowLink:
 
     @classmethod
     def of(cls, values: Sinogram, other: Sinogram, in_air: bool = False) -> RowLink:
-        """The rows are levelled by their air if they are ``in_air``, and otherwise by most of their samples."""
+        """The rows are levelled by their air if they are ``in_air``, or else by most of their samples."""
         some = np.s_[
             :: 1 + len(values) // 64, :: max(values.shape[1] - 1, 1) if in_air else 1 + values.shape[1] // 64
         ]
@@ -128,7 +128,7 @@ class Closure:
 
 
 def _contradiction(gaps: Sinogram) -> Sinogram:
-    """1 for a gap of whole periods. Rows that differ gradually pass through halves, which count against it."""
+    """1 for a gap of whole periods. Rows that differ gradually pass through halves, which count -1."""
     return (np.abs(gaps) > 0.5) * np.cos(np.float32(2 * np.pi) * gaps)
 
 
@@ -144,7 +144,7 @@ def _twice_the_axis(start: NDArray[np.complex128], end: NDArray[np.complex128], 
 def _count_differences(
     own: Sinogram, other: Sinogram, offset: np.float32, agreed: NDArray[np.bool_]
 ) -> tuple[int, int]:
-    """The samples that differ by a fold, and those of them that hold the same data, which are not ``agreed``."""
+    """The samples that differ by a fold, and those of them with the same data, which are not ``agreed``."""
     differing = same_data = 0
     for angle in range(own.shape[0]):
         here, there, marks = own[angle], other[angle], agreed[angle]

@@ -18,7 +18,7 @@ from .prices import CERTAIN, COST_OF_A_NAT, Prices
 
 
 class Regions(NamedTuple):
-    """The flat ``places`` that may be wrong, the ``folds`` that each would get, and its region in ``members``.
+    """The flat ``places`` that may be wrong, the ``folds`` that each would get, and its region.
 
     For each region, ``odds`` is in nats, against its being wrong, and ``crossings`` counts the steps of its
     outline along the detector.

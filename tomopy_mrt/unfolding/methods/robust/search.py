@@ -44,7 +44,7 @@ class Search:
 
     @property
     def is_sure(self) -> bool:
-        """Whether the best candidate has no large region in doubt, and so another start has little to gain."""
+        """Whether the best candidate has no large region in doubt, so that other starts would gain little."""
         regions = self.best and self.best.regions
         return (
             bool(regions)

@@ -44,7 +44,8 @@ class Solution:
         return cls(row.restored(values), *found)
 
     def candidate(self, row: Prepared) -> Candidate:
-        assert self.prices is not None and self.folds is not None
+        assert self.prices is not None
+        assert self.folds is not None
         return Candidate(Estimate(row, row.values).plus(self.folds), self.prices)
 
     def in_periods(self, period: float) -> Sinogram:

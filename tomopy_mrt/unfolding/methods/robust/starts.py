@@ -21,9 +21,9 @@ _REVERSED = np.s_[::-1, ::-1]
 def from_the_smallest_steps(search: Search) -> None:
     """Where little is rough, they need so few changes that they save the network a round."""
     folded = search.row_as_folded
-    if np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size:
-        if (folds := prices_by_size(folded).cheapest_folds()) is not None:
-            search.offer(folded.plus(folds))
+    is_little = np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size
+    if is_little and (folds := prices_by_size(folded).cheapest_folds()) is not None:
+        search.offer(folded.plus(folds))
 
 
 def from_the_network(search: Search) -> None:
@@ -34,9 +34,9 @@ def from_the_network(search: Search) -> None:
 
 def from_the_slopes(search: Search) -> None:
     """The network sees too few samples to judge a long, even slope."""
-    if not search.is_sure and search.spend(tuning.SLOPES_WORK * search.row.values.size):
-        if start := start_from_slopes(search.row_as_folded):
-            _offer_unless_hopeless(search, start)
+    is_due = not search.is_sure and search.spend(tuning.SLOPES_WORK * search.row.values.size)
+    if is_due and (start := start_from_slopes(search.row_as_folded)):
+        _offer_unless_hopeless(search, start)
 
 
 def from_unsure_regions(search: Search) -> None:

@@ -83,7 +83,7 @@ def prediction_errors(
 
 @kernel(fastmath=True)
 def _excess_of_pairs(values: Sinogram, places: NDArray[np.intp]) -> NDArray[np.float64]:
-    """How far the mean of each pair of neighbours lies above the sample, for the places that have them all."""
+    """How far the mean of each pair of neighbours lies above the sample, for places that have them all."""
     excess, count = np.empty((places.size, len(_PAIRS))), 0
     for place in places:
         angle, column = divmod(place, values.shape[1])

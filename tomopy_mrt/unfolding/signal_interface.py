@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..calibration.air import Air
-from ..problem import Problem, Sinogram
-from ..quality.verdict import Verdict
+from .calibration.air import Air
+from .problem import Problem, Sinogram
+from .quality.verdict import Verdict
 
 
 class Signal(ABC):

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.arguments import positive_number
-from ..core.errors import InputError
+from .arguments import positive_number
+from .errors import InputError
 
 
 def number_or_map(name: str, value: Any, shape: tuple[int, int]) -> tuple[float, NDArray[np.float64] | None]:
