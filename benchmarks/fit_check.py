@@ -25,22 +25,23 @@ GROSS, WRONG, ORDINARY, OTHER = 30, 4, 2, 0.5
 # The limits are scaled together until this share of the right ordinary rows is trusted.
 TRUSTED_SHARE = 0.915
 # Whatever the hunt shows, a figure beyond these rules out what trust promises.
-LOOSEST = {"damage": 4 * DAMAGE_LIMIT, "expected_wrong": 3e-3, "neighbors_differ": 0.01}
+LOOSEST = {"expected_wrong": 3e-3, "neighbors_differ": 0.01}
 SHARED = {name: limit.floor for name, limit in LIMITS.items() if limit.floor is not None}
 
 
-def figures(found):
+def figures(found, factor):
     """How far each shared figure lies above its floor; infinite in a row that breaks a limit of its own."""
     values = np.array([[each.verdict.evidence[name] for name in SHARED] for each in found])
-    values[[bool({*each.verdict.broken_limits} - {*SHARED}) for each in found]] = np.inf
+    verdicts = (each.verdict.with_evidence(damage=factor * each.verdict.evidence["damage"]) for each in found)
+    values[[bool({*verdict.broken_limits} - {*SHARED}) for verdict in verdicts]] = np.inf
     return np.maximum(values - list(SHARED.values()), 0)
 
 
 def damage_factor(found):
-    """So that, where it matters, two rows in three are damaged less than is estimated."""
+    """So that, where it matters, half of the rows are damaged less than is estimated."""
     true, estimated = np.transpose([(each.damage, each.verdict.evidence["damage"]) for each in found])
-    matters = (estimated > DAMAGE_LIMIT / 2) & (estimated < 4 * DAMAGE_LIMIT)
-    return np.quantile(true[matters] / estimated[matters], 2 / 3)
+    matters = (estimated > DAMAGE_LIMIT) & (estimated < 1)
+    return np.median(true[matters] / estimated[matters])
 
 
 def inverse_limits(found, values):
@@ -79,8 +80,7 @@ def doubt_power(found, doubts):
 
 
 def fitted(found):
-    values, factor = figures(found), damage_factor(found)
-    values[:, list(SHARED).index("damage")] *= factor
+    values = figures(found, factor := damage_factor(found))
     weights = inverse_limits(found, values)
     limits = {name: floor + 1 / weight for (name, floor), weight in zip(SHARED.items(), weights, strict=True)}
     return {

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 from objects import log_uniform
-from scans import random_geometry, random_scan, shortest_period
+from scans import random_geometry, random_scan, random_texture, shortest_period
 from scipy.ndimage import median_filter, uniform_filter
 
 from tomopy_mrt.core.geometry import Geometry
@@ -30,13 +30,17 @@ HOPELESS = 0.015
 def random_rows(rng):
     """A row, then up to two beside it, which are now and then unrelated; and their angles."""
     theta, columns = random_geometry(rng, samples=24_000)
-    kind = rng.random()
-    if kind < 0.3:
+    count = rng.choice([1, 2, 3], p=[0.35, 0.1, 0.55])
+    if rng.random() < 0.05:
+        rows = random_texture(rng, 3)[[1, 0, 2]]
+        return rows[:count], np.linspace(0, 1, rows.shape[1])
+    if count == 1:
         return random_scan(rng, theta, columns), theta
-    rows = random_scan(rng, theta, columns, 3)[[1, 0, 2]]
-    if kind < 0.33:
-        rows[1:] = rows[1:, ::-1, ::-1]
-    return rows[: 2 if kind > 0.9 else 3], theta
+    rows, kind = random_scan(rng, theta, columns, 3)[[1, 0, 2]], rng.random()
+    if kind < 0.1:
+        others = random_scan(rng, theta, columns)[0] if kind < 0.07 else rng.normal(size=rows[0].shape)
+        rows[rng.integers(1, 3) :] = others * np.ptp(rows[0]) / np.ptp(others)
+    return rows[:count], theta
 
 
 def patches_of_a_scan(rng, network):

@@ -41,6 +41,17 @@ def random_scan(rng, theta, columns, rows=1):
     return -scan if rng.random() < 0.04 else scan
 
 
+def random_texture(rng, rows):
+    """Fine texture that turns slowly, as on a binned detector with thousands of projections."""
+    shape, across = (rows, rng.integers(400, 800), 48), rng.uniform(0.1, 0.8)
+    texture = gaussian_filter(rng.normal(size=shape), (across, log_uniform(rng, 3, 16), across))
+    texture /= texture.std()
+    texture += rng.normal() * np.linspace(-1, 1, shape[2]) + log_uniform(rng, 0.01, 0.3) * rng.normal(
+        size=shape[2]
+    )
+    return texture + log_uniform(rng, 0.01, 0.2) * rng.normal(size=shape)
+
+
 def _ideal_scan(rng, theta, columns, rows, is_closed_form):
     truncated = rng.random() < 0.15
     radius = columns / 2 * (rng.uniform(1, 2) if truncated else rng.uniform(0.65, 0.96))

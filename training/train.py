@@ -1,8 +1,10 @@
-"""Train the network of the robust method from nothing, on random simulated scans.
+"""Train the network of the robust method on random simulated scans.
 
     python training/train.py tomopy_mrt/unfolding/methods/robust/network/weights.npz
 
-Needs PyTorch 2.9 or later. The network learns from its own attempts: one thread unfolds new scans with
+It begins from nothing, or from the weights that --start names. Needs PyTorch 2.9 or later.
+
+The network learns from its own attempts: one thread unfolds new scans with
 recent weights, while another trains on patches of their intermediate estimates. The result depends on the
 seed, and not on the threads' timing. A run that is cut short goes on from its checkpoint when the same
 command is given again; until the rate begins to fall, --steps may still be changed. The command and its
@@ -30,6 +32,8 @@ STEPS_A_ROUND, ROUNDS_A_CHECKPOINT = 100, 10
 RATE, WARM_UP = 0.006, 100
 # The rate falls to nothing over this last share of the steps.
 COOLING = 0.7
+# The mean of earlier weights and those trained from them errs less than either.
+EARLIER_SHARE = 0.5
 
 
 class Training:
@@ -93,7 +97,7 @@ class Training:
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("output", type=Path)
-    parser.add_argument("--steps", type=int, default=120_000)
+    parser.add_argument("--steps", type=int, default=95_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--arithmetic",
@@ -113,7 +117,7 @@ def main():
         training.load(arguments.checkpoint)
     else:
         if arguments.start:
-            training.model.start_from(load_network(arguments.start))
+            training.model.move_towards(load_network(arguments.start), 1)
         training.add(training.fresh_patches(training.model.network(), 0))
     with ThreadPoolExecutor(1) as simulator:
         while training.step < arguments.steps:
@@ -124,9 +128,10 @@ def main():
             training.add(fresh.result())
             if len(training.losses) % ROUNDS_A_CHECKPOINT == 0 or training.step >= arguments.steps:
                 training.save(arguments.checkpoint)
-                training.model.save(arguments.checkpoint.with_suffix(".npz"))
                 loss = np.mean(training.losses[-ROUNDS_A_CHECKPOINT:])
                 print(f"step {training.step}, {time.monotonic() - began:.0f} s, loss {loss:.4f}", flush=True)
+    if arguments.start:
+        training.model.move_towards(load_network(arguments.start), EARLIER_SHARE)
     training.model.save(arguments.output)
     options = " ".join(f"--{name} {getattr(arguments, name)}" for name in ("steps", "seed", "arithmetic"))
     options += f" --start {arguments.start}" if arguments.start else ""

@@ -15,7 +15,7 @@ from ...core.geometry import Geometry
 from ...core.stack import sample_rows
 from ..edges import edge_width, follow, phasors, read_edges
 from ..methods.robust.slab import unfold_robust
-from ..problem import Problem, Sinogram, wrap
+from ..problem import Problem, Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
@@ -58,15 +58,21 @@ class Air:
         columns, width = unfolded.shape[1], edge_width(unfolded.shape[1])
         if not (self.known and {0, columns - 1} & {*self.columns} and columns >= 16):
             return False
-        slopes = _mean_slopes([unfolded], period)
-        for side, inwards in ((1, slopes), (-1, -slopes[::-1])):
-            heights = (unfolded[:, ::side][:, :width].mean(axis=1) - self.level) / period
-            # A margin of air may be too narrow to show how flat it is.
-            outer, inner = abs(inwards[: width - 1].sum()) / width, np.abs(inwards[width : 4 * width]).mean()
-            if np.median(np.abs(heights)) < _AT_LEVEL and outer <= _GENTLER * inner:
+        for side in (1, -1):
+            inwards = unfolded[:, ::side]
+            height = abs(median(inwards[:, :width].mean(axis=1)) - self.level) / period
+            # A margin of air may be too narrow to show how flat it is, or too striped.
+            slopes = _mean_slopes([inwards[:, : 4 * width + 1]], period)
+            outer, inner = abs(slopes[: width - 1].sum()) / width, np.abs(slopes[width:]).mean()
+            if height < _AT_LEVEL and outer <= _GENTLER * inner:
                 return False
-            is_air = _is_flat(inwards, 4 * width - 1) and _is_empty([unfolded], side, period)
-            if is_air and abs(np.median(heights)) < 0.5:
+            slopes = _mean_slopes([inwards], period)
+            is_flat = (
+                not _slopes_from_the_edge(slopes, 4 * width - 1)
+                if height < _AT_LEVEL
+                else _is_flat(slopes, 4 * width - 1)
+            )
+            if height < 0.5 and is_flat and _is_empty([unfolded], side, period):
                 return False
         return True
 
@@ -180,21 +186,22 @@ def _mean_slopes(samples: list[Sinogram], period: float) -> NDArray[np.float64]:
 
 def _is_flat(slopes: NDArray[np.float64], width: int) -> bool:
     """Whether the first ``width`` of the ``slopes``, which lead inwards from an edge, are those of air."""
-    if not slopes.size:
-        return True
-    if abs(np.median(slopes[:width])) * width >= _NEAR_ZERO:
-        return False
-    # A sample wider than the field slopes from the very edge, as steeply as it does further in.
+    is_steep = slopes.size and abs(np.median(slopes[:width])) * width >= _NEAR_ZERO
+    return not (is_steep or _slopes_from_the_edge(slopes, width))
+
+
+def _slopes_from_the_edge(slopes: NDArray[np.float64], width: int) -> bool:
+    """As a sample does that is wider than the field: about as steeply as further in."""
     margin = max(width, slopes.size // 20)
     profile = np.cumsum(slopes)
     if margin < 8 or slopes.size < 4 * margin:
-        return True
+        return False
     rises = np.diff([np.median(part) for part in np.array_split(profile[:margin], 3)])
     error = np.median(np.abs(np.diff(slopes[:margin]))) / np.sqrt(margin / 3)
     height = np.ptp(median_filter(profile, 5, mode="nearest"))
     return bool(
-        np.abs(rises).min() * 3 / margin * slopes.size / 2 <= _GENTLER * height
-        or abs(rises.sum()) <= 2 * error
+        np.abs(rises).min() * 3 / margin * slopes.size / 2 > _GENTLER * height
+        and abs(rises.sum()) > 2 * error
     )
 
 

@@ -17,6 +17,7 @@ _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
 _STEEP_STEPS, _MISSING_SUMS = 0.15, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
+_FEWEST_STREAKS = 0.7
 
 
 def expected_damage(
@@ -34,6 +35,8 @@ def expected_damage(
     unsure_projections = np.minimum(np.bincount(places // values.shape[1], unsure, len(values)), 1)
     errors = crossings + _STEEP_STEPS * (unsure * steps**2).sum()
     errors += _MISSING_SUMS * (unsure_projections * np.minimum(missing_sums(values), _LARGEST_SUM) ** 2).sum()
+    # Errors that differ from angle to angle streak the slice the more, the fewer angles there are.
+    errors *= max(values.shape[1] / len(values), _FEWEST_STREAKS)
     return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..methods.robust import tuning
 from ..methods.robust.links import RowLink
-from ..methods.robust.masks import dilated, isolated
+from ..methods.robust.masks import LARGEST_CLUSTER, dilated, isolated
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.solution import Solution
 from ..problem import Problem
@@ -43,7 +43,10 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     places, chances = regions.places[is_open], regions.chances[regions.members[is_open]]
     doubtful = np.zeros(shape, bool)
     doubtful.ravel()[np.r_[outliers, places[chances >= _DOUBTFUL_SAMPLE]]] = True
-    crossings = (regions.crossings * regions.chances)[np.unique(regions.members[is_open])].sum()
+    # `repair` takes out the clusters that are marked.
+    sizes = np.bincount(regions.members, is_open, regions.odds.size)
+    is_left = (sizes > LARGEST_CLUSTER) | ((sizes > 0) & (regions.chances < _DOUBTFUL_SAMPLE))
+    crossings = (regions.crossings * regions.chances)[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
         ambiguous=np.count_nonzero(states.ravel()[outliers] == AMBIGUOUS) / count,

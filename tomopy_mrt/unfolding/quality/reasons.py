@@ -125,7 +125,6 @@ LIMITS = {
     **_fitted("expected_wrong", "{:.3%} of its samples are expected to be wrong", _TOO_FINE),
     **_fitted("unsure_steps", "{:.3%} of the steps between its samples are unsure", _TOO_FINE),
     **_fitted("ambiguous", "noise puts {:.2%} of its samples midway between two folds", _TOO_FINE),
-    **_fitted("damage", "wrong folds are expected to put its slice off by {:.0%}", _TOO_FINE),
     **_fitted(
         "standing_edge",
         "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold",
@@ -151,6 +150,9 @@ LIMITS = {
         "neighbors_differ",
         "{:.2%} of its samples lie whole periods from those of a row beside it",
         f"if the rows are not adjacent, pass `neighbors=False`; if they are, {_TOO_FINE}",
+    ),
+    "damage": Limit(
+        DAMAGE_LIMIT, "wrong folds are expected to put its slice off by {:.0%} (limit {:.0%})", _TOO_FINE
     ),
     # Only the reports in older files have these.
     "clean_jumps": Limit(5e-4, "a thin line could shift {:.2%} of its samples by whole periods", _TOO_FINE),

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ....core.jit import kernel
 
-_LARGEST_CLUSTER = 4
+LARGEST_CLUSTER = 4
 
 
 def dilated(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.bool_]:
@@ -52,7 +52,7 @@ def _sum_windows(
                 line[column] = min(sums[column], np.uint16(most))
 
 
-def isolated(marks: NDArray[np.bool_], largest: float = _LARGEST_CLUSTER) -> NDArray[np.bool_]:
+def isolated(marks: NDArray[np.bool_], largest: float = LARGEST_CLUSTER) -> NDArray[np.bool_]:
     """The marks that lie alone or in clusters of at most so many."""
     places, alone = np.flatnonzero(marks), np.zeros(marks.shape, bool)
     regions = regions_of(places, marks.shape[1])

@@ -58,10 +58,10 @@ class Prepared:
 
     def part(self, index: Any) -> Prepared:
         """What the network sees of the row, cut or reversed by an ``index``."""
-        values, samples, valid, *adjacent = (
-            None if each is None else each[index].copy()
-            for each in (self.values, self.samples, self.valid, *self.adjacent)
+        values, samples, *adjacent = (
+            each[index].copy() for each in (self.values, self.samples, *self.adjacent)
         )
+        valid = None if self.valid is None else self.valid[index].copy()
         return Prepared(values, samples, adjacent, valid, self.in_air, self.repeats)
 
     def restored(self, values: Sinogram) -> Sinogram:

@@ -74,7 +74,11 @@ def _enter(
     down: NDArray[np.uint8],
 ) -> None:
     for index in range(places.size):
-        mode, rise, fall = np.int64(modes[index]), np.int64(rises[index]), np.int64(falls[index])
+        mode, rise, fall = (
+            int(np.int64(modes[index])),
+            int(np.int64(rises[index])),
+            int(np.int64(falls[index])),
+        )
         if mode:
             rise, fall = rise + discount * (mode < 0), fall + discount * (mode > 0)
         elif min(rise, fall) > discount:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.jit import kernel
-from .masks import regions_of
+from .masks import LARGEST_CLUSTER, regions_of
 from .prices import CERTAIN, COST_OF_A_NAT, Prices
 
 
@@ -45,6 +45,11 @@ class Regions(NamedTuple):
     @property
     def chances(self) -> NDArray[np.float64]:
         return 1 / (1 + np.exp(np.clip(self.odds, -30, 30)))
+
+    def small_gains(self) -> tuple[NDArray[np.intp], NDArray[np.int16]]:
+        """The places and folds of the clusters that are likelier wrong than right."""
+        is_gain = ((self.odds < 0) & (np.bincount(self.members) <= LARGEST_CLUSTER))[self.members]
+        return self.places[is_gain], self.folds[is_gain]
 
     def folds_of_large(self, shape: tuple[int, ...], share: float) -> NDArray[np.int16] | None:
         """Those of the regions that hold more than this share of the samples, if there are any."""
@@ -85,8 +90,8 @@ def _sum_outlines(
                     entry += 1
                 mode, rise, fall = 0, CERTAIN * COST_OF_A_NAT, CERTAIN * COST_OF_A_NAT
                 if entry < rough.size and rough[entry] == angle * columns + column:
-                    mode = np.int64(best[direction, entry])
-                    rise, fall = np.int64(up[direction, entry]), np.int64(down[direction, entry])
+                    mode = int(np.int64(best[direction, entry]))
+                    rise, fall = int(np.int64(up[direction, entry])), int(np.int64(down[direction, entry]))
                 sums[direction, members[index]] += 1
                 sums[2, members[index]] += max((change - mode) * rise, (mode - change) * fall)
                 sums[2, members[index]] -= max(-mode * rise, mode * fall)

@@ -45,10 +45,11 @@ class Search:
     @property
     def is_sure(self) -> bool:
         """Whether the best candidate has no large region in doubt, so that other starts would gain little."""
-        regions = self.best and self.best.regions
+        if self.best is None or self.best.regions is None:
+            return False
         return (
-            bool(regions)
-            and np.bincount(regions.members).max(initial=0) <= tuning.LARGE_REGION * self.row.values.size
+            np.bincount(self.best.regions.members).max(initial=0)
+            <= tuning.LARGE_REGION * self.row.values.size
         )
 
     def spend(self, work: float) -> bool:

@@ -48,7 +48,7 @@ def solution_for(problem: Problem, unfolded: Sinogram) -> Solution:
     if is_smooth(problem):
         return Solution(unfolded)
     row = Prepared.of(problem)
-    return Solution.of(Candidate.of(trained_network(), Estimate(row, row.values)))
+    return Solution.of(Candidate.of(trained_network(), Estimate(row, row.values)), as_it_stands=True)
 
 
 def solve_in_stack(window: Window, row: int) -> tuple[Solution, list[Solution]]:

@@ -11,7 +11,7 @@ from ...problem import Problem, Sinogram, round_to_folds
 from .candidate import Candidate
 from .links import Closure
 from .network.features import Estimate
-from .noise.outliers import settle_outliers
+from .noise.outliers import SETTLED, settle_outliers
 from .prepare import Prepared
 from .prices import Prices
 from .regions import Regions
@@ -34,12 +34,21 @@ class Solution:
     closure: Closure | None = None
 
     @classmethod
-    def of(cls, candidate: Candidate) -> Solution:
-        row, values, states = candidate.estimate.row, candidate.estimate.values, None
-        folds = np.empty(values.shape, np.int16)
+    def of(cls, candidate: Candidate, as_it_stands: bool = False) -> Solution:
+        row, values = candidate.estimate.row, candidate.estimate.values
+        folds, states = np.empty(values.shape, np.int16), None
         np.rint(values - row.values, out=folds, casting="unsafe")
+        # The rounds end with a few changes left, which are not worth pricing again.
+        regions = None if as_it_stands else candidate.regions
+        places, changes = regions.small_gains() if regions else (np.empty(0, np.intp), 0)
+        if places.size:
+            values = values.copy()
+            values.ravel()[places] += changes
         if row.smoothed is not None and row.smoothed.tiles.alike.any():
             values, states = settle_outliers(values, row.smoothed, row.offsets)
+        if places.size:
+            states = np.zeros(values.shape, np.uint8) if states is None else states
+            states.ravel()[places] = np.maximum(states.ravel()[places], SETTLED)
         found = candidate.score, candidate.prices, folds, candidate.regions, states, row.closure
         return cls(row.restored(values), *found)
 

@@ -18,11 +18,17 @@ _STRIP_ANGLES = 32
 _REVERSED = np.s_[::-1, ::-1]
 
 
+def from_gentle_slopes(search: Search) -> None:
+    """Steps that change little from one to the next can be unfolded themselves, however steep they are."""
+    if search.row_as_folded.is_gentle and (start := start_from_slopes(search.row_as_folded)):
+        search.offer(start)
+
+
 def from_the_smallest_steps(search: Search) -> None:
     """Where little is rough, they need so few changes that they save the network a round."""
     folded = search.row_as_folded
-    is_little = np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size
-    if is_little and (folds := prices_by_size(folded).cheapest_folds()) is not None:
+    is_due = not search.is_sure and np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size
+    if is_due and (folds := prices_by_size(folded).cheapest_folds()) is not None:
         search.offer(folded.plus(folds))
 
 
@@ -77,6 +83,7 @@ def _offer_unless_hopeless(search: Search, start: Estimate) -> None:
 
 
 STARTS: list[Callable[[Search], None]] = [
+    from_gentle_slopes,
     from_the_smallest_steps,
     from_the_network,
     from_the_slopes,

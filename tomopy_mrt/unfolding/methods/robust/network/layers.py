@@ -81,7 +81,7 @@ def _predict_strip(
     network: Network, estimate: Estimate, chosen: NDArray[np.bool_], first: int
 ) -> Predictions:
     border = max(max(layer.dilation) for layer in network)
-    grid = np.zeros(np.add(chosen.shape, 2 * border), bool)
+    grid: NDArray[np.bool_] = np.zeros(np.add(chosen.shape, 2 * border), bool)
     grid[border:-border, border:-border] = chosen
     places = np.flatnonzero(grid)
     numbers = np.zeros(grid.size, np.int32)

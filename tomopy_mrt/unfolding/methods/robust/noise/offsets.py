@@ -8,11 +8,13 @@ from scipy.ndimage import median_filter
 
 from ....problem import Sinogram, wrap
 
-_SAMPLED_ANGLES = 64
+_SAMPLED_ANGLES = 192
 # Smaller offsets cannot hide a fold. Neighbours agree on an offset within the second.
 _SMALLEST, _AGREEMENT = 0.15, 0.12
 # The mean phasor of a steady offset is at least this long, beside those of the columns around it.
 _STEADY = 0.6
+# That of noise can be this long, over the root of the number of angles.
+_BY_CHANCE = 1.5
 
 
 def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.float32] | None:
@@ -33,9 +35,9 @@ def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.
     is_bad = (rows_agree.sum(axis=0) + columns_agree.sum(axis=0) > len(adjacent)) & (
         np.abs(offsets) > _SMALLEST
     )
-    # What only this row's object holds changes with the angle.
-    steadiness = np.abs(to_rows).mean(axis=0)
-    is_bad &= steadiness > _STEADY * median_filter(steadiness, 9, mode="mirror")
+    # The rows must agree around it, and it must be as steady as they are: an object changes with the angle.
+    around = median_filter(np.real(to_rows).mean(axis=0), 9, mode="mirror")
+    is_bad &= (around > _BY_CHANCE / np.sqrt(len(own))) & (np.abs(to_rows).mean(axis=0) > _STEADY * around)
     return (offsets * is_bad).astype(np.float32) if is_bad.any() else None
 
 

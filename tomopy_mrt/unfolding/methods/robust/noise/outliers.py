@@ -31,15 +31,16 @@ def settle_outliers(
     before, after = (*smoothed.others, smoothed.samples)[:2]
     alike = np.zeros((2, *smoothed.tiles.noise.shape), bool)
     alike[: len(smoothed.others)] = smoothed.tiles.alike
-    _settle(smoothed.samples, before, after, alike, estimate, smoothed.kept, settled, states)
+    samples, kept = smoothed.samples, smoothed.kept
+    if pixel_offsets is not None:
+        samples, kept = samples + pixel_offsets, kept & (pixel_offsets == 0)
+    _settle(samples, before, after, alike, estimate, kept, settled, states)
     places = np.flatnonzero(states >= OUTLIER)
-    offsets = wrap(smoothed.samples.ravel()[places] - settled.ravel()[places])
+    offsets = wrap(samples.ravel()[places] - settled.ravel()[places])
     # Bright spots all lie on one side, and so does a sample that could lie on either.
     sides = np.sign(offsets[np.abs(offsets) < _AMBIGUOUS])
     settled.ravel()[places] += _LARGEST_BIAS * sides.sum() / (sides.size + 20)
     states.ravel()[places[np.abs(offsets) >= _AMBIGUOUS]] = AMBIGUOUS
-    if pixel_offsets is not None:
-        states[:, np.abs(pixel_offsets) > _OUTLYING] = OUTLIER
     return settled, states
 
 
