@@ -17,7 +17,7 @@ PARTS = {
     "offsets of bad pixels": _returning(prepare, "pixel_offsets"),
     "flicker": mock.patch.multiple(prepare, faint_flicker=lambda _: None, flicker_in_air=lambda *_: None),
     "denoising": _returning(prepare, "smooth"),
-    "medians for outliers": mock.patch.object(solution, "settle_outliers", lambda values, _: (values, None)),
+    "medians for outliers": mock.patch.object(solution, "settle_outliers", lambda values, *_: (values, None)),
     "repeated steps count once": mock.patch.object(tuning, "REPEATS_POWER", 0),
     "small steps along dense angles": mock.patch.object(tuning, "DENSE_COST", 0),
     "link through the air": mock.patch.object(tuning, "AIR_LINK", 0),

@@ -170,3 +170,8 @@ def test_the_files_and_subfolders_of_a_folder_import_each_other_in_no_cycle(fold
 def test_public_names_load_and_no_module_shares_one():
     assert all(getattr(mrt, name).__doc__ for name in mrt.__all__)
     assert not {*LAYERS, *(path.stem for path in SOURCES)} & set(mrt.__all__)
+
+
+def test_no_method_imports_the_check():
+    methods = (ROOT / "tomopy_mrt/unfolding/methods").rglob("*.py")
+    assert [name for path in methods for name in imports(path) if ".quality" in name] == []

@@ -1,5 +1,7 @@
 """Results that look right step by step, and that the check must doubt all the same."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
@@ -75,7 +77,7 @@ def test_matter_below_the_air_is_named_with_its_figure(body):
 def test_level_ground_that_jumps_by_a_period_is_seen():
     values = np.random.default_rng(0).normal(0, 0.02, (90, 200))
     values += np.add.outer(np.arange(90), np.arange(200)) < 70
-    assert mrt.check(values, 0.5).evidence["clean_jumps"][0] > 0.05
+    assert mrt.check(values, 0.5).evidence["expected_wrong"][0] > 0.05
 
 
 @pytest.mark.parametrize("radius", [1.1, 1.5, 2])
@@ -115,3 +117,52 @@ def test_edges_a_period_apart_are_seen_through_stripes(body):
     stripes = np.zeros(body.shape[1])
     stripes[[0, -16]] = 0.3
     assert mrt.check(body + stripes + (np.arange(body.shape[1]) > 25), 0.5).evidence["edges_apart"][0] == 1
+
+
+@pytest.mark.parametrize("kind", ["lines", "phase"])
+@pytest.mark.parametrize("height", [1.05, 2, 2.4])
+def test_rows_that_are_wider_than_the_field_get_no_level_from_the_air_of_others(body, kind, height):
+    pedestal = measured([Ellipse(0.02, 0, 1.4, 1.4, 0, 1)], 1)
+    truth = np.stack([body] * 9 + [pedestal * height / pedestal[:, :4].mean()] * 3, axis=1)
+    if kind == "lines":
+        unfolded, report = unfold(truth)
+    else:
+        phase, report = mrt.unfold_phase(np.exp(2j * np.pi * truth), THETA, return_report=True)
+        unfolded = phase / (2 * np.pi)
+    is_right = np.abs(unfolded - truth).max(axis=(0, 2)) < 0.5
+    assert not (report.trusted & ~is_right).any()
+    assert not report.trusted[9:].any()
+    assert kind == "phase" or report.trusted[:9].all()
+
+
+@pytest.mark.parametrize("wall", [0.8, 0.7])
+def test_a_thin_wall_that_hides_a_fold_leaves_a_dip_below_the_air(wall):
+    filling = measured([Ellipse(0, 0, 0.7, 0.7, 0, 1)], 1)
+    truth = filling + wall * (np.abs(np.linspace(-1, 1, 200)) < 0.72)
+    unfolded, report = unfold(truth)
+    assert np.ptp(unfolded - truth) < 0.5 or not report.trusted[0]
+    assert mrt.check(truth - (truth > 0.3), 0.5).evidence["dips_below_air"][0] > 0.12
+
+
+def test_a_patch_at_the_first_angle_contradicts_the_last(body):
+    patched = body.copy()
+    patched[:3, 90:110] += 1
+    assert mrt.check(body, 0.5, THETA).evidence["ends_differ"][0] == 0
+    assert mrt.check(patched, 0.5, THETA).evidence["ends_differ"][0] == pytest.approx(0.1, abs=0.02)
+    assert mrt.check(patched[:70], 0.5, THETA[:70]).evidence["ends_differ"][0] == 0
+
+
+@pytest.mark.parametrize("region", [np.s_[20:26, 60:70], np.s_[30:70, 80:130], np.s_[40, 90:140]])
+def test_the_estimated_damage_is_near_that_of_the_slice(body, region):
+    spoiled = body.copy()
+    spoiled[region] += 1
+    ours, right = (mrt.reconstruct(each, THETA, 99.5, backend="native") for each in (spoiled, body))
+    true = np.linalg.norm(ours - right) / np.linalg.norm(right)
+    assert true / 3 < mrt.check(spoiled, 0.5, THETA).evidence["damage"][0] < 3 * true
+
+
+def test_the_advice_asks_for_a_period_that_earns_trust(body):
+    noisy = body + np.random.default_rng(1).normal(0, 0.15, body.shape)
+    reason = unfold(noisy)[1].reasons(0)[0]
+    assert "mask" not in reason
+    assert unfold(noisy / float(re.search(r"about ([\d.]+) times as long", reason)[1]))[1].trusted[0]

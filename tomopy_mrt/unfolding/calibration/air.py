@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,9 +41,11 @@ class Air:
     level: float
     columns: tuple[int, ...]
     known: bool
+    # Whether the columns see air in some rows, at whatever level.
+    _is_air: bool = field(default=False, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "columns": list(self.columns)}
+        return {"level": self.level, "columns": list(self.columns), "known": self.known}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Air:
@@ -56,7 +58,7 @@ class Air:
     def is_missing_in(self, unfolded: Sinogram, period: float) -> bool:
         """Whether the level comes from an edge, and matter covers both edges of this finite row."""
         columns, width = unfolded.shape[1], edge_width(unfolded.shape[1])
-        if not (self.known and {0, columns - 1} & {*self.columns} and columns >= 16):
+        if not ((self.known or self._is_air) and {0, columns - 1} & {*self.columns} and columns >= 16):
             return False
         for side in (1, -1):
             inwards = unfolded[:, ::side]
@@ -80,7 +82,7 @@ class Air:
         """The same columns, at the nearest level that they have in other samples."""
         is_edge = self.columns in _edges(samples[0].shape[1])
         folded = (_level_in_object if is_edge else _folded_level)(samples, self.columns, period)
-        return Air(self.level + float(wrap(folded - self.level, period)), self.columns, False)
+        return replace(self, level=self.level + float(wrap(folded - self.level, period)), known=False)
 
     def as_found_in(self, unfolded: list[Sinogram], period: float) -> Air:
         """The level that most of some unfolded rows have, which is not the true one if it has moved."""
@@ -110,7 +112,7 @@ def choose_air(air: Any, samples: list[Sinogram], period: float, columns: int) -
     folded = (_folded_level if is_air else _level_in_object)(samples, chosen, period)
     level = folded + period * round(((stated or 0.0) - folded) / period)
     known = is_air and (stated is not None or abs(level) <= _NEAR_ZERO * period)
-    return Air(level, chosen, known)
+    return Air(level, chosen, known, is_air)
 
 
 def listed_columns(air: Any, columns: int, other_forms: str = "") -> tuple[int, ...]:

@@ -17,14 +17,16 @@ _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
 _STEEP_STEPS, _MISSING_SUMS = 0.15, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
+_FEW_STEPS = 4
 _FEWEST_STREAKS = 0.7
 
 
 def expected_damage(
-    values: Sinogram, places: NDArray[np.intp], unsure: NDArray[np.float32], crossings: float
+    values: Sinogram, span: float, places: NDArray[np.intp], unsure: NDArray[np.float32], crossings: float
 ) -> float:
     """The RMS that wrong folds are expected to add to the slice, over that of the noise-free slice.
 
+    The angles ``span`` so many radians.
     ``crossings`` is how often the projections are expected to enter or leave a wrong region. A step that is
     ``unsure`` and steep may be off by several periods, as at a plate seen edge on, and the sum of its
     projection then shows how many are missing.
@@ -32,11 +34,15 @@ def expected_damage(
     if not (crossings or unsure.any()):
         return 0.0
     steps = values.ravel().take(places + 1, mode="clip") - values.ravel()[places]
-    unsure_projections = np.minimum(np.bincount(places // values.shape[1], unsure, len(values)), 1)
+    unsure_projections = np.bincount(places // values.shape[1], unsure, len(values))
+    # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
+    unsure_projections = (
+        np.minimum(unsure_projections, 1) / np.maximum(unsure_projections / _FEW_STEPS, 1) ** 2
+    )
     errors = crossings + _STEEP_STEPS * (unsure * steps**2).sum()
     errors += _MISSING_SUMS * (unsure_projections * np.minimum(missing_sums(values), _LARGEST_SUM) ** 2).sum()
-    # Errors that differ from angle to angle streak the slice the more, the fewer angles there are.
-    errors *= max(values.shape[1] / len(values), _FEWEST_STREAKS)
+    # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
+    errors *= max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
     return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
 
 

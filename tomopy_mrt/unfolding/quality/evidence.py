@@ -53,7 +53,9 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
         disputed=np.count_nonzero(chances > 0.5) / count,
         unsure_steps=unsure.sum() / count,
         expected_wrong=chances.sum() / count,
-        damage=expected_damage(solution.guide, prices.places, unsure, crossings),
+        damage=expected_damage(
+            solution.guide, np.ptp(problem.geometry.theta), prices.places, unsure, crossings
+        ),
     )
     findings = [
         *doubts_of_columns(problem, solution.guide, prices),

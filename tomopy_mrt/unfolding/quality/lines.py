@@ -42,7 +42,7 @@ def doubts_of_columns(problem: Problem, guide: Sinogram, prices: Prices) -> list
     # Behind a thin wall that hides a fold, the object starts below the air.
     air = median(profile[:3]), median(profile[-3:])
     lowest = min(air) - 2 * median(np.abs(np.diff(profile, n=2)))  # Stripes dip too.
-    dips = (lowest - maximum_filter1d(profile, 2)) * maximum_filter1d(
+    dips = (lowest - uniform_filter1d(profile, 2)) * maximum_filter1d(
         np.abs(np.diff(steps, append=0)) > _SHARP / 2, 7
     )
     dips *= minimum_filter1d(is_measured, 5) & (np.ptp(air) < _SHARP)

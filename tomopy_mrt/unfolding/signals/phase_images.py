@@ -46,7 +46,7 @@ _TRIED_IMAGES, _NOISE_PROBES = 5, 8
 _MOSTLY = 0.75
 # Shares of an image: expected to be wrong if a method is lost, and in dispute if its flaws are local.
 _LOST, _LOCAL = 0.05, 0.2
-_LOCAL_DOUBTS = {"expected_wrong", "unsure_steps", "unsure_border"}
+_LOCAL_DOUBTS = {"expected_wrong", "unsure_steps"}
 # Shifts along the axis change the sum of a projection by less than this share.
 _SAME_TOTAL = 0.05
 
@@ -118,7 +118,7 @@ class Projections:
         )
         margins[:, list(vortices)] = 0
         level = Air(
-            0.0, tuple(map(int, in_air)), _is_air(margins) and not is_tilted(margins, in_air, columns)
+            0.0, tuple(map(int, in_air)), _is_air(margins) and not is_tilted(margins, in_air, columns), True
         )
         return cls(
             stack,
@@ -176,11 +176,11 @@ class Projections:
         """One projection as the default method takes a sinogram, with its rows for angles."""
         waves = flat_image(read_projection(self.stack, index), self.planes.ramps[index])
         image = Stack(sign * guiding(waves, self.planes.noise), True)
-        unfolder = Unfolder(
-            LineIntegrals(0.5, self.air), Method(), Geometry.validated(None, None, image.shape)
-        )
+        # An image closes no turn, and has no slice to be damaged.
+        geometry = Geometry(np.linspace(0, 1, image.shape[1]), image.shape[2], None)
+        unfolder = Unfolder(LineIntegrals(0.5, self.air), Method(), geometry)
         (unfolded,), (verdict,) = unfolder.unfold_block(image, range(1), range(1))
-        return waves, unfolded, verdict
+        return waves, unfolded, replace(verdict, trusted=True).with_evidence(damage=0)
 
     def _better(self, sign: int, index: int) -> UnwrappedImage:
         """The default method's result or, where the check doubts that, the plain one if it is no worse."""
