@@ -31,10 +31,7 @@ def wrong_share(method, compression):
     """The share of samples whose fold count is wrong, once one common offset is removed."""
     threshold = np.ptp(truth) / (2 * compression)
     folded = mrt.fold(truth, threshold, NOISE, seed=0)
-    if callable(method):
-        unfolded = method(folded, threshold, theta)
-    else:
-        unfolded = mrt.unfold(folded, threshold, theta, method=method)
+    unfolded = mrt.unfold(folded, threshold, theta, method=method)
     folds = np.rint((unfolded - truth) / (2 * threshold))
     return 1 - np.unique(folds[np.isfinite(folds)], return_counts=True)[1].max(initial=0) / truth.size
 

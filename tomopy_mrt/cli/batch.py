@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..pipeline.display import duration_text
+from ..core.progress import duration_text
 from ..pipeline.options.run_options import EXECUTION, RunOptions
 from .console import DOUBTFUL, FAILED
 from .flags import UsageError, add_flags

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.errors import InputError, ScanError
 from ..io.writing.names import kept_blocks
-from ..pipeline.display import Progress, print_line
+from ..core.progress import Progress, print_line
 from ..pipeline.options.advice import without_stale_advice
 from .flags import as_flags
 

@@ -3,6 +3,8 @@
 Whatever comes from ``numba.core`` may change in any release, so each use of it here can be done without.
 """
 
+import logging
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -17,6 +19,28 @@ with suppress(ImportError, AttributeError):
     from numba.core.compiler_lock import global_compiler_lock
 
     fork_safe(global_compiler_lock)
+
+_kernels: weakref.WeakSet[Any] = weakref.WeakSet()
+
+with suppress(ImportError, AttributeError, ValueError):
+    from numba.core import event
+
+    class _Announcer(event.Listener):
+        """Through logging, since a warning would stop those who treat warnings as errors."""
+
+        has_spoken = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.has_spoken and (started.data or {}).get("dispatcher") in _kernels:
+                self.has_spoken = True
+                logging.getLogger("tomopy_mrt").warning(
+                    "tomopy-mrt is compiling for this machine, so this first call takes longer than later ones."
+                )
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", _Announcer())
 
 
 @cache
@@ -62,6 +86,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda decorated: kernel(decorated, **options)
     compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    _kernels.add(compiled)
     # A RuntimeError says that neither the installation nor the user's cache folder is writable.
     with suppress(ImportError, TypeError, RuntimeError):
         compiled._cache = _dispensable_cache()(function)

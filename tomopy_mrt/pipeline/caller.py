@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import InputWarning
-from .display import Advance, Progress, print_line
+from ..core.progress import Advance, Progress, print_line
 from .options.advice import without_stale_advice
 from .options.config import read_config
 from .options.run_options import known_keywords, overridden

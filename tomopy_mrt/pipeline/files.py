@@ -31,8 +31,9 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
         Show progress and what is decided on standard error. Otherwise nothing is printed.
     **options
         The command's flags with underscores, such as ``threshold=0.4``, ``rows=(10, 20)`` or
-        ``memory="8GB"``; the manual lists them. ``mask`` and ``angles`` may be arrays, ``air`` anything
-        that `unfold` takes, and ``scheduler`` a Dask client. ``steps`` is a list of functions, or of `Step`,
+        ``memory="8GB"``; the manual lists them. ``mask`` and ``angles`` may be arrays, ``air`` and ``method``
+        anything that `unfold` takes, ``period`` a map or a `DetectorCalibration`, and
+        ``scheduler`` a Dask client. ``steps`` is a list of functions, or of `Step`,
         to run on each block of unfolded line integrals, (angles, rows, columns), after the check.
 
     Returns

@@ -27,7 +27,7 @@ from .execution.forecast import Forecast
 from .execution.journal import Journal, is_own_folder, open_journal, published_record
 from .execution.local import run_here
 from .execution.work import Work, gather
-from .options.description import describe
+from .options.description import code_digest, describe
 from .options.run_options import EXECUTION, KEYWORDS, LATER_KEYWORDS, RunOptions
 from .output import Output, lacks_air
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
@@ -41,8 +41,8 @@ _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 def run(options: RunOptions, display: Display, command_line: str) -> Output:
     with ExitStack() as resources:
         job = _Run(resources.enter_context(open_input(options, display)), command_line)
-        # Not all that a step draws on can be compared, so an offer to overwrite is then taken up.
-        may_skip = options.resume and not (options.steps and options.overwrite)
+        # Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up.
+        may_skip = options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
         if may_skip and (earlier := published_record(job.target, job.identity)):
             display.say(f"{options.output} is complete already, from this input and these options.")
             report = read_report(job.target.path) if "level_known" in earlier else None
@@ -86,6 +86,8 @@ class _Run:
         free += tuple(key for key in LATER_KEYWORDS if not options.given([key]))
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
         deciding["mask"] = source.given_mask
+        if callable(options.method):
+            deciding["method"] = f"{describe(options.method)} {code_digest(options.method)}"
         deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
         self.identity = {
             "input": fingerprint(source),

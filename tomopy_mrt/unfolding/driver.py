@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..core.errors import InputError, UnfoldWarning
 from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
+from ..core.progress import Advance, row_progress
 from ..core.stack import Stack
 from ..core.threads import map_threads
 from .methods.table import Method
@@ -35,18 +36,21 @@ class Unfolder:
     judged: bool = True
 
     def unfold_stack(
-        self, source: Stack, out: Any, ncore: int, return_report: bool
+        self, source: Stack, out: Any, ncore: int, return_report: bool, progress: bool = False
     ) -> tuple[Any, Report | None]:
         """A user's whole array, with warnings of what stays in doubt."""
         dtype = self.signal.result_dtype
         if is_dask(source.array):
             if out is not None or return_report:
                 raise InputError("a lazy result takes no out or return_report; store it, and then call check")
+            if progress:
+                raise InputError("a lazy result takes no progress; Dask shows that when it is computed")
             lazy = map_rows(partial(Unfolder._lazy_block, self), source, halo=self.method.halo, dtype=dtype)
             return source.in_own_order(lazy), None
         target, rows = source.output(out, dtype), range(source.rows)
-        verdicts = self._write_rows(source, rows, rows, target, ncore)
-        self._warn(verdicts, rows)
+        with row_progress(progress, "Unfolding", len(rows)) as advance:
+            verdicts = self._write_rows(source, rows, rows, target, ncore, advance=advance)
+        self._warn(verdicts, rows, "the report" if return_report else "return_report=True")
         return target.array, Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
     def unfold_block(
@@ -61,7 +65,7 @@ class Unfolder:
 
     def _lazy_block(self, block: Stack, span: range, rows: range) -> NDArray[Any]:
         unfolded, verdicts = self.unfold_block(block, span, rows)
-        self._warn(verdicts, rows)
+        self._warn(verdicts, rows, "check, on the stored result,")
         return unfolded
 
     def _write_rows(
@@ -72,6 +76,7 @@ class Unfolder:
         target: Stack,
         ncore: int,
         kept: dict[Any, Any] | None = None,
+        advance: Advance = lambda rows: None,
     ) -> list[Verdict]:
         signal = self.signal
 
@@ -99,11 +104,16 @@ class Unfolder:
             target.write(row - rows.start, values[None])
             return verdict
 
+        def counted(row: int) -> Verdict | None:
+            verdict = work(row)
+            advance(1)
+            return verdict
+
         window = Window(posed, span, self.method.halo, ncore, kept)
-        verdicts = map_threads(work, rows, ncore)
+        verdicts = map_threads(counted, rows, ncore)
         return [verdict for verdict in verdicts if verdict] if self.judged else []
 
-    def _warn(self, verdicts: Sequence[Verdict], rows: range) -> None:
+    def _warn(self, verdicts: Sequence[Verdict], rows: range, source_of_map: str) -> None:
         """Rows without data are passed over, since their NaNs speak for themselves."""
         measured = {
             row: verdict
@@ -114,7 +124,7 @@ class Unfolder:
         if doubted and self.method.name == "auto":
             warnings.warn(
                 f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
-                f"return_report=True shows where. In row {doubted[0]}: {measured[doubted[0]].reasons[0]}",
+                f"{source_of_map} shows where. In row {doubted[0]}: {measured[doubted[0]].reasons[0]}",
                 UnfoldWarning,
                 stacklevel=4,
             )

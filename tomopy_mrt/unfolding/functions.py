@@ -6,12 +6,15 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.geometry import Geometry
+from ..core.progress import row_progress
 from ..core.stack import Stack
 from ..core.threads import map_threads, thread_count
 from .calibration.air import NO_AIR, Air
 from .driver import Unfolder
 from .methods.table import Method
+from .methods.user_method import UserMethod
 from .quality.report import Report
+from .quality.verdict import Verdict
 from .rows import check_row
 from .signals.line_integrals import LineIntegrals
 
@@ -22,7 +25,7 @@ def unfold(
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
-    method: str = "auto",
+    method: str | UserMethod = "auto",
     sinogram_order: bool = False,
     ncore: int | None = None,
     out: Any = None,
@@ -33,6 +36,7 @@ def unfold(
     neighbors: bool | None = None,
     skip_projections: Any = None,
     return_report: bool = False,
+    progress: bool = False,
 ) -> Any:
     """Recover line integrals that a modulo detector folded into one period.
 
@@ -51,10 +55,12 @@ def unfold(
         Angles in radians, in any order. By default, an even half turn without its end point.
     center : float or array_like, optional
         The rotation axis, with pixel centres at 0..N-1, or one for each row. It helps only LMU.
-    method : {"auto", "robust", "lmu+", "lmu", "us", "omp"}
+    method : {"auto", "robust", "lmu+", "lmu", "us", "omp"} or callable
         ``"auto"`` is the robust method, with a warning for the rows that the check doubts. ``"lmu"`` is
         Algorithm 1 of [1]_, ``"lmu+"`` adds its rounding step, and ``"us"`` is its baseline. ``"omp"`` is
-        for band-limited projections.
+        for band-limited projections. Your own ``f(sinogram, threshold, theta)`` gets each row as float32
+        (angles, columns), with its angles ascending and its bad samples filled in, and returns it unfolded,
+        up to a common number of periods. It is called from ``ncore`` threads at once.
     sinogram_order : bool
         Whether the stack is (rows, angles, columns).
     ncore : int, optional
@@ -77,13 +83,16 @@ def unfold(
         Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
     return_report : bool
         Also return the `Report` that `check` would give, with what the folds say of the threshold.
+    progress : bool
+        Show the rows that are done on standard error.
 
     Returns
     -------
     unfolded : ndarray
         Float32, of the input's shape, with NaN for samples that are masked, not finite or thousands of
-        periods from zero. Except with ``"lmu"``, and ``"omp"`` without a threshold, it is the input plus
-        whole periods. Where no air is in view, all rows share one unknown number of periods.
+        periods from zero. Except with ``"lmu"``, your own method, and ``"omp"`` without a threshold, it is
+        the input plus whole periods.
+        Where no air is in view, all rows share one unknown number of periods.
     report : Report
         Only with ``return_report``.
 
@@ -117,7 +126,7 @@ def unfold(
     else:
         signal = LineIntegrals(0.0, NO_AIR)
     unfolder = Unfolder(signal, chosen, geometry, judged=bool(return_report) or method == "auto")
-    unfolded, report = unfolder.unfold_stack(source, out, threads, return_report)
+    unfolded, report = unfolder.unfold_stack(source, out, threads, return_report, progress)
     return (unfolded, report) if return_report else unfolded
 
 
@@ -131,6 +140,7 @@ def check(
     ncore: int | None = None,
     air: Any = None,
     skip_projections: Any = None,
+    progress: bool = False,
 ) -> Report:
     """Look for wrong folds in unfolded data, from any method, without the truth.
 
@@ -140,7 +150,7 @@ def check(
         (angles, rows, columns), or one (angles, columns) sinogram, before any filtering.
     threshold : float or array_like
         Half the period that the data was folded with, or a map as in `unfold`.
-    theta, center, sinogram_order, ncore, air, skip_projections
+    theta, center, sinogram_order, ncore, air, skip_projections, progress
         As in `unfold`.
 
     Returns
@@ -159,16 +169,15 @@ def check(
     source = Stack(unfolded, sinogram_order, "unfolded", skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
-    verdicts = map_threads(
-        lambda row: check_row(
-            source.sinogram(row),
-            signal.threshold,
-            geometry.select(slice(row, row + 1)),
-            signal.air_of(None, row),
-        ),
-        range(source.rows),
-        threads,
-    )
+    with row_progress(progress, "Checking", source.rows) as advance:
+
+        def judge(row: int) -> Verdict:
+            own = geometry.select(slice(row, row + 1))
+            verdict = check_row(source.sinogram(row), signal.threshold, own, signal.air_of(None, row))
+            advance(1)
+            return verdict
+
+        verdicts = map_threads(judge, range(source.rows), threads)
     return Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 

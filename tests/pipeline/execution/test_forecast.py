@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline import display
+from tomopy_mrt.core import progress as display
 from tomopy_mrt.pipeline.execution import forecast
 
 

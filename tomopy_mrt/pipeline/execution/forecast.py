@@ -7,7 +7,7 @@ import numpy as np
 
 from ..blocks import Blocks
 from ..chain import Chain
-from ..display import duration_text
+from ...core.progress import duration_text
 from ..source import Input
 from ..stages.stage import Findings
 

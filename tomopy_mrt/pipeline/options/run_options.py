@@ -97,7 +97,7 @@ class RunOptions:
     center: float | tuple[float, float] | None = _option(values.number_or_ends)
     air: Any = _option(values.air)
     skip_projections: Any = _option(values.indices)
-    method: str = _option(values.text, "auto")
+    method: Any = _option(values.name_or_function, "auto")
     order: int = _option(values.count, 1)
     bandwidth: float | None = _option(values.number)
     neighbors: bool | None = _option(values.switch)

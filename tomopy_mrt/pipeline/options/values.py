@@ -38,6 +38,25 @@ def path_or_array(value: Any) -> Any:
     return path(value) if isinstance(value, (str, os.PathLike)) else value
 
 
+def name_or_function(value: Any) -> Any:
+    return value if callable(value) else text(value)
+
+
+def number_or_path(value: Any) -> Any:
+    """An array or a calibration stays as it is."""
+    if isinstance(value, os.PathLike):
+        return path(value)
+    if isinstance(value, (list, tuple)) or getattr(value, "shape", ()) or hasattr(value, "period"):
+        return value
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        if not (isinstance(value, str) and value):
+            raise ValueError("a number, or the name of a calibration") from None
+        return path(value)
+    return number(value)
+
+
 def address_or_client(value: Any) -> Any:
     return value if hasattr(value, "submit") else text(value)
 

@@ -68,7 +68,7 @@ class Unfold(FirstStage):
         source = setup.source
         signal = self.calibrate(self.stack_of(source.reader, range(source.shape[0])), setup)
         self.unfolder = Unfolder(signal, self.method, source.geometry, judged=bool(signal.threshold))
-        setup.facts |= source.options.some(("method", "order", "bandwidth"))
+        setup.facts |= {"method": self.method.name} | source.options.some(("order", "bandwidth"))
         setup.facts |= {"neighbors": self.method.neighbors} | source.axis_facts(source.axis)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:

@@ -5,13 +5,14 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ...core.figure import NotebookFigure
 from .sawtooth import Values
 
 
 def draw_calibration(
     period: Values, offset: Values, gain: Values, example: Values, pixel: tuple[int, int]
 ) -> Figure:
-    figure = Figure(figsize=(13, 4), layout="constrained")
+    figure = NotebookFigure(figsize=(13, 4), layout="constrained")
     ramp, image, histogram = figure.subplots(1, 3, width_ratios=(3, 3, 2))
     exposures, codes = example
     fine = np.linspace(exposures[0], exposures[-1], 2000)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 from ...core.arguments import one_of, positive_integer, positive_number
 from ...core.errors import InputError
-from ..problem import Problem, Sinogram
+from ..problem import Problem, Sinogram, round_to_folds
 from ..window import Window
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
 from .robust.slab import HALO, solve_in_stack, unfold_robust
 from .robust.solution import Solution
 from .us import unfold_us
+from .user_method import UserMethod, name_of, unfold_with
 
 
 def _unfold_omp(problem: Problem) -> Sinogram:
@@ -45,24 +46,27 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    """A method and its options."""
+    """A method and its options. ``function`` is the user's own, whose result may need to be ``rounded``."""
 
     name: str = "auto"
     order: int = 1
     bandwidth: float = 1.0
     neighbors: bool = False
+    function: UserMethod | None = None
+    rounded: bool = False
 
     @classmethod
     def validated(
         cls,
-        name: str,
+        method: str | UserMethod,
         neighbors: bool | None,
         order: int = 1,
         bandwidth: float | None = None,
         choices: Collection[str] = METHODS,
     ) -> Method:
         """A ``neighbors`` of None takes them wherever the method can."""
-        one_of("`method=`", name, choices)
+        # The brackets keep a function that is called "us" apart from ours.
+        name = f"{name_of(method)}()" if callable(method) else one_of("`method=`", method, choices)
         can_use_neighbors = name in _ROBUST_METHODS
         if neighbors and not can_use_neighbors:
             raise InputError(f"`neighbors=True` needs method 'auto' or 'robust', not {name!r}")
@@ -75,6 +79,8 @@ class Method:
             raise InputError(f"`bandwidth=` belongs to method 'omp', not {name!r}")
         if name == "omp" and (bandwidth is None or positive_number("`bandwidth=`", bandwidth) >= 1):
             raise InputError("method 'omp' needs `bandwidth=`, a fraction of the Nyquist frequency below 1")
+        if callable(method):
+            return cls(name, function=method, rounded="lmu" not in choices)
         return cls(
             name, order, float(bandwidth or 1), can_use_neighbors if neighbors is None else bool(neighbors)
         )
@@ -91,6 +97,9 @@ class Method:
 
     def solve(self, window: Window, row: int, problem: Problem) -> Result:
         """``problem`` is that of ``row``."""
+        if self.function is not None:
+            unfolded = unfold_with(self.function, problem, row)
+            return Result(round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded)
         if self.neighbors:
             solution, others = solve_in_stack(window, row)
             return Result(solution.unfolded(problem), solution if window.has_neighbors(row) else None, others)

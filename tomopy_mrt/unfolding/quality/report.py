@@ -141,13 +141,12 @@ class Report:
 
     def plot(self, unfolded: Any, row: int = 0) -> Figure:
         """A matplotlib figure of one row of ``unfolded``, its doubtful samples and its projections' sums."""
-        from matplotlib.figure import Figure
-
+        from ...core.figure import NotebookFigure
         from .report_figure import draw_row
 
         self._verdict(row)
         row %= len(self.trusted)
-        figure = Figure(figsize=(12, 4.5), layout="constrained")
+        figure = NotebookFigure(figsize=(12, 4.5), layout="constrained")
         draw_row(figure, self, row, matching_stack(unfolded, self).sinogram(row))
         return figure
 

@@ -24,6 +24,7 @@ from ..calibration.counter.level import fits_pattern, row_level
 from ..calibration.counter.seams import seams_in_row
 from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
+from ..methods.user_method import UserMethod
 from ..problem import Problem, Sinogram, wrap
 from ..quality.report import pixel_list
 from ..quality.verdict import Verdict
@@ -47,7 +48,7 @@ def unfold_counts(
     theta: ArrayLike | None = None,
     center: ArrayLike | None = None,
     *,
-    method: str = "auto",
+    method: str | UserMethod = "auto",
     sinogram_order: bool = False,
     ncore: int | None = None,
     air: Any = None,
@@ -58,6 +59,7 @@ def unfold_counts(
     short_flat: Any = None,
     short_exposure: float | None = None,
     return_report: bool = False,
+    progress: bool = False,
 ) -> tuple[Any, ...]:
     """Recover counts from a counter that overflowed, ready for ``tomopy.normalize``.
 
@@ -80,9 +82,11 @@ def unfold_counts(
     flat_level : float, optional
         The true mean of the flats, good to half a period. Marks and gaps are no part of it. Needed unless the
         flats exceed the period, or ``short_flat`` and ``short_exposure`` are given.
-    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report
+    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report, progress
         As in `unfold`. A pixel that is masked at every angle is masked in the flats too.
-    method : {"auto", "robust", "lmu+", "us"}
+    method : {"auto", "robust", "lmu+", "us"} or callable
+        Your own gets the counts that the object takes from the flat, in periods, with the threshold 0.5.
+        Its result is rounded to whole periods.
     air : float, slice or list of int, optional
         The line integral, ``-log(proj / flat)``, at the detector's brighter edge, where it is not near zero;
         or the columns that see air.
@@ -127,7 +131,7 @@ def unfold_counts(
     darks = None if dark is None else _frames(dark, stack, "dark")
     short = None if short_flat is None else _frames(short_flat, stack, "`short_flat=`")
     signal = Counts.calibrated(stack, flats, darks, period, flat_level, air, short, short_exposure)
-    counts, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
+    counts, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report, progress)
 
     dtype, counter = signal.result_dtype, signal.counter
     true_flats: NDArray[Any] = np.empty(flats.shape, dtype)

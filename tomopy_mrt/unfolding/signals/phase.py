@@ -19,6 +19,7 @@ from ..calibration.phase.images import Standing
 from ..calibration.phase.planes import Planes, guiding
 from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
+from ..methods.user_method import UserMethod
 from ..problem import Problem, Sinogram, wrap
 from ..quality.verdict import WRONG_LIMIT, Verdict
 from ..signal_interface import Signal
@@ -40,10 +41,11 @@ def unfold_phase(
     air: Any = None,
     mask: Any = None,
     out: Any = None,
-    method: str = "auto",
+    method: str | UserMethod = "auto",
     neighbors: bool | None = None,
     skip_projections: Any = None,
     return_report: bool = False,
+    progress: bool = False,
 ) -> Any:
     """Unwrap a phase scan whose projections each have an unknown offset and linear ramp.
 
@@ -56,9 +58,11 @@ def unfold_phase(
     tomo : array_like
         Wrapped radians or complex projections, (angles, rows, columns) or one (angles, columns) sinogram.
         Amplitudes weight the fit, and samples too faint to have a reliable phase do not guide the others.
-    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report
+    theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report, progress
         As in `unfold`. A dask array gives a lazy result, once the ramps are fitted.
-    method : {"auto", "robust", "lmu+", "us"}
+    method : {"auto", "robust", "lmu+", "us"} or callable
+        Your own gets radians without their ramps, with the threshold pi.
+        Its result is rounded to whole periods.
     air : slice or list of int, optional
         The columns that see air at every angle. By default they are found at the two sides.
 
@@ -88,7 +92,7 @@ def unfold_phase(
     stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     signal = Phase.calibrated(stack, geometry, air, threads, chosen)
-    phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report)
+    phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report, progress)
     return (phase, report) if return_report else phase
 
 
