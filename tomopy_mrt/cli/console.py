@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..core.errors import InputError, ScanError
-from ..io.writing.names import kept_blocks
 from ..core.progress import Progress, print_line
+from ..io.writing.names import kept_blocks
 from ..pipeline.options.advice import without_stale_advice
 from .flags import as_flags
 

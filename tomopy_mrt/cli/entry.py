@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..core.errors import InputWarning
-from . import batch, center, check_gpu, demo, info, plan, report_command, streaming
+from . import batch, calibrate, center, check_gpu, demo, info, plan, report_command, streaming
 from .console import FAILED, MISUSED, PROGRAM, Console
 from .flags import UsageError, add_config, apply_config, mark_bare_flags
 from .interrupts import interruptible
@@ -38,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
     info.add_parser(commands)
     center.add_parser(commands)
     plan.add_parser(commands)
+    calibrate.add_parser(commands)
     streaming.add_parsers(commands)
     report_command.add_parser(commands)
     batch.add_parser(commands)

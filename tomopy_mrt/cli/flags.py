@@ -50,7 +50,8 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "line_integrals": (None, "line integrals that are not folded"),
         "threshold": ("T", "line integrals folded into [-T, T]; auto estimates T"),
         "bits": ("N", "counts that wrapped at 2^N"),
-        "short_flat": ("SOURCE", "with --bits: a short exposure of the flat, which did not wrap"),
+        "period": ("N|FILE", "counts that wrapped at N, or at each pixel's period in a file from calibrate"),
+        "short_flat": ("SOURCE", "for wrapped counts: a short exposure of the flat, which did not wrap"),
         "short_exposure": ("F", "its exposure over the scan's, such as 0.1"),
         "phase": (None, "wrapped phase in radians, or complex projections"),
     },
@@ -58,7 +59,11 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "compression": ("C", "(max - min) / (2 x threshold) over the scan"),
         "fold.threshold": ("T", "half the period"),
         "counter_bits": ("N", "write raw counts, flats and darks as a counter of N bits would"),
-        "exposure": ("F", "with --counter-bits: multiplies the counts above the dark"),
+        "fold.period": ("N|FILE", "with --photons: write counts that wrap at N, or as a calibration says"),
+        "exposure": ("F", "multiplies the photons, or with --counter-bits alone the counts above the dark"),
+        "photons": ("N", "draw photon noise, for this mean count in the open beam"),
+        "period_spread": ("F", "the standard deviation of the pixels' periods, as a fraction"),
+        "hysteresis": ("F", "a pixel folds only this share of half the period late"),
         "noise": ("F", "uniform noise, as a fraction of the threshold"),
         "seed": ("N", "of the noise"),
     },
@@ -132,7 +137,8 @@ def add_command(commands: Any, name: str, purpose: str, usage: str = "SCAN") -> 
 def add_flags(parser: argparse.ArgumentParser, keywords: Collection[str]) -> None:
     """A flag that is not given leaves None, since the defaults are those of `RunOptions`."""
     names = {
-        "fold.threshold" if key == "threshold" and "compression" in keywords else key for key in keywords
+        f"fold.{key}" if key in ("threshold", "period") and "compression" in keywords else key
+        for key in keywords
     }
     for (title, description), flags in _GROUPS.items():
         if chosen := [name for name in flags if name in names]:

@@ -29,11 +29,13 @@ class StoredReport:
     verdicts: Sequence[Verdict]
     first_row: int
     bad_pixels: Any = None
+    gap_rows: Any = None
 
     @property
     def summary(self) -> str:
         pixels = _pixels(self.bad_pixels) + np.array([self.first_row, 0])
-        return Report._of(self.verdicts, (), bad_pixels=pixels).summary(self.first_row)
+        report = Report._of(self.verdicts, (), bad_pixels=pixels, _gap_rows=self.gap_rows or ())
+        return report.summary(self.first_row)
 
     def write(self, root: Any, create: Callable[..., Any]) -> None:
         root.require_group("report").attrs.update(summary=self.summary, columns=self.verdicts[0].shape[1])
@@ -77,7 +79,10 @@ def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report | N
         return None
     angles, columns = verdicts[0].shape
     return Report._of(
-        verdicts, (angles, len(verdicts), columns), bad_pixels=_pixels(record.get("bad_pixels"))
+        verdicts,
+        (angles, len(verdicts), columns),
+        bad_pixels=_pixels(record.get("bad_pixels")),
+        _gap_rows=record.get("gap_rows") or (),
     )
 
 

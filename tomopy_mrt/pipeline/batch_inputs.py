@@ -50,5 +50,6 @@ def _files_read(run: RunOptions) -> list[Path]:
     for other in ({}, {"flats": run.short_flat}) if run.short_flat else ({},):
         with suppress(InputError):
             open_scan(run.source, log, **run.some(READING) | other).close()
-    names = run.some(("source", "mask", "flats", "darks", "image_key", "angles", "short_flat")).values()
+    keywords = ("source", "mask", "period", "flats", "darks", "image_key", "angles", "short_flat")
+    names = run.some(keywords).values()
     return [*log.files, *(Path(name.partition("::")[0]) for name in names if isinstance(name, str))]

@@ -24,6 +24,8 @@ class Footprint:
     thread: float = 0
     row_in: float = 0
     row_out: float = 0
+    # What preparing a stage takes, which is free again before the first block.
+    once: float = 0
 
     def __add__(self, later: Footprint) -> Footprint:
         """One stage after another: the threads' temporaries of the first are gone by then."""
@@ -32,11 +34,12 @@ class Footprint:
             max(self.thread, later.thread),
             self.row_in + later.row_in,
             self.row_out + later.row_out,
+            max(self.once, later.once),
         )
 
     def peak(self, rows: int, threads: int, halo: int) -> float:
         blocks = (rows + 2 * halo) * self.row_in + rows * self.row_out
-        return _PROGRAM_BYTES + self.fixed + threads * self.thread + blocks
+        return _PROGRAM_BYTES + max(self.fixed + threads * self.thread + blocks, self.once)
 
 
 class Blocks(NamedTuple):

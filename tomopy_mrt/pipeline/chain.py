@@ -22,6 +22,7 @@ from .contents import Content
 from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
+from .stages.detector_stage import CountPhotons
 from .stages.first_stage import AsStored, Normalize
 from .stages.fold_stage import Fold, WrapCounts
 from .stages.sign_stage import MakePositive
@@ -49,11 +50,11 @@ _CLEANING: dict[str, Callable[[Input], Stage]] = {
 def stages_for(source: Input, needs_transmission: bool) -> list[Stage]:
     """The first stage turns what is stored into line integrals; the last makes what is written."""
     options = source.options
-    if options.counter_bits:
+    if options.counter_bits and options.photons is None:
         return [WrapCounts(source)]
     first = _FIRST_STAGES[source.content](source)
     if options.command == "fold":
-        return [first, Fold(source)]
+        return [first, CountPhotons(source) if options.writes_counts else Fold(source)]
     steps = [UserStep(source, step, place) for place, step in enumerate(options.steps or ())]
     if options.command == "unfold":
         return [first, *steps, *([Transmit(source)] if options.transmission or needs_transmission else [])]

@@ -116,7 +116,7 @@ def _is_wrapped_phase(scan: Scan, mask: Mask) -> bool:
 def _declared(options: RunOptions) -> Content | None:
     if options.line_integrals:
         return Content.LINE_INTEGRALS
-    if options.bits is not None:
+    if options.bits is not None or (options.period is not None and not options.writes_counts):
         return Content.WRAPPED_COUNTS
     if options.phase:
         return Content.LINE_INTEGRALS if options.command == "plan" else Content.WRAPPED_PHASE
@@ -144,7 +144,7 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
     if options.command == "unfold":
         raise ScanError(
             f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
-            f"line integrals, `bits={scan.bit_depth or ''}` for wrapped counts, or `phase=True`"
+            f"line integrals, `bits={scan.bit_depth or ''}` or `period=` for wrapped counts, or `phase=True`"
         )
     if has_flats(scan) and options.flat_level is not None:
         wrapped = ", or add `bits=` if its counts wrapped" * (options.command not in _ORDINARY_ONLY)

@@ -103,8 +103,8 @@ def fold_file(source: PathLike, output: PathLike, *, progress: bool = False, **o
     Parameters
     ----------
     source, output, progress, **options
-        As in `unfold_file`, with the flags of ``fold``: one of ``compression``, ``threshold`` and
-        ``counter_bits`` is needed.
+        As in `unfold_file`, with the flags of ``fold``: one of ``compression``, ``threshold``,
+        ``counter_bits`` and ``period`` is needed.
 
     Returns
     -------
@@ -132,7 +132,7 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
     with caller.progress("Working", 0, ""):
         result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
-    if result.report is not None and (doubted := (~result.report.trusted).nonzero()[0]).size:
+    if result.report is not None and (doubted := result.report._doubted_rows).size:
         rows = row_ranges(doubted + result.record["rows"][0])
         message = f"rows {rows} ({doubted.size} of {result.report.trusted.size}) are not trusted"
         warnings.warn(f"{message}; the result's report says why", UnfoldWarning, stacklevel=3)

@@ -33,14 +33,21 @@ class Output:
 
     @property
     def trusted(self) -> bool:
-        """False where the command's exit status is 3: some rows are doubtful, or counts or phase lack air."""
-        return self.report is None or (bool(self.report.trusted.all()) and not lacks_air(self.record))
+        """False where the command's exit status is 3: some rows are doubtful, or counts or phase lack air.
+
+        Rows that lie wholly in a gap of the detector do not count, unless there are no others.
+        """
+        return self.report is None or not (self.report._doubted_rows.size or lacks_air(self.record))
 
     def __fspath__(self) -> str:
         return str(self.path)
 
 
+def is_from_counts(record: dict[str, Any]) -> bool:
+    return "bits" in record or "period" in record
+
+
 def lacks_air(record: dict[str, Any]) -> bool:
     """Without air, line integrals are merely offset; counts spoil the logarithm, and phase keeps ramps."""
     is_phase = record["content"] == PHASE or "sign" in record
-    return bool(record.get("bits") or is_phase) and not record.get("level_known", True)
+    return (is_from_counts(record) or is_phase) and not record.get("level_known", True)

@@ -29,7 +29,7 @@ from .execution.local import run_here
 from .execution.work import Work, gather
 from .options.description import code_digest, describe
 from .options.run_options import EXECUTION, KEYWORDS, LATER_KEYWORDS, RunOptions
-from .output import Output, lacks_air
+from .output import Output, is_from_counts, lacks_air
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
 from .stages.stage import Findings, Setup
@@ -86,6 +86,8 @@ class _Run:
         free += tuple(key for key in LATER_KEYWORDS if not options.given([key]))
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
         deciding["mask"] = source.given_mask
+        if source.period:
+            deciding["period"] = source.period
         if callable(options.method):
             deciding["method"] = f"{describe(options.method)} {code_digest(options.method)}"
         deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
@@ -194,7 +196,10 @@ class _Run:
         source, display = self.source, self.display
         facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
         findings, verdicts = gather(writer, blocks, source.shape[2])
-        report = StoredReport(verdicts, source.rows.start, facts.get("bad_pixels")) if verdicts else None
+        facts["gap_rows"] = gaps = source.gap_rows or None
+        report = (
+            StoredReport(verdicts, source.rows.start, facts.get("bad_pixels"), gaps) if verdicts else None
+        )
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
         skipped = len(source.skipped) * len(source.rows) * source.shape[2]
@@ -215,7 +220,7 @@ class _Run:
             **facts,
         )
         if lacks_air(written):
-            display.warn(str((Counts if "bits" in written else Phase).level_warning))
+            display.warn(str((Counts if is_from_counts(written) else Phase).level_warning))
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
             Description(written, None if writer.slices else source.scan.theta, report, **setup.frames),

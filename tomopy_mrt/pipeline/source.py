@@ -30,6 +30,7 @@ from .display import Display
 from .options.run_options import READING, RunOptions
 from .raw_counts import sign_of_wrapping, with_true_sign
 from .scratch import ScratchCopy
+from .stated_period import StatedPeriod
 
 _BITS_THAT_ROLL_OVER = 8
 
@@ -69,11 +70,8 @@ class Input:
         self.files = [*scan.files, *(short.files if short else ())]
         self.scan, self.options, self.display = scan, options, display
         self.path = Path(options.source).absolute()
-        self.inputs = [
-            *self.files,
-            self.path,
-            *([Path(options.mask)] if isinstance(options.mask, str) else []),
-        ]
+        named = [Path(name) for name in (options.mask, options.period) if isinstance(name, str)]
+        self.inputs = [*self.files, self.path, *named]
         if options.output:
             protect_inputs([Path(options.output)], self.inputs)
         self.record = scan.record or {}
@@ -86,6 +84,10 @@ class Input:
         self.given_mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
         if self.given_mask is not None and (share := self.given_mask.mean()) > 0.5:
             display.warn(f"the mask marks {share:.0%} of the pixels as bad: non-zero means bad")
+        first_row = self.row_offset if self.record else None
+        self.period = (
+            None if options.period is None else StatedPeriod.of(options.period, self.shape[::2], first_row)
+        )
         self.mask = self._all_bad_pixels()
         self.content = content_of(options, scan, self.mask, display)
         if self.content is Content.COUNTS:
@@ -117,7 +119,8 @@ class Input:
         are_counts = not (
             options.line_integrals or options.phase or (options.threshold and options.command != "fold")
         )
-        scan = replace(self.scan, bit_depth=options.bits or self.scan.bit_depth)
+        bits = self.period.bits if self.period and not options.writes_counts else options.bits
+        scan = replace(self.scan, bit_depth=bits or self.scan.bit_depth)
         marked = scan.mask if are_counts else scan.proj.pixel_mask
         if marked is None:
             return given
@@ -129,11 +132,20 @@ class Input:
         self.display.say(f"The detector marks {np.count_nonzero(marked)} pixels as gaps or as bad: not used.")
         return mask
 
+    @property
+    def gap_rows(self) -> list[int]:
+        """Those of the output, counted from its first, that have no pixel to measure with."""
+        masked = [] if self.mask is None else np.flatnonzero(self.mask.all(axis=1)).tolist()
+        known = {*masked, *self.record.get("gap_rows", ())}
+        return [place for place, row in enumerate(self.rows) if row in known]
+
     def _beam(self) -> Beam | None:
         """Only raw counts have one."""
         scan, options, display = self.scan, self.options, self.display
         exposures = Exposures.stated(scan.proj, scan.flat)
-        if exposures and (self.content is Content.WRAPPED_COUNTS or options.counter_bits):
+        if exposures and (
+            self.content is Content.WRAPPED_COUNTS or (options.counter_bits and not options.photons)
+        ):
             display.warn(
                 "wrapped counts are not corrected for the exposure, so the attenuation comes out wrong"
             )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.core import progress as display
+from tomopy_mrt.core.progress import Progress
 from tomopy_mrt.pipeline.execution import forecast
 
 
@@ -45,8 +45,8 @@ def test_a_trial_tells_the_time_of_the_whole_scan(slow_run):
 
 
 def test_a_log_gets_lines_while_one_block_is_slow(monkeypatch, capsys):
-    monkeypatch.setattr(display, "_SECONDS_BETWEEN_LINES", 0.01)
-    progress, printed = display.Progress(), ""
+    monkeypatch.setattr("tomopy_mrt.core.progress._SECONDS_BETWEEN_LINES", 0.01)
+    progress, printed = Progress(), ""
     with progress("Working", 0, ""), progress("Unfolding", 8, "row") as advance:
         advance(2)
         for _ in range(1000):

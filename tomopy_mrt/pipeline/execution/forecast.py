@@ -5,9 +5,9 @@ from time import monotonic
 
 import numpy as np
 
+from ...core.progress import duration_text
 from ..blocks import Blocks
 from ..chain import Chain
-from ...core.progress import duration_text
 from ..source import Input
 from ..stages.stage import Findings
 

@@ -20,6 +20,7 @@ METHOD = ("method", "order", "bandwidth", "neighbors")
 UNFOLDING = (
     "threshold",
     "bits",
+    "period",
     "phase",
     "short_flat",
     "short_exposure",
@@ -28,8 +29,9 @@ UNFOLDING = (
     "skip_projections",
     *METHOD,
 )
-_DEPTHS = ("compression", "threshold", "counter_bits")
-FOLDING = (*_DEPTHS, "exposure", "noise", "seed")
+_DEPTHS = ("compression", "threshold", "counter_bits", "period")
+FAULTS = ("photons", "period_spread", "hysteresis")
+FOLDING = (*_DEPTHS, "exposure", *FAULTS, "noise", "seed")
 SLICING = tuple(option.name for option in fields(ReconOptions))
 CLEANING = ("repair", "keep_sign", "remove_zingers", "subtract_air", "remove_stripes", "steps")
 FINISHING = ("cross_check", "circle", "pixel_size", "dtype", "value_range")
@@ -42,9 +44,9 @@ KEYWORDS = {
     "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
 }
 # Those that came after version 0.2.
-LATER_KEYWORDS = ("horizontal_axis",)
+LATER_KEYWORDS = ("horizontal_axis", "period", *FAULTS)
 # At most one of each group may be given.
-_RIVALS = (("threshold", "bits", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
+_RIVALS = (("threshold", "bits", "period", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
 # One of a group replaces those of its others that a file or the shared defaults give.
 _ALTERNATIVES = (*_RIVALS, *(("angle_range", other) for other in ("angles", "angle_entries", "angle_column")))
 # Flags that are not named as their keywords.
@@ -84,6 +86,7 @@ class RunOptions:
     line_integrals: bool = _option(values.switch, False)
     threshold: float | str | None = _option(values.number_or_auto)
     bits: int | None = _option(values.count)
+    period: Any = _option(values.number_or_path)
     short_flat: str | None = _option(values.origin)
     short_exposure: float | None = _option(values.number)
     phase: bool = _option(values.switch, False)
@@ -91,6 +94,9 @@ class RunOptions:
     compression: float | None = _option(values.number)
     counter_bits: int | None = _option(values.count)
     exposure: float = _option(values.number, 1.0)
+    photons: float | None = _option(values.number)
+    period_spread: float = _option(values.number, 0.0)
+    hysteresis: float = _option(values.number, 0.0)
     noise: float = _option(values.number, 0.0)
     seed: int = _option(values.whole_number, 0)
 
@@ -141,14 +147,22 @@ class RunOptions:
                     raise InputError(f"`{option.name}` must be {form}, not {value!r}") from None
         if self.source is None or (self.output is None and self.command in KEYWORDS):
             raise InputError("the source and the output must be names, not None")
-        # To fold, the threshold says what is written, and not what the input holds.
-        for rivals in (*_RIVALS, ("threshold", "line_integrals") * (self.command != "fold")):
+        # To fold, the threshold and the period say what is written, and not what the input holds.
+        for rivals in (*_RIVALS, ("threshold", "period", "line_integrals") * (self.command != "fold")):
             if len(given := self.given(rivals)) > 1:
                 raise InputError(f"`{given[0]}` and `{given[1]}` exclude each other")
         if self.command == "fold" and (self.threshold == "auto" or not self.given(_DEPTHS)):
-            raise InputError("folding needs a number as `compression=`, `threshold=` or `counter_bits=`")
-        if self.given(["exposure"]) and self.counter_bits is None:
-            raise InputError("`exposure` needs `counter_bits=`")
+            raise InputError(
+                "folding needs a number as `compression=`, `threshold=`, `counter_bits=` or `period=`"
+            )
+        if self.given(["exposure"]) and self.counter_bits is None and self.photons is None:
+            raise InputError("`exposure` needs `counter_bits=` or `photons=`")
+        if self.writes_counts and self.photons is None and (faults := self.given(("period", *FAULTS))):
+            raise InputError(f"`{faults[0]}` needs `photons=`, the mean count in the open beam")
+
+    @property
+    def writes_counts(self) -> bool:
+        return self.command == "fold" and bool(self.given(("counter_bits", "period")))
 
     def given(self, keywords: Iterable[str]) -> list[str]:
         """Those of ``keywords`` whose values are not the default."""

@@ -18,6 +18,7 @@ from ..blocks import Footprint
 from ..contents import Content
 from ..recorded_air import air_record
 from ..source import Input
+from .detector_stage import Faults
 from .first_stage import Normalize
 from .stage import Block, Product, Setup, Stage
 
@@ -30,7 +31,8 @@ class Fold(Stage):
             self.threshold = positive_number("threshold", options.threshold)
         else:
             positive_number("compression", options.compression)
-        self.footprint = Footprint(thread=6 * source.sinogram_bytes)
+        self.faults = Faults(source)
+        self.footprint = Footprint(thread=(20 if self.faults.facts else 6) * source.sinogram_bytes)
 
     def makes(self, product: Product) -> Product:
         return replace(product, content=FOLDED)
@@ -40,14 +42,21 @@ class Fold(Stage):
             extremes = setup.remember("range", lambda: _extremes(setup))
             self.threshold = threshold_for(np.array(extremes), compression)
         setup.source.display.say(f"Folding with the threshold {self.threshold:.6g}.")
-        setup.facts |= {"threshold": self.threshold, "noise": self.noise, "seed": self.seed}
+        setup.facts |= {
+            "threshold": self.threshold,
+            "noise": self.noise,
+            "seed": self.seed,
+        } | self.faults.facts
         rows = setup.source.rows
         setup.facts["air"] = air_record(lambda row: setup.earlier(rows[row : row + 1]).data[0], len(rows))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         def fold_row(index: int) -> None:
             line = block.data[index, None]
-            line[:] = fold_rows(line, self.threshold, self.noise, self.seed, rows[index])
+            if self.faults.facts:
+                line[:] = self.faults.record(line[0], rows[index], "threshold", self.threshold)
+            else:
+                line[:] = fold_rows(line, self.threshold, self.noise, self.seed, rows[index])
 
         map_threads(fold_row, range(len(rows)), ncore)
         return block

@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from ...io.frames import Selection
 from ...prep.beam import usable_darks
 from ...prep.fields import Fields
 from ...unfolding.calibration.air import NO_AIR, choose_air
+from ...unfolding.calibration.counter.calibrate import calibration_bytes
 from ...unfolding.calibration.samples import read_samples, refuse_unfolded
 from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
@@ -30,6 +31,7 @@ from ..blocks import Footprint
 from ..contents import glance
 from ..recorded_air import at_recorded_level
 from ..source import Input
+from ..stated_period import StatedPeriod
 from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
 
@@ -152,11 +154,8 @@ class UnfoldCounts(Unfold):
         super().__init__(source)
         (rows, _, columns), options, record = source.shape, source.options, source.record
         self.footprint += Footprint(fixed=16 * rows * columns, row_out=2 * source.sinogram_bytes)
-        self.bits = positive_integer("bits", options.bits or record.get("bits"))
-        if self.bits > _MOST_BITS:
-            raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {self.bits}")
-        if self.bits != record.get("bits", self.bits):
-            source.display.warn(f"the file records {record['bits']} bits, but {self.bits} are used")
+        self.footprint += Footprint(once=calibration_bytes(rows, columns))
+        _period_of(source, source.display.warn)
         if source.scan.flat is None:
             raise ScanError("wrapped counts cannot be unfolded without flats: name them with `flats=`")
         self.level = options.flat_level or record.get("flat_level")
@@ -167,19 +166,24 @@ class UnfoldCounts(Unfold):
         source, scan = setup.source, setup.source.scan
         short = None if source.short_flat is None else Stack(source.short_flat, False)
         flat, dark = Stack(scan.flat, False), None
+        period, facts = _period_of(source)
+        if scan.dark is None and period.offset is not None:
+            source.display.say("There are no darks, so the calibration's offset stands in for them.")
+            dark = Stack(period.offset[None], False)
         if scan.dark is not None:
-            kept, flaws = usable_darks(scan.dark, 2**self.bits)
+            kept, flaws = usable_darks(scan.dark, period.usual)
             dark = Stack(Selection(scan.dark, kept), False)
             for flaw in flaws:
                 setup.source.display.warn(flaw)
         setup.facts |= {
-            "bits": self.bits,
+            **facts,
             "flat_level": self.level,
             "short_exposure": source.options.short_exposure,
         }
         with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
+            periods = period.usual if period.own is None else period.own
             signal = Counts.calibrated(
-                stack, flat, dark, 2**self.bits, self.level, self.air, short, source.options.short_exposure
+                stack, flat, dark, periods, self.level, self.air, short, source.options.short_exposure
             )
             advance(1)
         setup.facts |= bad_pixels_among(signal.bad_pixels, source.rows)
@@ -204,6 +208,32 @@ class UnfoldPhase(Unfold):
             advance(1)
         setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict(), "sign": signal.sign}
         return signal
+
+
+def _period_of(
+    source: Input, warn: Callable[[str], None] = lambda text: None
+) -> tuple[StatedPeriod, dict[str, Any]]:
+    """From the options, or else from the file's record; and what to record of it."""
+    record, bits = source.record, source.options.bits
+    if source.period:
+        period, facts = source.period, source.period.facts
+    elif bits is None and record.get("period_map"):
+        raise InputError(
+            "the file was folded with a period for each pixel: name their calibration as `period=`"
+        )
+    elif bits is None and "period" in record:
+        period = StatedPeriod(positive_number("the period that the file records", record["period"]))
+        facts = period.facts
+    elif (bits := positive_integer("bits", bits or record.get("bits"))) > _MOST_BITS:
+        raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
+    else:
+        period, facts = StatedPeriod(2**bits), {"bits": bits}
+    if period.own is None and period.bits != record.get("bits", period.bits):
+        used = f"{bits} are" if bits else f"the period {period.usual:g} is"
+        warn(f"the file records {record['bits']} bits, but {used} used")
+    elif period.own is None and period.usual != record.get("period", period.usual):
+        warn(f"the file records the period {record['period']}, but {period.usual:g} is used")
+    return period, facts
 
 
 def _estimated_threshold(stack: Stack) -> float:

@@ -77,11 +77,15 @@ class DetectorCalibration:
         return draw_calibration(self.period, self.offset, self.gain, self._example, self._pixel)
 
     def __repr__(self) -> str:
+        return f"<DetectorCalibration: {self._description}>"
+
+    @property
+    def _description(self) -> str:
         usual = np.nanmedian(self.period)
         spread = np.nanstd(self.period) / usual
         return (
-            f"<DetectorCalibration: period {usual:.5g} with a spread of {spread:.1%}, "
-            f"offset {np.nanmedian(self.offset):.4g}; {self.bad.sum()} of {self.bad.size} pixels bad>"
+            f"period {usual:.5g} with a spread of {spread:.1%}, "
+            f"offset {np.nanmedian(self.offset):.4g}; {self.bad.sum()} of {self.bad.size} pixels bad"
         )
 
 

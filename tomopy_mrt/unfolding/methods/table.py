@@ -99,7 +99,9 @@ class Method:
         """``problem`` is that of ``row``."""
         if self.function is not None:
             unfolded = unfold_with(self.function, problem, row)
-            return Result(round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded)
+            return Result(
+                round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded
+            )
         if self.neighbors:
             solution, others = solve_in_stack(window, row)
             return Result(solution.unfolded(problem), solution if window.has_neighbors(row) else None, others)

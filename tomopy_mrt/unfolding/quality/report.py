@@ -30,7 +30,8 @@ class Report:
     Attributes
     ----------
     trusted : ndarray of bool
-        One entry a detector row: the check found no sign that more than 0.1% of its samples are wrong.
+        One entry a detector row: the check found no sign that more than 0.1% of its samples are wrong,
+        or that its slice is off by more than 10%.
     evidence : dict of str to ndarray
         The figures behind each verdict, one entry a row. The manual explains them.
     doubtful_count : ndarray of int
@@ -57,6 +58,7 @@ class Report:
     _shape: tuple[int, ...] = ()
     _sinogram_order: bool = False
     bad_pixels: NDArray[np.intp] = field(default_factory=lambda: np.empty((0, 2), np.intp))
+    _gap_rows: Sequence[int] = ()
 
     @classmethod
     def _of(cls, verdicts: Sequence[Verdict], *layout: Any, **more: Any) -> Report:
@@ -79,6 +81,12 @@ class Report:
                 for row, trusted in enumerate(self.trusted)
             ]
             vars(self).update(evidence=evidence, _verdicts=verdicts)
+
+    @property
+    def _doubted_rows(self) -> NDArray[np.intp]:
+        """Those that are not trusted, less the detector's gaps, unless the scan is nothing but gaps."""
+        rows = np.flatnonzero(~self.trusted)
+        return rows if len(self._gap_rows) == self.trusted.size else rows[~np.isin(rows, self._gap_rows)]
 
     @property
     def doubtful(self) -> NDArray[np.bool_]:
@@ -104,7 +112,7 @@ class Report:
     def summary(self, first_row: int = 0, *, whole: bool = False) -> str:
         """A few readable lines, with the rows numbered from ``first_row``. ``whole`` cuts no list short."""
         most = None if whole else _LISTED_RANGES
-        good, doubted = self.trusted, np.flatnonzero(~self.trusted)
+        good, doubted = self.trusted, self._doubted_rows
         lines = [f"{good.sum()} of {good.size} rows trusted; {self.doubtful_count.sum()} doubtful samples."]
         if doubted.size:
             lines.append(f"Doubtful rows: {row_ranges(first_row + doubted, most)}.")
@@ -114,6 +122,15 @@ class Report:
             if rows.size > 1:
                 listed = f"rows {row_ranges(first_row + rows, most)}; in {listed}"
             lines.append(f"  {listed}: {self._verdicts[worst].reasons[0]}.")
+        if (damage := self.evidence["damage"][doubted]).any():
+            worst = first_row + doubted[damage.argmax()]
+            usual = f"{np.median(damage):.1%} in the median doubtful row, and at most " * (doubted.size > 1)
+            lines.append(
+                f"Estimated damage to the slice by wrong folds: {usual}{damage.max():.1%} in row {worst}."
+            )
+        if len(self._gap_rows):
+            listed = row_ranges(first_row + np.array(self._gap_rows), most)
+            lines.append(f"Rows without data, since all their pixels are gaps or masked: {listed}.")
         if self.doubtful_projections.size:
             listed = row_ranges(self.doubtful_projections, most)
             lines.append(f"Doubtful projections: {listed}. `skip_projections=` leaves projections out.")
@@ -135,7 +152,7 @@ class Report:
     def _rows_by_reason(self) -> dict[str, NDArray[np.intp]]:
         """Each doubtful row under the most telling limit that it broke; under "" if its file names none."""
         rows: dict[str, list[int]] = {}
-        for row in np.flatnonzero(~self.trusted).tolist():
+        for row in self._doubted_rows.tolist():
             rows.setdefault(next(iter(self._verdicts[row].broken_limits), ""), []).append(row)
         return {name: np.array(rows[name]) for name in (*EVIDENCE, "") if name in rows}
 

@@ -131,7 +131,9 @@ def unfold_counts(
     darks = None if dark is None else _frames(dark, stack, "dark")
     short = None if short_flat is None else _frames(short_flat, stack, "`short_flat=`")
     signal = Counts.calibrated(stack, flats, darks, period, flat_level, air, short, short_exposure)
-    counts, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report, progress)
+    counts, report = Unfolder(signal, chosen, geometry).unfold_stack(
+        stack, out, threads, return_report, progress
+    )
 
     dtype, counter = signal.result_dtype, signal.counter
     true_flats: NDArray[Any] = np.empty(flats.shape, dtype)

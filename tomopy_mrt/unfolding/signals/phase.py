@@ -92,7 +92,9 @@ def unfold_phase(
     stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     signal = Phase.calibrated(stack, geometry, air, threads, chosen)
-    phase, report = Unfolder(signal, chosen, geometry).unfold_stack(stack, out, threads, return_report, progress)
+    phase, report = Unfolder(signal, chosen, geometry).unfold_stack(
+        stack, out, threads, return_report, progress
+    )
     return (phase, report) if return_report else phase
 
 
