@@ -23,6 +23,8 @@ nav:
   - simulation.md
   - methods.md
   - benchmarks.md
+  - formats.md
+  - evidence.md
   - mistakes.md
   - glossary.md
   - api.md

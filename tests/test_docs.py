@@ -1,6 +1,7 @@
 """The manual's examples run, and its lists are complete."""
 
 import re
+import runpy
 import shlex
 
 import pytest
@@ -67,6 +68,12 @@ def test_every_command_and_flag_is_in_the_manual():
                 or action.help == "==SUPPRESS=="
                 or any(name in text for name in names)
             ), names
+
+
+def test_the_table_of_limits_is_current():
+    script = runpy.run_path(str(examples.ROOT / "docs/site/evidence_table.py"))
+    written = script["PAGE"].read_text(encoding="utf-8")
+    assert written == script["current_page"](), "run python docs/site/evidence_table.py"
 
 
 def test_api_page_lists_every_public_name():

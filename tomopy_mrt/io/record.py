@@ -1,6 +1,6 @@
 """What one of our own files says of itself: a JSON object in one root attribute.
 
-docs/commands.md lists the keys. Within a format version keys may be added, and readers ignore those that
+docs/formats.md lists the keys. Within a format version keys may be added, and readers ignore those that
 they do not know; a key that changes its meaning needs a new version.
 """
 
