@@ -66,8 +66,8 @@ def test_a_keyword_in_a_message_becomes_its_flag(named, flag):
     assert as_flags(f"give `{named}`.", flags_of("recon a b")) == f"give {flag}."
 
 
-def test_a_flag_that_the_command_lacks_is_not_named():
-    assert as_flags("Open. `air=` sets it", flags_of("info a")) == "Open. The air option sets it"
+def test_a_flag_that_the_command_lacks_is_named_with_one_that_has_it():
+    assert as_flags("pass `neighbors=False`", flags_of("report a")) == "pass unfold's --no-neighbors"
 
 
 @pytest.mark.parametrize("command", KEYWORDS)

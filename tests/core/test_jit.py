@@ -68,3 +68,10 @@ print(os.waitstatus_to_exitcode(os.wait()[1]))
 
 def test_a_child_forked_during_a_compilation_can_compile(run):
     assert run(FORK) == ["2"]
+
+
+def test_compiling_is_said_once_and_is_no_warning(run, capfd):
+    strict = "import warnings; warnings.simplefilter('error'); scale(1), scale(1.5)"
+    for times in (1, 0):
+        run(strict)
+        assert capfd.readouterr().err.count("is compiling") == times

@@ -24,6 +24,9 @@ def assert_advice_fits(words, printed):
         return
     # A file's record tells of other commands.
     messages = re.sub(r"(?m)^(command|history) .*", "", printed)
+    for owner, flag in re.findall(r"(\w+)'s (--[a-z-]+)", messages):
+        assert flag in commands[owner].get_default("flags")
+        messages = messages.replace(f"{owner}'s {flag}", "")
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", messages)) <= commands[words[0]].get_default("flags")
     assert "`" not in messages.replace("`tomopy-mrt center`", "")
     advised = re.findall(

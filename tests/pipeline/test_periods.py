@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.pipeline.options.values import size
+from tomopy_mrt.unfolding.calibration.counter.calibrate import calibration_bytes
 
 PERIODS = np.random.default_rng(0).normal(40_000, 1200, (4, 128))
 DETECTOR = {"period": PERIODS, "offset": 900}
@@ -114,3 +116,9 @@ def test_a_gap_is_named_but_casts_no_doubt_and_a_lost_row_does(command, save, sa
     command("unfold in.h5 gap.h5 --bits 8 --flat-level 600 --rows 2", status=3)
     save("lost.h5", np.where(np.arange(4)[:, None] == 2, np.nan, sample.folded[:, :4]))
     command("unfold lost.h5 l.h5 --threshold 0.2", status=3)
+
+
+def test_calibrating_the_flats_counts_towards_the_memory(refusal, save, sample):
+    save("in.h5", np.ones((2, 768, 2048), "u1"), np.full((1, 768, 2048), 9, "u1"), theta=sample.theta[:2])
+    needed = refusal("unfold in.h5 u.h5 --bits 8 --memory 100MB").partition("--memory ")[2].split()[0]
+    assert size(needed) > calibration_bytes(768, 2048) + 1e8

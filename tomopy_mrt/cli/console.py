@@ -7,8 +7,8 @@ from typing import Any
 
 from ..core.errors import InputError, ScanError
 from ..core.progress import Progress, print_line
+from ..core.remedies import Message
 from ..io.writing.names import kept_blocks
-from ..pipeline.options.advice import without_stale_advice
 from .flags import as_flags
 
 PROGRAM = "tomopy-mrt"
@@ -40,7 +40,7 @@ class Console:
             self.complain("warning", text)
 
     def complain(self, kind: str, text: str) -> None:
-        print_line(f"{PROGRAM}: {kind}: {self._fitted(' '.join(text.splitlines()))}", sys.stderr)
+        print_line(f"{PROGRAM}: {kind}: {' '.join(self._fitted(text).splitlines())}", sys.stderr)
 
     def fail(self, error: BaseException, output: str | None = None) -> None:
         """Explain ``error`` in one line."""
@@ -54,13 +54,13 @@ class Console:
         self.complain("error", text)
 
     def _fitted(self, text: str) -> str:
-        return as_flags(without_stale_advice(text, self.given), self._flags)
+        return as_flags(Message(text).for_run(self.given), self._flags)
 
     def _explain(self, error: BaseException) -> str:
         if isinstance(error, KeyboardInterrupt):
             return "interrupted"
         if isinstance(error, InputError):
-            return str(error)
+            return Message.of(error)
         if isinstance(error, MemoryError):
             return "out of memory" + ": pass a smaller `memory`" * ("--memory" in self._flags)
         if isinstance(error, OSError):

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..core.errors import InputWarning
+from ..core.remedies import Message
 from . import batch, calibrate, center, check_gpu, demo, info, plan, report_command, streaming
 from .console import FAILED, MISUSED, PROGRAM, Console
 from .flags import UsageError, add_config, apply_config, mark_bare_flags
@@ -62,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with interruptible(), warnings.catch_warnings(), console.progress("Working", 0, ""):
             warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: console.warn(Message.of(message))
             apply_config(namespace, arguments[1:])
             return int(namespace.run(namespace))
     except UsageError as error:

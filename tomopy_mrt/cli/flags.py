@@ -5,13 +5,14 @@ import ast
 import json
 import re
 import shlex
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.remedies import Option, spell_options
 from ..pipeline.blocks import size_text
-from ..pipeline.options.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
+from ..pipeline.options.run_options import DEFAULTS, DTYPES, KEYWORDS, SWITCHES, RunOptions, overridden
 from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
@@ -118,7 +119,6 @@ _OPTIONAL_VALUES = {
     "--remove-stripes": _NUMBER,
     "--pixel-size": rf"{_NUMBER} ?(\w?m)?",
 }
-_NAMED = re.compile(r"`(\w+)(=[^`]*)?`")
 
 
 class UsageError(InputError):
@@ -272,26 +272,26 @@ def _as_parsed(action: Any, value: Any) -> Any:
     return words if action.nargs else words[0]
 
 
-def as_flags(message: str, flags: Iterable[str]) -> str:
-    """Spell the keywords that stand in backticks as a command with these ``flags`` takes them."""
+def as_flags(message: str, flags: Collection[str]) -> str:
+    """Spell the options that stand in backticks as a command with these ``flags`` takes them."""
+    return spell_options(message, lambda option: _spelled(option, flags))
 
-    def spell(named: re.Match[str]) -> str:
-        keyword, literal = named[1], (named[2] or "")[1:]
-        flag = _flag(keyword, literal == "False")
-        if flag not in flags:
-            article = "The" if message.endswith(". ", 0, named.start()) else "the"
-            return f"{article} {keyword} option" if keyword in DEFAULTS else named[0].strip("`")
-        value: Any = literal
-        with suppress(ValueError, SyntaxError):
-            value = ast.literal_eval(literal)
-        if literal in ("", "...") or isinstance(value, (bool, dict)):
-            return flag
-        if not isinstance(value, (tuple, list)):
-            return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
-        if keyword in ("angle_range", "value_range"):
-            return f"{flag} {' '.join(map(str, value))}"
-        return (
-            f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"
-        )
 
-    return _NAMED.sub(spell, message)
+def _spelled(option: Option, flags: Collection[str]) -> str:
+    keyword, literal = option
+    flag = _flag(keyword, literal == "False")
+    if flag not in flags:
+        owners = [name for name in ("unfold", "recon", "fold") if keyword in KEYWORDS[name]]
+        if not owners or keyword == "steps":
+            return f"{keyword}={literal}" if literal else keyword
+        flag = f"{owners[0]}'s {flag}"
+    value: Any = literal
+    with suppress(ValueError, SyntaxError):
+        value = ast.literal_eval(literal)
+    if literal in ("", "...") or isinstance(value, (bool, dict)):
+        return flag
+    if not isinstance(value, (tuple, list)):
+        return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
+    if keyword in ("angle_range", "value_range"):
+        return f"{flag} {' '.join(map(str, value))}"
+    return f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"

@@ -1,7 +1,7 @@
 """The exceptions and warnings that the package raises.
 
 A message names an option in backticks, as Python spells it: `air=`, `overwrite=True`, `rows=(0, 8)`. The
-command line rewrites these as its flags.
+command line spells these as its flags. Advice to give an option is made with ``remedies.advise``.
 """
 
 

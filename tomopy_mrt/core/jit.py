@@ -34,7 +34,7 @@ with suppress(ImportError, AttributeError, ValueError):
             if not self.has_spoken and (started.data or {}).get("dispatcher") in _kernels:
                 self.has_spoken = True
                 logging.getLogger("tomopy_mrt").warning(
-                    "tomopy-mrt is compiling for this machine, so this first call takes longer than later ones."
+                    "tomopy-mrt is compiling for this machine, so this call takes longer than later ones."
                 )
 
         def on_end(self, ended: Any) -> None:

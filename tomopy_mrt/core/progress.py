@@ -13,6 +13,10 @@ Advance = Callable[[int], Any]
 _SECONDS_BETWEEN_LINES = 20.0
 
 
+def unseen(amount: int) -> None:
+    """The `Advance` of work that is not shown."""
+
+
 @dataclass
 class _Activity:
     label: str
@@ -68,7 +72,7 @@ class Progress:
 def row_progress(shown: bool, label: str, rows: int) -> Iterator[Advance]:
     """For a function on arrays. Any thread may advance it, and its last line stays."""
     if not shown:
-        yield lambda amount: None
+        yield unseen
         return
     lock, start = threading.Lock(), time.monotonic()
     with Progress()(label, rows, "row") as advance:

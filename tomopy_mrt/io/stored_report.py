@@ -38,7 +38,9 @@ class StoredReport:
         return report.summary(self.first_row)
 
     def write(self, root: Any, create: Callable[..., Any]) -> None:
-        root.require_group("report").attrs.update(summary=self.summary, columns=self.verdicts[0].shape[1])
+        root.require_group("report").attrs.update(
+            summary=str(self.summary), columns=self.verdicts[0].shape[1]
+        )
         for name, values in arrays_of(self.verdicts, with_maps=False).items():
             create(f"report/{name}", shape=values.shape, dtype=values.dtype, chunks=values.shape)[:] = values
         shape = self.verdicts[0].bits.shape

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..core.errors import InputError
+from ..core.remedies import advise
 
 # The interpreter, the libraries, and the compiler during a first run.
 _PROGRAM_BYTES = 450 * 10**6
@@ -60,7 +61,7 @@ def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int
     needed = size_text(footprint.peak(1, 1, halo) * 1.01)
     raise InputError(
         f"one row of this scan needs more than the {size_text(memory)} of memory allowed: "
-        f"pass `memory={needed.replace(' ', '')!r}` or more"
+        + advise(f"pass `memory={needed.replace(' ', '')!r}` or more")
     )
 
 

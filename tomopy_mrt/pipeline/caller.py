@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import InputWarning
-from ..core.progress import Advance, Progress, print_line
-from .options.advice import without_stale_advice
+from ..core.progress import Advance, Progress, print_line, unseen
+from ..core.remedies import Message
 from .options.config import read_config
 from .options.run_options import known_keywords, overridden
 
@@ -30,19 +30,19 @@ class Caller:
         self._progress = Progress() if shown else None
 
     def say(self, text: str) -> None:
-        self.notes.append(text := without_stale_advice(text, self._given))
+        self.notes.append(text := Message(text).for_run(self._given))
         if self._progress:
             print_line(text, sys.stderr)
 
     def warn(self, text: str) -> None:
-        if (text := without_stale_advice(text, self._given)) not in self.notes:
+        if (text := Message(text).for_run(self._given)) not in self.notes:
             self.notes.append(text)
             warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
 
     @contextmanager
     def progress(self, label: str, total: int, unit: str) -> Iterator[Advance]:
         if self._progress is None:
-            yield lambda amount: None
+            yield unseen
         else:
             with self._progress(label, total, unit) as advance:
                 yield advance

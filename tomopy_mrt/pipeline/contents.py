@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..core.arguments import positive_number
 from ..core.errors import InputError, InputWarning, ScanError
 from ..core.invalid import is_flagged
+from ..core.remedies import advise
 from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
@@ -143,8 +144,11 @@ def _recorded(options: RunOptions, scan: Scan, declared: Content | None) -> Cont
 def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
     if options.command == "unfold":
         raise ScanError(
-            f"{options.source} does not say how it was folded: give `threshold=` (a number, or auto) for "
-            f"line integrals, `bits={scan.bit_depth or ''}` or `period=` for wrapped counts, or `phase=True`"
+            f"{options.source} does not say how it was folded: "
+            + advise(
+                f"give `threshold=` (a number, or auto) for line integrals, `bits={scan.bit_depth or ''}` or "
+                "`period=` for wrapped counts, or `phase=True`"
+            )
         )
     if has_flats(scan) and options.flat_level is not None:
         wrapped = ", or add `bits=` if its counts wrapped" * (options.command not in _ORDINARY_ONLY)
@@ -156,13 +160,15 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
         remedy = f"give `threshold=` (or `bits={scan.bit_depth or ''}`, or `phase=True`)"
         raise ScanError(
             f"{options.source} looks folded, with a threshold near {threshold:.3g}: "
-            f"{_if_folded(options, remedy)}; "
-            "pass `line_integrals=True` if it is not folded"
+            f"{_if_folded(options, remedy)}; " + advise("pass `line_integrals=True` if it is not folded")
         )
     if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
         raise ScanError(
-            f"{options.source} seems to hold intensities, but has no flats: name them with `flats=`, or give "
-            "the open beam's value as `flat_level=` (1 for normalised data), or pass `line_integrals=True`"
+            f"{options.source} seems to hold intensities, but has no flats: "
+            + advise(
+                "name them with `flats=`, or give the open beam's value as `flat_level=` (1 for"
+                " normalised data), or pass `line_integrals=True`"
+            )
         )
     folded = "; if they are folded, give `threshold=`" * (options.command not in _ORDINARY_ONLY)
     display.warn(f"there are no flats, so `line_integrals=True` is assumed{folded}")

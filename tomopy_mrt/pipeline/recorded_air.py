@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..core.errors import ScanError
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
+from ..core.remedies import advise
 from ..core.stack import Stack
 from ..unfolding.edges import edge_width
 from ..unfolding.signals.line_integrals import LineIntegrals
@@ -33,7 +34,9 @@ def at_recorded_level(stack: Stack, threshold: float, geometry: Geometry, record
     try:
         level, (rows, left, right) = float(recorded["level"]), np.array(recorded["edges"], float).T
     except (KeyError, TypeError, ValueError):
-        raise ScanError("the air that the file records is damaged: state it with `air=`") from None
+        raise ScanError(
+            "the air that the file records is damaged: " + advise("state it with `air=`")
+        ) from None
     signal = LineIntegrals.calibrated(stack, threshold, geometry, level)
     air, period = signal.air, 2 * threshold
     levels = np.interp(np.arange(stack.rows), rows, left if 0 in air.columns else right)

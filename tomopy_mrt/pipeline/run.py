@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..core.remedies import advise
 from ..core.threads import thread_count
 from ..io import record
 from ..io.stored_report import StoredReport, read_report, report_of
@@ -122,7 +123,11 @@ class _Run:
                 "row; all other rows are counted from the input's first."
             )
         if writer.needs_transmission and not product.spacing:
-            display.say("The size of a pixel is unknown, so the file says 1 cm; `pixel_size=` sets it.")
+            display.say(
+                "The size of a pixel is unknown, so the file says 1 cm; "
+                + advise("`pixel_size=` sets it")
+                + "."
+            )
         done = journal.recover(writer, display)
         pending = (blocks := self._blocks(source.rows, done)).rows
         self._copy_if_slow(journal, pending)

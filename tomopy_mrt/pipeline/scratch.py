@@ -12,6 +12,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
+from ..core.remedies import advise
 from ..io.frames import Frames
 from ..io.reading.formats.npy import NpyFrames
 from ..io.reading.log import Log
@@ -97,11 +98,11 @@ def check_space(output: tuple[Path, int], scratch: tuple[Path, int]) -> None:
             scratch[0],
             scratch[1] + shared * output[1],
             "an uncompressed copy of the input" + shared * " and the output",
-            "name a folder with more room as `scratch=`",
+            advise("name a folder with more room as `scratch=`"),
         ),
     ):
         if needed > (free := shutil.disk_usage(folder).free):
             raise ScanError(
                 f"{folder} has {size_text(free)} free, but {size_text(needed)} are needed "
-                f"for {purpose}: {remedy}"
+                f"for {purpose}: " + remedy
             )

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..core.arguments import positive_number
 from ..core.errors import InputError, ScanError
 from ..core.geometry import Geometry
+from ..core.remedies import advise
 from ..core.stack import listed_projections, sample_rows
 from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
@@ -193,7 +194,8 @@ class Input:
         )
         if asked and not stored:
             raise InputError(
-                f"{self.options.source} does not state its pixel size: say it, as in `pixel_size='1.3um'`"
+                f"{self.options.source} does not state its pixel size: "
+                + advise("say it, as in `pixel_size='1.3um'`")
             )
         return float(f"{stored:.7g}") if stored else None
 

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.remedies import advise
+
 # The temporaries, in sinograms.
 WORKSPACE = 1.1
 # Shares of the sample's contrast: how far air may lie above the other margin, and vary against it or slope.
@@ -42,7 +44,7 @@ def air_margins(sinograms: NDArray[np.float32]) -> tuple[list[int], str | None]:
     if not (flat and steady) or levels.min() > contrast:
         warning = (
             "the sample seems to reach both edges, so `subtract_air` takes out part of it "
-            "and the values are too low: use `pad` for a sample that is wider than the detector"
+            "and the values are too low: " + advise("use `pad` for a sample that is wider than the detector")
         )
     return [column for side in flat or sides for column in margins[side]], warning
 

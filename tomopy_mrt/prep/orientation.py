@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.invalid import fill_sinogram
+from ..core.remedies import advise
 
 _FRAMES, _TILES, _MOST_DECODED_BYTES = 9, 16, 2**31
 # The rows' sums vary this many times as much as the columns', in variance, and by this share of the contrast.
@@ -22,7 +23,7 @@ _DISAGREEING = 0.001
 
 _HORIZONTAL = (
     "the sample moves up and down as it turns, and not sideways, so the axis seems to be horizontal and the "
-    "rows are no sinograms: if so, pass `horizontal_axis=True`"
+    "rows are no sinograms: " + advise("if so, pass `horizontal_axis=True`")
 )
 
 

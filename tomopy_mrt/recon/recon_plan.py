@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..core.errors import BackendError, InputError
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
+from ..core.progress import Advance, unseen
 from ..core.stack import Stack
 from .backends.interface import Backend, Row
 from .coverage import Coverage
@@ -73,7 +74,14 @@ class ReconPlan:
         row_bytes = 4 * len(theta) * columns * (7 if self._opposite is None else 8)
         self.backend = backend_class(options.backend)(theta, shares, row_bytes, columns, shape, options)
 
-    def apply(self, stack: Stack, geometry: Geometry, slices: NDArray[np.float32], ncore: int) -> int:
+    def apply(
+        self,
+        stack: Stack,
+        geometry: Geometry,
+        slices: NDArray[np.float32],
+        ncore: int,
+        advance: Advance = unseen,
+    ) -> int:
         """Fill the (rows, height, width) ``slices``, and count the invalid samples that were filled in."""
         invalid = [0] * stack.rows
 
@@ -84,6 +92,7 @@ class ReconPlan:
                 invalid[row] = fill_sinogram(sinogram)
             if self._opposite is not None and missing_columns(geometry.columns, center):
                 sinogram, center = stitch(sinogram, center, self._opposite)
+            advance(1)
             return Row(sinogram, center)
 
         self.backend.fill(slices, fetch, ncore)

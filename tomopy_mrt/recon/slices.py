@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.errors import InputWarning
+from ..core.errors import InputError, InputWarning
 from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
+from ..core.progress import Advance, row_progress, unseen
+from ..core.remedies import advise
 from ..core.stack import Stack
 from ..core.threads import thread_count
 from .axis.fit import opposite_pairs
@@ -35,6 +37,7 @@ def reconstruct(
     device: str = ReconOptions.device,
     sinogram_order: bool = False,
     ncore: int | None = None,
+    progress: bool = False,
 ) -> NDArray[np.float32]:
     """Reconstruct slices from parallel-beam line integrals by filtered back projection.
 
@@ -74,6 +77,8 @@ def reconstruct(
         True if the stack is (rows, angles, columns).
     ncore : int, optional
         The most threads to use. The result does not depend on it.
+    progress : bool
+        Show the rows that have been begun on standard error. Not for a lazy result.
 
     Returns
     -------
@@ -102,22 +107,29 @@ def reconstruct(
         if needed > shape[0]:
             warnings.warn(
                 f"this half-acquisition scan sees more than a grid of {shape[0]} holds: "
-                f"pass `grid_size={needed}` for the whole field of view",
+                + advise(f"pass `grid_size={needed}` for the whole field of view"),
                 InputWarning,
                 stacklevel=2,
             )
     if gap := half_acquisition_gap(geometry):
         warnings.warn(gap, InputWarning, stacklevel=2)
 
-    def compute(block: Stack, rows: range, threads: int = 1) -> NDArray[np.float32]:
+    def compute(
+        block: Stack, rows: range, threads: int = 1, advance: Advance = unseen
+    ) -> NDArray[np.float32]:
         slices = np.empty((block.rows, *shape), np.float32)
-        reconstruct_into(slices, block, geometry.select(slice(rows.start, rows.stop)), options, threads)
+        reconstruct_into(
+            slices, block, geometry.select(slice(rows.start, rows.stop)), options, threads, advance
+        )
         return slices
 
     if is_dask(tomo):
+        if progress:
+            raise InputError("a lazy result takes no progress; Dask shows that when it is computed")
         slices = map_rows(lambda block, _, rows: compute(block, rows), stack, shape)
     else:
-        slices = compute(stack, range(stack.rows), threads)
+        with row_progress(progress, "Reconstructing", stack.rows) as advance:
+            slices = compute(stack, range(stack.rows), threads, advance)
     return slices[0] if stack.is_single else slices
 
 
@@ -150,7 +162,12 @@ def _unseen_columns(geometry: Geometry) -> int:
 
 
 def reconstruct_into(
-    slices: NDArray[np.float32], stack: Stack, geometry: Geometry, options: ReconOptions, ncore: int
+    slices: NDArray[np.float32],
+    stack: Stack,
+    geometry: Geometry,
+    options: ReconOptions,
+    ncore: int,
+    advance: Advance = unseen,
 ) -> None:
     """Fill the (rows, height, width) ``slices``, holding only a few sinograms at a time."""
     shape = options.slice_shape(geometry.columns, (slices.shape[1], slices.shape[2]))
@@ -158,7 +175,7 @@ def reconstruct_into(
     if slices.size == 0:
         return
     if filled := ReconPlan(geometry.theta, geometry.columns, shape, options).apply(
-        stack, geometry, slices, ncore
+        stack, geometry, slices, ncore, advance
     ):
         warnings.warn(
             f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}",

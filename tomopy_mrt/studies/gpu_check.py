@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.remedies import advise
 from ..pipeline.display import Display
 from ..recon.options import ReconOptions
 from ..recon.recon_plan import choose_backend
@@ -36,7 +37,10 @@ def check_device(device: str, display: Display) -> bool:
     if agree:
         display.say(f"All agree within {_TOLERANCE:.0%}.")
     else:
-        display.warn("ASTRA's slices are wrong on this device: use `backend='fourier'`, and please report it")
+        display.warn(
+            "ASTRA's slices are wrong on this device: "
+            + advise("use `backend='fourier'`, and please report it")
+        )
     return agree
 
 

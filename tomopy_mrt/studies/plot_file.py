@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import ScanError
+from ..core.remedies import advise
 from ..io.scan import Scan
 from ..io.writing.disk import whole_or_absent
 from ..io.writing.target import protect_inputs
@@ -17,7 +18,9 @@ def check_plot(plot: Path, scan: Scan, overwrite: bool) -> None:
     if plot.suffix.lower() not in _FORMATS or plot.is_dir() or not plot.parent.is_dir():
         raise ScanError(f"the plot {plot} must be a {' or '.join(_FORMATS)} file in a folder that exists")
     if plot.exists() and not overwrite:
-        raise ScanError(f"{plot} exists: pass `overwrite=True` to replace it, or name another with `output=`")
+        raise ScanError(
+            f"{plot} exists: " + advise("pass `overwrite=True` to replace it, or name another with `output=`")
+        )
 
 
 def save_plot(figure: Any, plot: Path, dpi: int) -> None:

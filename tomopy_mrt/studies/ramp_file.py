@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
+from ..core.remedies import advise
 from ..core.text import read_text
 from ..io.reading.assembly import open_scan
 from ..io.reading.log import Log
@@ -36,7 +37,9 @@ def calibrate_file(
         listed = [Path(exposures)] if isinstance(exposures, str) else []
         protect_inputs([output, picture], [*scan.files, *listed])
         if output.exists() and not options.overwrite:
-            raise ScanError(f"{output} exists: pass `overwrite=True` to replace it, or name another output")
+            raise ScanError(
+                f"{output} exists: " + advise("pass `overwrite=True` to replace it, or name another output")
+            )
         check_plot(picture, scan, options.overwrite)
         doses = (
             _read_list(Path(exposures))

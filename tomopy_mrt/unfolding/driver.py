@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..core.errors import InputError, UnfoldWarning
 from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
-from ..core.progress import Advance, row_progress
+from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack
 from ..core.threads import map_threads
 from .methods.table import Method
@@ -76,7 +76,7 @@ class Unfolder:
         target: Stack,
         ncore: int,
         kept: dict[Any, Any] | None = None,
-        advance: Advance = lambda rows: None,
+        advance: Advance = unseen,
     ) -> list[Verdict]:
         signal = self.signal
 
@@ -124,7 +124,7 @@ class Unfolder:
         if doubted and self.method.name == "auto":
             warnings.warn(
                 f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
-                f"{source_of_map} shows where. In row {doubted[0]}: {measured[doubted[0]].reasons[0]}",
+                f"{source_of_map} shows where. In row {doubted[0]}: " + measured[doubted[0]].reasons[0],
                 UnfoldWarning,
                 stacklevel=4,
             )

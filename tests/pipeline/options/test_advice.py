@@ -4,6 +4,7 @@ The fixture ``command`` holds every command of the tests to that. These are the 
 """
 
 import ast
+import pickle
 import re
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pytest
 
 import tomopy_mrt as mrt
 from tomopy_mrt.cli.entry import build_parser
-from tomopy_mrt.pipeline.options.advice import without_stale_advice
+from tomopy_mrt.core.remedies import Message, Option, advise
 
 
 def texts(path):
@@ -37,17 +38,27 @@ def test_the_source_names_options_that_exist_and_only_the_command_line_names_fla
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ("it is off; give the level as `air=`", "it is off; check the value given for air"),
-        ("It is open. `air=` sets it.\nMore.", "It is open. Check the value given for air.\nMore."),
-        ("it is wide: use `pad` for that", "it is wide"),
-        ("it is small: pass `memory='3GB'` or more", None),
+        ("it is off; " + advise("give the level as `air=`"), "it is off; check the value given for air"),
+        (
+            "It is open. " + advise("`air=` sets it") + ".\nMore.",
+            "It is open. Check the value given for air.\nMore.",
+        ),
+        ("it is wide: " + advise("use `pad` for that"), "it is wide"),
+        ("it is small: " + advise("pass `memory='3GB'` or more"), None),
         ("it is off; give `air=` without `pad`", None),
-        ("it is off; give `air=` or `bits=`", None),
+        ("it is off; " + advise("give `air=` or `bits=`"), None),
         ("`air` must name columns, not 0.4", None),
     ],
 )
 def test_advice_that_was_followed_is_reworded(message, expected):
-    assert without_stale_advice(message, {"air": 0.4, "pad": True, "memory": 10**9}) == (expected or message)
+    assert Message(message).for_run({"air": 0.4, "pad": True, "memory": 10**9}) == (expected or message)
+
+
+def test_an_error_keeps_its_remedy_on_the_way_from_a_worker():
+    with pytest.raises(mrt.InputError) as caught:
+        mrt.unfold_counts(np.ones((9, 9)), np.ones(9), None, 256, short_exposure=0.1)
+    (remedy,) = Message.of(pickle.loads(pickle.dumps(caught.value))).remedies
+    assert remedy.options == (Option("short_flat"),)
 
 
 @pytest.mark.parametrize("line", ["plan {}", "fold {} o.h5 --compression 2", "recon {} o.h5 --center 61.5"])
@@ -66,7 +77,7 @@ def test_scans_that_look_folded(command, save, sample, line):
     assert "look wrapped" in printed[-1]
     for text, flag in zip(printed, ("--threshold", "--phase", "--bits", "--bits"), strict=True):
         assert (flag in text) == line.startswith("recon")
-        assert " option" not in text
+        assert "'s --" not in text
 
 
 def test_a_level_that_stays_open_although_air_was_given(command, save, sample):

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import ScanError
+from ...core.remedies import advise
 from ...core.text import read_text
 from .log import Log
 from .number_list import Numbers
@@ -159,7 +160,7 @@ def _separator(path: Path, lines: list[_Line], comments: list[str], column: int 
         return ";" if _is_even(_values(pairs)) else ","
     raise ScanError(
         f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and an angle; "
-        "give `angle_column=1` for the first or `angle_column=2` for the second"
+        + advise("give `angle_column=1` for the first or `angle_column=2` for the second")
     )
 
 
@@ -247,7 +248,7 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
             return places[0]
     labels = [f" ({title})" for title in titles] or [""] * len(rows[0])
     starts = "; ".join(f"{p + 1}{labels[p]}: {rows[0][p]}, {rows[1][p]}, ..." for p in list(numeric)[:8])
-    raise ScanError(f"choose the column of angles in {path} with `angle_column=`, from {starts}")
+    raise ScanError(advise(f"choose the column of angles in {path} with `angle_column=`, from {starts}"))
 
 
 def _fits(values: NDArray[np.float64], title: str) -> bool:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError, ScanError
 from ...core.geometry import validated_theta
+from ...core.remedies import advise
 from ..frames import Indices
 from .log import Log
 from .number_list import Numbers
@@ -37,10 +38,10 @@ def projection_angles(
     if stored is None:
         for keyword in ("angle_units", "angle_column", "angle_entries"):
             if getattr(options, keyword) is not None:
-                raise ScanError(f"`{keyword}=` needs a list of angles; name one with `angles=`")
+                raise ScanError(f"`{keyword}=` needs a list of angles; " + advise("name one with `angles=`"))
         log.doubt(
-            f"no angles were found, so {count} even steps from 0 up to but not including 180 degrees are "
-            "assumed; if that is wrong, give `angles=` or `angle_range=`"
+            f"no angles were found, so {count} even steps from 0 up to but not including 180 "
+            "degrees are assumed; " + advise("if that is wrong, give `angles=` or `angle_range=`")
         )
         return validated_theta(None, count)
     values = _select(stored, projections, frame_count, field_count, options, log)
@@ -48,12 +49,12 @@ def projection_angles(
     if bad.size:
         raise ScanError(
             f"the angle of projection {bad[0]} in {stored.origin} is {values[bad[0]]}; "
-            "give a corrected list with `angles=`"
+            + advise("give a corrected list with `angles=`")
         )
     if count > 1 and np.ptp(values) == 0:
         raise ScanError(
-            f"every angle in {stored.origin} is {values[0]:g}; give the real ones with `angles=` "
-            "or `angle_range=`"
+            f"every angle in {stored.origin} is {values[0]:g}; "
+            + advise("give the real ones with `angles=` or `angle_range=`")
         )
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
@@ -65,15 +66,18 @@ def projection_angles(
     except InputError:
         other = "radians" if units == "degrees" else "degrees"
         raise ScanError(
-            f"the angles in {stored.origin} span {np.ptp(values):.4g} {units}, so they seem to be in "
-            f"{other}; if so, give `angle_units={other!r}`"
+            f"the angles in {stored.origin} span {np.ptp(values):.4g} {units}, so they seem "
+            f"to be in {other}; " + advise(f"if so, give `angle_units={other!r}`")
         ) from None
     if count >= _FEWEST_TO_JUDGE and (span := np.rad2deg(np.ptp(theta))) < _NARROWEST_SCAN:
         log.doubt(f"the angles in {stored.origin} span only {span:.3g} degrees, and may be another quantity")
     if zeros := _unwritten_zeros(values):
         log.doubt(
-            f"the last {zeros} angles in {stored.origin} are 0, as if they were never written; give the real "
-            f"ones with `angles=` or `angle_range=`, or leave out the projections from {count - zeros} on"
+            f"the last {zeros} angles in {stored.origin} are 0, as if they were never written; "
+            + advise(
+                "give the real ones with `angles=` or `angle_range=`, or leave out the "
+                f"projections from {count - zeros} on"
+            )
         )
     return theta
 
@@ -107,12 +111,12 @@ def _select(
     total = frame_count + field_count
     frames = f"{count} projections" + (f" among {total} frames" if total != count else "")
     if len(stored.values) < count:
-        remedy = "give the full list with `angles=`, or `angle_range=`"
+        remedy = advise("give the full list with `angles=`, or `angle_range=`")
     elif fits:
-        remedy = f"select those of the projections, probably with `angle_entries={entries}`"
+        remedy = advise(f"select those of the projections, probably with `angle_entries={entries}`")
     else:
-        remedy = "select those of the projections with `angle_entries=`, as start and stop"
-    raise ScanError(f"{held}, but the scan has {frames}; {remedy}")
+        remedy = advise("select those of the projections with `angle_entries=`, as start and stop")
+    raise ScanError(f"{held}, but the scan has {frames}; " + remedy)
 
 
 def _moving_part(values: NDArray[np.float64]) -> tuple[int, int]:
@@ -125,10 +129,12 @@ def _moving_part(values: NDArray[np.float64]) -> tuple[int, int]:
 
 
 def _units(stored: Numbers, values: NDArray[np.float64], log: Log) -> str:
-    choice = "give `angle_units=` as degrees or radians"
+    choice = advise("give `angle_units=` as degrees or radians")
     if stored.units is not None:
         if stored.units.lower() not in _UNITS:
-            raise ScanError(f"the angles in {stored.origin} have the unknown unit {stored.units!r}; {choice}")
+            raise ScanError(
+                f"the angles in {stored.origin} have the unknown unit {stored.units!r}; " + choice
+            )
         return _UNITS[stored.units.lower()]
     span = float(np.ptp(values))
     unstated = f"{stored.origin} states no units"
@@ -137,6 +143,6 @@ def _units(stored: Numbers, values: NDArray[np.float64], log: Log) -> str:
         log.note(f"{unstated}; degrees are assumed")
         return "degrees"
     if span > _FULL_TURN_WITH_SLACK:
-        raise ScanError(f"{unstated}, and a span of {span:.4g} could be either; {choice}")
-    log.doubt(f"{unstated}; radians are assumed, as the span is {span:.4g}; to be sure, {choice}")
+        raise ScanError(f"{unstated}, and a span of {span:.4g} could be either; " + choice)
+    log.doubt(f"{unstated}; radians are assumed, as the span is {span:.4g}; to be sure, " + choice)
     return "radians"

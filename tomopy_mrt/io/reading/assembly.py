@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError, InputWarning, ScanError
+from ...core.remedies import advise
 from ...prep.exposures import Exposures
 from ..frames import Flipped, Frames, Indices, Selection, Transposed, Upright
 from ..record import SLICES
@@ -143,8 +144,11 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
         log.note("the images are sinograms")
     elif found.is_one_image:
         raise ScanError(
-            f"{stack.name} is a single image; if it is a sinogram, say so with "
-            "`sinogram_order=True`, and otherwise name the folder of all the projections"
+            f"{stack.name} is a single image; "
+            + advise(
+                "if it is a sinogram, say so with `sinogram_order=True`, and otherwise name the"
+                " folder of all the projections"
+            )
         )
     keys = found.keys
     if options.image_key is not None:
@@ -170,7 +174,9 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
     if found.places is None or sinogram_order or (angles is not None and len(angles.values) == len(stack)):
         theta = projection_angles(angles, projections, len(stack), fields, options, log)
     elif keys is not None:
-        raise ScanError(f"{stack.name} has gaps; give `angles=` one angle for each file that is there")
+        raise ScanError(
+            f"{stack.name} has gaps; " + advise("give `angles=` one angle for each file that is there")
+        )
     else:
         planned = np.arange(found.places[-1] + 1)
         theta = projection_angles(angles, planned, len(planned), fields, options, log)[found.places]
@@ -193,21 +199,21 @@ def _assemble(found: Findings, options: Options, log: Log) -> tuple[Frames, Any,
 
 
 def _sort_frames(keys: Numbers, stack: Frames, log: Log) -> tuple[Indices, Indices, Indices]:
-    remedy = "name the right list with `image_key=`"
+    remedy = advise("name the right list with `image_key=`")
     if len(keys.values) != len(stack):
         raise ScanError(
             f"{keys.origin} has {len(keys.values)} image keys, but {stack.name} has {len(stack)} frames; "
-            f"the scan may have been cut short; {remedy}"
+            f"the scan may have been cut short; " + remedy
         )
     unknown = np.flatnonzero(~np.isin(keys.values, (PROJECTION, FLAT, DARK, INVALID, _ALIGNMENT)))
     if unknown.size:
         raise ScanError(
             f"entry {unknown[0]} of {keys.origin} is {keys.values[unknown[0]]:g}, but an image key is 0 "
-            f"(projection), 1 (flat), 2 (dark) or 3 (invalid); {remedy}"
+            f"(projection), 1 (flat), 2 (dark) or 3 (invalid); " + remedy
         )
     projections, flats, darks = (np.flatnonzero(keys.values == key) for key in (PROJECTION, FLAT, DARK))
     if not projections.size:
-        raise ScanError(f"{keys.origin} marks no frame as a projection; {remedy}")
+        raise ScanError(f"{keys.origin} marks no frame as a projection; " + remedy)
     log.note(f"projections, flats and darks are told apart by {keys.origin}")
     if left_out := len(stack) - projections.size - flats.size - darks.size:
         log.note(f"{left_out} frames that are marked as invalid or for alignment are left out")
@@ -222,7 +228,7 @@ def _fit(field: Frames | None, proj: Frames, sinogram_order: bool, keyword: str)
         return Transposed(field)
     raise ScanError(
         f"the {keyword} ({field.name}) are {field.shape[1]}x{field.shape[2]} pixels, but the projections are "
-        f"{proj.shape[1]}x{proj.shape[2]}; name the right ones with `{keyword}=`"
+        f"{proj.shape[1]}x{proj.shape[2]}; " + advise(f"name the right ones with `{keyword}=`")
     )
 
 

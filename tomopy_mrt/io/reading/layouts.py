@@ -8,6 +8,7 @@ from posixpath import basename, commonpath, dirname, join
 import numpy as np
 
 from ...core.errors import ScanError
+from ...core.remedies import advise
 from ..frames import ArrayFrames, Frames, Transposed
 from .acquisition_facts import bit_depth, count_time, pixel_mask, translations
 from .detector_facts import detector_groups, flips, pixel_size
@@ -31,7 +32,7 @@ def read_tree(tree: Tree, options: Options) -> Findings:
     name = join("/", options.dataset) if options.dataset else find_frames(tree)
     if options.dataset and tree.shape(name) is None and not parts_in(tree, name):
         tree.check_link(name)
-        raise ScanError(f"{tree.path} has no dataset {name}; {_choices(tree, _stacks(tree))}")
+        raise ScanError(f"{tree.path} has no dataset {name}; " + _choices(tree, _stacks(tree)))
     found = Findings(tree.format, read_frames(tree, name), record=tree.record(), tree=tree)
     found.is_one_image = len(tree.shape(name) or ()) == 2
     _doubt_scaling(tree, name)
@@ -102,7 +103,7 @@ def _distinct(tree: Tree, names: list[str]) -> list[str]:
 
 def _choices(tree: Tree, names: list[str]) -> str:
     listed = ", ".join(f"{name} {tree.shape(name) or ''}".strip() for name in names[:8])
-    return "name the frames with `dataset=`" + (f", from {listed}" if names else "")
+    return advise("name the frames with `dataset=`" + (f", from {listed}" if names else ""))
 
 
 def find_frames(tree: Tree) -> str:
@@ -127,7 +128,7 @@ def find_frames(tree: Tree) -> str:
         candidates = _distinct(tree, [name for name in stacks if not fields.match(basename(name))])
     if len(candidates) != 1:
         amount = "several stacks" if candidates else "no stack"
-        raise ScanError(f"{tree.path} holds {amount} of frames; {_choices(tree, candidates)}")
+        raise ScanError(f"{tree.path} holds {amount} of frames; " + _choices(tree, candidates))
     return candidates[0]
 
 
@@ -192,7 +193,9 @@ def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers |
     nearest = [name for name in names if ranks[name] == max(ranks.values())]
     lists = [tree.numbers(name) for name in nearest]
     if any(not np.array_equal(other.values, lists[0].values, equal_nan=True) for other in lists):
-        raise ScanError(f"{tree.path} holds {' and '.join(nearest[:4])}; choose with `{keyword}=`")
+        raise ScanError(
+            f"{tree.path} holds {' and '.join(nearest[:4])}; " + advise(f"choose with `{keyword}=`")
+        )
     return next((numbers for numbers in lists if numbers.units), lists[0] if lists else None)
 
 

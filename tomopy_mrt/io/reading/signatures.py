@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from ...core.errors import InputError, ScanError
+from ...core.remedies import advise
 from ..frames import Frames, Selection
 from ..marks import is_zarr
 from .angle_list import read_list
@@ -57,8 +58,8 @@ def _unknown(path: Path) -> ScanError:
     if remedy := _REMEDIES.get(path.suffix.lower()):
         return ScanError(f"{path} is not HDF5, Zarr, TIFF or .npy; {remedy}")
     return ScanError(
-        f"{path} is not HDF5, Zarr, TIFF or .npy, or its start is damaged; for a facility's own format, "
-        "name one of dxchange's readers with `reader=`"
+        f"{path} is not HDF5, Zarr, TIFF or .npy, or its start is damaged; "
+        + advise("for a facility's own format, name one of dxchange's readers with `reader=`")
     )
 
 

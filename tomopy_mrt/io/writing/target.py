@@ -15,6 +15,7 @@ from typing import Any
 import h5py
 
 from ...core.errors import ScanError
+from ...core.remedies import advise
 from ..marks import RECORD_FILE, is_zarr
 from ..record import ATTRIBUTE, read_record
 from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
@@ -89,7 +90,8 @@ class Target:
                 )
         if not overwrite:
             raise ScanError(
-                f"{self.path} exists: pass `overwrite=True` to replace it, or name another output"
+                f"{self.path} exists: "
+                + advise("pass `overwrite=True` to replace it, or name another output")
             )
 
     def publish(self, product: Path, parts: tuple[Path, str] | None = None) -> None:

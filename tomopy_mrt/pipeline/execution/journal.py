@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, ScanError
+from ...core.remedies import advise
 from ...io.reading.assembly import open_scan
 from ...io.reading.log import Log
 from ...io.stored_report import read_trusted
@@ -237,8 +238,8 @@ def _take_over(target: Target, identity: dict[str, Any], resume: bool, overwrite
                 return earlier
             if not overwrite:
                 raise ScanError(
-                    f"{root} holds an unfinished run: pass `resume=True` to go on with it, "
-                    "or `overwrite=True` to start again"
+                    f"{root} holds an unfinished run: "
+                    + advise("pass `resume=True` to go on with it, or `overwrite=True` to start again")
                 )
     loss = ""
     if resume and any(root.glob("run-*/done_*")):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import positive_integer, positive_number
 from ...core.errors import InputError, ScanError
+from ...core.remedies import advise
 from ...core.stack import Stack
 from ...io.frames import Selection
 from ...prep.beam import usable_darks
@@ -157,7 +158,9 @@ class UnfoldCounts(Unfold):
         self.footprint += Footprint(once=calibration_bytes(rows, columns))
         _period_of(source, source.display.warn)
         if source.scan.flat is None:
-            raise ScanError("wrapped counts cannot be unfolded without flats: name them with `flats=`")
+            raise ScanError(
+                "wrapped counts cannot be unfolded without flats: " + advise("name them with `flats=`")
+            )
         self.level = options.flat_level or record.get("flat_level")
         if self.air is None and isinstance(record.get("air"), dict):
             self.air = record["air"].get("level")
@@ -219,7 +222,8 @@ def _period_of(
         period, facts = source.period, source.period.facts
     elif bits is None and record.get("period_map"):
         raise InputError(
-            "the file was folded with a period for each pixel: name their calibration as `period=`"
+            "the file was folded with a period for each pixel: "
+            + advise("name their calibration as `period=`")
         )
     elif bits is None and "period" in record:
         period = StatedPeriod(positive_number("the period that the file records", record["period"]))

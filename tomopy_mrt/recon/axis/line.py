@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ...core.remedies import advise
 from .fit import AxisEstimate
 
 # In pixels: what no estimate is better than, a tilt that a slice would show, and a disagreement.
 _LEAST_ERROR, _LEAST_DRIFT, _TOLERANCE = 0.05, 0.75, 1.0
-CHECK_BY_EYE = "compare slices with `tomopy-mrt center`, and give `center=`"
+CHECK_BY_EYE = advise("compare slices with `tomopy-mrt center`, and give `center=`")
 
 
 class Axis(NamedTuple):
@@ -78,5 +79,5 @@ def fit_line(estimates: Mapping[int, AxisEstimate], row_count: int) -> Axis:
     listed = ", ".join(
         f"{center:.1f} in row {row}" for row, center in sorted(zip(rows, centers, strict=True))
     )
-    doubts = [] if used.all() else [f"the rows disagree on the axis ({listed}): {CHECK_BY_EYE}"]
+    doubts = [] if used.all() else [f"the rows disagree on the axis ({listed}): " + CHECK_BY_EYE]
     return Axis(float(ends[0]), float(ends[1]), row_count, doubts=doubts)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...core.arguments import one_of
 from ...core.errors import BackendError, InputError, InputWarning
 from ...core.geometry import validated_theta
+from ...core.remedies import advise
 from ...core.stack import Stack, sample_rows
 from .fit import (
     AxisEstimate,
@@ -86,7 +87,7 @@ def find_center(
     """
     one_of("method", method, ("auto", "built-in", *_LIBRARIES))
     if method in _LIBRARIES and not find_spec(method):
-        raise BackendError(f"{_LIBRARIES[method]} is not installed: choose `method='built-in'`")
+        raise BackendError(f"{_LIBRARIES[method]} is not installed: " + advise("choose `method='built-in'`"))
     stack = Stack(tomo, sinogram_order)
     angles = validated_theta(theta, stack.shape[1])
     axis = locate_axis(lambda row: (stack.sinogram(row), True), range(stack.rows), stack.rows, angles, method)
@@ -110,7 +111,7 @@ def locate_axis(
 ) -> Axis:
     """The axis from a few of ``rows``. ``read_row`` gives a sinogram, and whether its folds are trusted."""
     if np.unique(theta).size < 2:
-        raise InputError("the axis cannot be found from fewer than two angles: give `center=`")
+        raise InputError("the axis cannot be found from fewer than two angles: " + advise("give `center=`"))
     tried: dict[int, _Row | None] = {}
     for most, enough in _ROUNDS:
         for row in axis_rows(rows, most):
@@ -125,13 +126,17 @@ def locate_axis(
         if len(telling) >= enough and (is_trusted or not _combine(telling, True, row_count).doubts):
             break
     if not found:
-        raise InputError("the rows tried show no sample, so the axis cannot be found: give `center=`")
+        raise InputError(
+            "the rows tried show no sample, so the axis cannot be found: " + advise("give `center=`")
+        )
     used = telling or found
     axis = _combine(used, bool(telling), row_count)
     if not -0.5 <= axis.center <= columns - 0.5:
-        raise InputError("these angles are too few, or cover too little, to find the axis: give `center=`")
+        raise InputError(
+            "these angles are too few, or cover too little, to find the axis: " + advise("give `center=`")
+        )
     if not any(each.trusted for each in used.values()):
-        axis = axis._replace(doubts=[*axis.doubts, f"the axis comes from doubtful rows only: {CHECK_BY_EYE}"])
+        axis = axis._replace(doubts=[*axis.doubts, "the axis comes from doubtful rows only: " + CHECK_BY_EYE])
     if method in _LIBRARIES:
         best = max(used, key=lambda row: used[row].part.contrast)
         axis = _with_library(axis, best, used[best].part, method)
@@ -178,7 +183,7 @@ def _combine(used: dict[int, _Row], are_telling: bool, row_count: int) -> Axis:
         centers = [part.first_column + axis_from_centroids(part.sinogram, part.theta) for part in parts]
         center = float(np.median(centers)) if np.unique(parts[0].theta).size > 2 else np.nan
         doubt = "the usable projections fall short of a half turn, so the axis is only a rough one"
-    return Axis(center, center, row_count, doubts=[f"{doubt}: {CHECK_BY_EYE}"] if doubt else [])
+    return Axis(center, center, row_count, doubts=[f"{doubt}: " + CHECK_BY_EYE] if doubt else [])
 
 
 def _with_library(axis: Axis, row: int, part: Part, library: str) -> Axis:
@@ -190,7 +195,7 @@ def _with_library(axis: Axis, row: int, part: Part, library: str) -> Axis:
     try:
         shift = _refine(library, half_turn[0], ours) - ours
     except (ImportError, OSError) as error:
-        raise BackendError(f"{name} cannot run ({error}): choose `method='built-in'`") from error
+        raise BackendError(f"{name} cannot run ({error}): " + advise("choose `method='built-in'`")) from error
     return axis._replace(top=axis.top + shift, bottom=axis.bottom + shift)
 
 

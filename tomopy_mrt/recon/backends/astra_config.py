@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.errors import BackendError
+from ...core.remedies import advise
 
 
 def gpu_index(device: str) -> int | None:
@@ -19,7 +20,7 @@ def settle_device(asked: str, has_gpu: bool, describe: Callable[[int], str]) -> 
     if asked == "cpu" or (asked == "auto" and not has_gpu):
         return "cpu"
     if not has_gpu:
-        raise BackendError("ASTRA finds no CUDA device here: choose `device='cpu'`")
+        raise BackendError("ASTRA finds no CUDA device here: " + advise("choose `device='cpu'`"))
     if (index := gpu_index(asked)) is not None:
         if "Invalid device" in (description := describe(index)):
             raise BackendError(f"ASTRA cannot use {asked} ({description}): cards are counted from 0")

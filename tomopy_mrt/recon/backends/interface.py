@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import BackendError
+from ...core.remedies import advise
 from ..options import ReconOptions
 from ..padding import pad_width, padded
 
@@ -43,7 +44,9 @@ class Backend(ABC):
     def find_device(cls, device: str) -> str:
         """Where it will run on this machine, "cpu" or "cuda", or an error if it cannot."""
         if device not in ("auto", "cpu"):
-            raise BackendError("this back end runs on the CPU only: choose `backend='astra'` for a GPU")
+            raise BackendError(
+                "this back end runs on the CPU only: " + advise("choose `backend='astra'` for a GPU")
+            )
         return "cpu"
 
     @abstractmethod

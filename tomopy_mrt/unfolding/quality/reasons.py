@@ -4,6 +4,8 @@ import json
 from importlib.resources import files
 from typing import NamedTuple
 
+from ...core.remedies import advise
+
 # The share of wrong samples that a trusted row should stay below, and the damage to its slice.
 WRONG_LIMIT, DAMAGE_LIMIT = 1e-3, 0.1
 # benchmarks/fit_check.py writes these.
@@ -28,7 +30,7 @@ class Limit(NamedTuple):
     def explain(self, figure: float, doubt: float) -> str:
         # The doubt falls with a power of the period, and half of what is allowed leaves a margin.
         longer = min(max(2 * doubt, 2) ** (1 / FITTED["doubt_power"]), 3)
-        return f"{self.meaning.format(figure, self.most)}. Try: {self.remedy.format(longer)}"
+        return f"{self.meaning.format(figure, self.most)}. Try: " + self.remedy.format(longer)
 
 
 def _fitted(name: str, meaning: str, remedy: str, floor: float = 0.0) -> dict[str, Limit]:
@@ -36,7 +38,7 @@ def _fitted(name: str, meaning: str, remedy: str, floor: float = 0.0) -> dict[st
 
 
 _TOO_FINE = "check the period; if it is right, this sample needs one about {:.1f} times as long"
-_LEAVE_OUT = "leave the doubtful projections out with `skip_projections=`"
+_LEAVE_OUT = advise("leave the doubtful projections out with `skip_projections=`")
 _STEADY_BEAM = (
     "if a monitor recorded the beam, subtract its line integral from each projection, and fold again"
 )
@@ -48,12 +50,12 @@ LIMITS = {
     "period_mismatch": Limit(
         0.02,
         "its folds do not jump by the stated period, which puts its slice off by about {:.0%} (limit {:.0%})",
-        "check the period; if the pixels differ, measure each one's with calibrate_detector",
+        "check the period; if the pixels differ, calibrate the detector, and give its map of periods",
     ),
     "open_level": Limit(
         0,
         "its edges do not show how many periods the counts have lost",
-        "give the line integral at the brighter edge as `air=`",
+        advise("give the line integral at the brighter edge as `air=`"),
     ),
     "air_mismatch": Limit(
         0,
@@ -63,7 +65,7 @@ LIMITS = {
     "doubtful_flat": Limit(
         WRONG_LIMIT,
         "the flat may be off by a period in {:.2%} of its pixels (limit {:.1%})",
-        "give a short, unwrapped exposure of the flat as `short_flat=`",
+        advise("give a short, unwrapped exposure of the flat as `short_flat=`"),
     ),
     "short_flat_mismatch": Limit(
         WRONG_LIMIT,
@@ -99,7 +101,7 @@ LIMITS = {
     "no_air": Limit(
         0,
         "matter covers its edges, unlike those of other rows, so it may lie whole periods from them",
-        "unfold these rows apart, with their line integral at an edge as `air=`",
+        advise("unfold these rows apart, with their line integral at an edge as `air=`"),
     ),
     "edges_apart": Limit(0, "the air at its two edges lies {:.0f} periods apart (limit {:.0f})", _TOO_FINE),
     "below_air": Limit(
@@ -140,7 +142,8 @@ LIMITS = {
     **_fitted(
         "stripes",
         "stripes in {:.1%} of its columns reach a quarter of a period",
-        "leave the doubtful columns out with `mask=`, or use a period about {:.1f} times as long",
+        advise("leave the doubtful columns out with `mask=`")
+        + ", or use a period about {:.1f} times as long",
     ),
     **_fitted(
         "ends_differ",
@@ -150,7 +153,7 @@ LIMITS = {
     **_fitted(
         "neighbors_differ",
         "{:.2%} of its samples lie whole periods from those of a row beside it",
-        f"if the rows are not adjacent, pass `neighbors=False`; if they are, {_TOO_FINE}",
+        advise("if the rows are not adjacent, pass `neighbors=False`") + f"; if they are, {_TOO_FINE}",
     ),
     # Only the reports in older files have these.
     "clean_jumps": Limit(5e-4, "a thin line could shift {:.2%} of its samples by whole periods", _TOO_FINE),

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...core.errors import InputError
 from ...core.forking import cached_property
+from ...core.remedies import Message, advise
 from ...core.stack import Stack, runs
 from .projections import doubtful_projections
 from .verdict import EVIDENCE, Verdict
@@ -121,7 +122,7 @@ class Report:
             listed = f"row {first_row + worst}"
             if rows.size > 1:
                 listed = f"rows {row_ranges(first_row + rows, most)}; in {listed}"
-            lines.append(f"  {listed}: {self._verdicts[worst].reasons[0]}.")
+            lines.append(f"  {listed}: " + self._verdicts[worst].reasons[0] + ".")
         if (damage := self.evidence["damage"][doubted]).any():
             worst = first_row + doubted[damage.argmax()]
             usual = f"{np.median(damage):.1%} in the median doubtful row, and at most " * (doubted.size > 1)
@@ -139,9 +140,10 @@ class Report:
         if not self.level_known and not (self.evidence["open_level"] + self.evidence["air_mismatch"]).any():
             lines.append(
                 "The absolute level is unknown: all rows share one offset of whole folds; "
-                "give the air as `air=`."
+                + advise("give the air as `air=`")
+                + "."
             )
-        return "\n".join(lines)
+        return Message(lines[0], *("\n" + line for line in lines[1:]))
 
     def _verdict(self, row: int) -> Verdict:
         rows = len(self._verdicts)

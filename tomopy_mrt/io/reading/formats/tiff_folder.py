@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ....core.errors import ScanError
+from ....core.remedies import advise
 from ...marks import RECORD_FILE
 from ...record import ATTRIBUTE, read_record
 from ..findings import Findings
@@ -70,15 +71,21 @@ def read_folder(
             unclear = f"{copies} may be copies of the projections rather than {keyword}"
             if not own:
                 raise ScanError(
-                    f"{unclear}; name the {keyword} with `{keyword}=`, or only the projections, "
-                    f"as '{series.pattern}'"
+                    f"{unclear}; "
+                    + advise(
+                        f"name the {keyword} with `{keyword}=`, or only the projections, "
+                        f"as '{series.pattern}'"
+                    )
                 )
             log.doubt(f"{unclear}, and is not used; `{keyword}=` names the {keyword}")
         if own:
             name = " and ".join(other.pattern for other in own)
             return TiffFrames(name, [file for other in own for file in other.files], log)
         if not path.is_dir() and (beside := classify(group(_tiff_files(home)), home)[keyword]):
-            log.doubt(f"{beside[0].pattern} is not used; if those are the {keyword}, give `{keyword}=`")
+            log.doubt(
+                f"{beside[0].pattern} is not used; "
+                + advise(f"if those are the {keyword}, give `{keyword}=`")
+            )
         return None
 
     found.flat, found.dark = field("flats"), field("darks")
@@ -194,7 +201,9 @@ def _angle_file(folders: set[Path]) -> Path | None:
         or (file.suffix.lower() in _LIST_SUFFIXES and names_angles(file.stem))
     ]
     if len(files) > 1:
-        raise ScanError(f"{files[0]} and {files[1]} could both be the angles; choose with `angles=`")
+        raise ScanError(
+            f"{files[0]} and {files[1]} could both be the angles; " + advise("choose with `angles=`")
+        )
     return files[0] if files else None
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ....core.arguments import finite_number, positive_number
 from ....core.errors import InputError, InputWarning
 from ....core.pixel_maps import number_or_map
+from ....core.remedies import advise
 from ....core.stack import Stack
 from ...problem import wrap
 from ..periods import Mismatch
@@ -172,7 +173,9 @@ def _guide_and_level(flats: Flats, plain: Counter, period: float) -> tuple[Frame
     level = None if flats.level is None else positive_number("`flat_level=`", flats.level)
     if flats.short is None:
         if flats.short_exposure is not None:
-            raise InputError("`short_exposure=` describes a short flat: give its frames as `short_flat=`")
+            raise InputError(
+                "`short_exposure=` describes a short flat: " + advise("give its frames as `short_flat=`")
+            )
         return None, level
     short, dark = (
         mean_frame(flats.short, period),
@@ -185,7 +188,9 @@ def _guide_and_level(flats: Flats, plain: Counter, period: float) -> tuple[Frame
     beam, offset = short - dark, float(np.nanmean(dark))
     if flats.short_exposure is None:
         if level is None:
-            raise InputError("give the short flat's exposure, over that of the scan, as `short_exposure=`")
+            raise InputError(
+                advise("give the short flat's exposure, over that of the scan, as `short_exposure=`")
+            )
         return beam * (level - offset) / np.nanmean(beam), level
     exposure = positive_number("`short_exposure=`", flats.short_exposure)
     if exposure > 1:
@@ -210,8 +215,11 @@ def _are_wrapped(frames: Stack, plain: Counter, codes: Codes, level: float | Non
         if beyond > _FEW or (codes.top == 1 and ((heights >= 1) & (heights < 1.5)).any()):
             return False
         raise InputError(
-            "the flats may have wrapped too: give their true mean as `flat_level=`, good to "
-            f"{period / 2:.0f} counts, or a short exposure as `short_flat=`"
+            "the flats may have wrapped too: "
+            + advise(
+                f"give their true mean as `flat_level=`, good to {period / 2:.0f} counts, or a short exposure"
+                " as `short_flat=`"
+            )
         )
     counted = plain.flat if beyond > _FEW else plain.without_marks(plain.flat)
     means = [np.nanmean(counted), np.nanmean(np.where(codes.silent & ~codes.silent.all(), np.nan, counted))]
