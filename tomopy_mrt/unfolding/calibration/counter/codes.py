@@ -85,9 +85,12 @@ class Codes:
         usual = float(np.nanmedian(period))
         in_proj.sampled[np.isin(in_proj.sampled, WIDE_MARKS) & (in_proj.sampled > 2 * usual)] = np.nan
         # Whatever saturates the projections does so to the flats, unless those were taken in another mode.
-        if has_noise or np.nanmax(in_flats.sampled, initial=0) == np.nanmax(in_proj.sampled, initial=0):
+        flat_top, proj_top = (np.nanmax(each.sampled, initial=0) for each in (in_flats, in_proj))
+        if has_noise or flat_top == proj_top:
             _refuse_saturated("projections", in_proj.sampled, usual, has_noise)
-        _refuse_saturated("flats", in_flats.sampled, usual, has_noise, leeway=10)
+        # A flat without noise is one value, which is no limit if the projections exceed it.
+        if has_noise or flat_top >= proj_top:
+            _refuse_saturated("flats", in_flats.sampled, usual, has_noise, leeway=10)
         for values in (in_flats.constant, in_proj.constant):
             marks |= (
                 np.isin(values, WIDE_MARKS) & (values >= period) & (values == np.nanmax(values, initial=0))
