@@ -30,8 +30,12 @@ def write_series(name, lines, seed):
             master[f"entry/data/data_{number:06}"] = h5py.ExternalLink(part, "/entry/data/data")
 
 
-theta = np.linspace(0, np.pi, 120, endpoint=False)
-truth = np.pad(mrt.phantom_sinogram("smooth", theta, COLUMNS - 32), ((0, 0), (16, 16)))
+# A round core with a denser grain, both off the axis.
+theta, columns = np.linspace(0, np.pi, 120, endpoint=False)[:, None], np.arange(COLUMNS) - (COLUMNS - 1) / 2
+truth = sum(
+    2 * density * np.sqrt(np.maximum(radius**2 - (columns - distance * np.cos(theta - angle)) ** 2, 0))
+    for density, radius, distance, angle in ((0.008, 55, 6, 0.5), (0.01, 10, 30, 2.0))
+)
 write_series("rock", np.repeat(truth[:, None], ROWS, axis=1), seed=0)
 write_series("air", np.zeros((40, ROWS, COLUMNS)), seed=1)
 

@@ -105,3 +105,19 @@ def test_python_passes_its_own_client_and_steps(folded_file, assert_same, cluste
         mrt.unfold_file("f.h5", "there.h5", scheduler=client, block_rows=3, **options)
         assert client.submit(abs, -1).result() == 1
     assert_same("here.h5", "there.h5")
+
+
+def test_workers_take_a_map_of_periods_and_a_user_s_method(save, sample, load, tmp_path, cluster):
+    periods = np.random.default_rng(0).normal(400, 12, (11, 128))
+    flat = np.full((1, 11, 128), 1000.0)
+    save("in.h5", flat * np.exp(-sample.truth) % periods, flat)
+    mrt.unfold_file(
+        tmp_path / "in.h5",
+        tmp_path / "u.h5",
+        period=periods,
+        method=lambda folded, threshold, theta: np.unwrap(folded, period=2 * threshold),
+        rows=(3, 8),
+        block_rows=2,
+        scheduler=cluster.scheduler_address,
+    )
+    np.testing.assert_allclose(load("u.h5").data, sample.truth[:, 3:8], atol=1e-4)

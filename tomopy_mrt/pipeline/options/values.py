@@ -46,7 +46,7 @@ def number_or_path(value: Any) -> Any:
     """An array or a calibration stays as it is."""
     if isinstance(value, os.PathLike):
         return path(value)
-    if isinstance(value, (list, tuple)) or getattr(value, "shape", ()) or hasattr(value, "period"):
+    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0) > 0 or hasattr(value, "period"):
         return value
     try:
         float(value)
