@@ -36,7 +36,8 @@ def wrong_share(method, compression):
     return 1 - np.unique(folds[np.isfinite(folds)], return_counts=True)[1].max(initial=0) / truth.size
 
 
-warnings.simplefilter("ignore", mrt.UnfoldWarning)  # going too far is the purpose
+for category in (mrt.UnfoldWarning, mrt.InputWarning):  # going too far is the purpose
+    warnings.simplefilter("ignore", category)
 curves = {name: np.array([wrong_share(each, c) for c in COMPRESSIONS]) for name, each in METHODS.items()}
 points = np.column_stack([COMPRESSIONS, *curves.values()])
 np.savetxt("comparison.csv", points, "%.6g", ",", header=",".join(["compression", *curves]), comments="")

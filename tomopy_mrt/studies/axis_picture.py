@@ -63,7 +63,7 @@ def compare_axes(options: RunOptions, step: float, count: int, display: Display)
             strips.append(_strip(source, row, sinogram, estimate, middle, offsets))
             advance(count)
     save_plot(_draw(strips, source.path.name), plot, _DPI)
-    display.say(f"Wrote {plot}. Choose the sharpest slice, and give its axis to recon as `center=`.")
+    display.say(f"Wrote {plot}. Choose the sharpest slice: recon's `center=` takes its axis.")
 
 
 def _decode_once(source: Input, rows: list[int], scratch: Path) -> None:
