@@ -31,15 +31,13 @@ def wrong_share(method, compression):
     """The share of samples whose fold count is wrong, once one common offset is removed."""
     threshold = np.ptp(truth) / (2 * compression)
     folded = mrt.fold(truth, threshold, NOISE, seed=0)
-    if callable(method):
-        unfolded = method(folded, threshold, theta)
-    else:
-        unfolded = mrt.unfold(folded, threshold, theta, method=method)
+    unfolded = mrt.unfold(folded, threshold, theta, method=method)
     folds = np.rint((unfolded - truth) / (2 * threshold))
     return 1 - np.unique(folds[np.isfinite(folds)], return_counts=True)[1].max(initial=0) / truth.size
 
 
-warnings.simplefilter("ignore", mrt.UnfoldWarning)  # going too far is the purpose
+for category in (mrt.UnfoldWarning, mrt.InputWarning):  # going too far is the purpose
+    warnings.simplefilter("ignore", category)
 curves = {name: np.array([wrong_share(each, c) for c in COMPRESSIONS]) for name, each in METHODS.items()}
 points = np.column_stack([COMPRESSIONS, *curves.values()])
 np.savetxt("comparison.csv", points, "%.6g", ",", header=",".join(["compression", *curves]), comments="")

@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 
 from .._version import __version__
 from ..core.errors import InputWarning
-from . import batch, center, check_gpu, demo, info, plan, report_command, streaming
+from ..core.remedies import Message
+from . import batch, calibrate, center, check_gpu, demo, info, plan, report_command, streaming
 from .console import FAILED, MISUSED, PROGRAM, Console
 from .flags import UsageError, add_config, apply_config, mark_bare_flags
 from .interrupts import interruptible
@@ -38,6 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
     info.add_parser(commands)
     center.add_parser(commands)
     plan.add_parser(commands)
+    calibrate.add_parser(commands)
     streaming.add_parsers(commands)
     report_command.add_parser(commands)
     batch.add_parser(commands)
@@ -61,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with interruptible(), warnings.catch_warnings(), console.progress("Working", 0, ""):
             warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
+            warnings.showwarning = lambda message, *_, **__: console.warn(Message.of(message))
             apply_config(namespace, arguments[1:])
             return int(namespace.run(namespace))
     except UsageError as error:

@@ -5,13 +5,14 @@ import ast
 import json
 import re
 import shlex
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.remedies import Option, spell_options
 from ..pipeline.blocks import size_text
-from ..pipeline.options.run_options import DEFAULTS, DTYPES, SWITCHES, RunOptions, overridden
+from ..pipeline.options.run_options import DEFAULTS, DTYPES, KEYWORDS, SWITCHES, RunOptions, overridden
 from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
@@ -50,7 +51,8 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "line_integrals": (None, "line integrals that are not folded"),
         "threshold": ("T", "line integrals folded into [-T, T]; auto estimates T"),
         "bits": ("N", "counts that wrapped at 2^N"),
-        "short_flat": ("SOURCE", "with --bits: a short exposure of the flat, which did not wrap"),
+        "period": ("N|FILE", "counts that wrapped at N, or at each pixel's period in a file from calibrate"),
+        "short_flat": ("SOURCE", "for wrapped counts: a short exposure of the flat, which did not wrap"),
         "short_exposure": ("F", "its exposure over the scan's, such as 0.1"),
         "phase": (None, "wrapped phase in radians, or complex projections"),
     },
@@ -58,7 +60,11 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "compression": ("C", "(max - min) / (2 x threshold) over the scan"),
         "fold.threshold": ("T", "half the period"),
         "counter_bits": ("N", "write raw counts, flats and darks as a counter of N bits would"),
-        "exposure": ("F", "with --counter-bits: multiplies the counts above the dark"),
+        "fold.period": ("N|FILE", "with --photons: write counts that wrap at N, or as a calibration says"),
+        "exposure": ("F", "multiplies the photons, or with --counter-bits alone the counts above the dark"),
+        "photons": ("N", "draw photon noise, for this mean count in the open beam"),
+        "period_spread": ("F", "the standard deviation of the pixels' periods, as a fraction"),
+        "hysteresis": ("F", "a pixel folds only this share of half the period late"),
         "noise": ("F", "uniform noise, as a fraction of the threshold"),
         "seed": ("N", "of the noise"),
     },
@@ -113,7 +119,6 @@ _OPTIONAL_VALUES = {
     "--remove-stripes": _NUMBER,
     "--pixel-size": rf"{_NUMBER} ?(\w?m)?",
 }
-_NAMED = re.compile(r"`(\w+)(=[^`]*)?`")
 
 
 class UsageError(InputError):
@@ -132,7 +137,8 @@ def add_command(commands: Any, name: str, purpose: str, usage: str = "SCAN") -> 
 def add_flags(parser: argparse.ArgumentParser, keywords: Collection[str]) -> None:
     """A flag that is not given leaves None, since the defaults are those of `RunOptions`."""
     names = {
-        "fold.threshold" if key == "threshold" and "compression" in keywords else key for key in keywords
+        f"fold.{key}" if key in ("threshold", "period") and "compression" in keywords else key
+        for key in keywords
     }
     for (title, description), flags in _GROUPS.items():
         if chosen := [name for name in flags if name in names]:
@@ -266,26 +272,26 @@ def _as_parsed(action: Any, value: Any) -> Any:
     return words if action.nargs else words[0]
 
 
-def as_flags(message: str, flags: Iterable[str]) -> str:
-    """Spell the keywords that stand in backticks as a command with these ``flags`` takes them."""
+def as_flags(message: str, flags: Collection[str]) -> str:
+    """Spell the options that stand in backticks as a command with these ``flags`` takes them."""
+    return spell_options(message, lambda option: _spelled(option, flags))
 
-    def spell(named: re.Match[str]) -> str:
-        keyword, literal = named[1], (named[2] or "")[1:]
-        flag = _flag(keyword, literal == "False")
-        if flag not in flags:
-            article = "The" if message.endswith(". ", 0, named.start()) else "the"
-            return f"{article} {keyword} option" if keyword in DEFAULTS else named[0].strip("`")
-        value: Any = literal
-        with suppress(ValueError, SyntaxError):
-            value = ast.literal_eval(literal)
-        if literal in ("", "...") or isinstance(value, (bool, dict)):
-            return flag
-        if not isinstance(value, (tuple, list)):
-            return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
-        if keyword in ("angle_range", "value_range"):
-            return f"{flag} {' '.join(map(str, value))}"
-        return (
-            f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"
-        )
 
-    return _NAMED.sub(spell, message)
+def _spelled(option: Option, flags: Collection[str]) -> str:
+    keyword, literal = option
+    flag = _flag(keyword, literal == "False")
+    if flag not in flags:
+        owners = [name for name in ("unfold", "recon", "fold") if keyword in KEYWORDS[name]]
+        if not owners or keyword == "steps":
+            return f"{keyword}={literal}" if literal else keyword
+        flag = f"{owners[0]}'s {flag}"
+    value: Any = literal
+    with suppress(ValueError, SyntaxError):
+        value = ast.literal_eval(literal)
+    if literal in ("", "...") or isinstance(value, (bool, dict)):
+        return flag
+    if not isinstance(value, (tuple, list)):
+        return f"{flag} {shlex.quote(value) if isinstance(value, str) else literal}"
+    if keyword in ("angle_range", "value_range"):
+        return f"{flag} {' '.join(map(str, value))}"
+    return f"{flag} {(':' if isinstance(value, tuple) else ',').join(map(str, value)).replace('None', '')}"

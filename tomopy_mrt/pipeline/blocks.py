@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..core.errors import InputError
+from ..core.remedies import advise
 
 # The interpreter, the libraries, and the compiler during a first run.
 _PROGRAM_BYTES = 450 * 10**6
@@ -24,6 +25,8 @@ class Footprint:
     thread: float = 0
     row_in: float = 0
     row_out: float = 0
+    # What preparing a stage takes, which is free again before the first block.
+    once: float = 0
 
     def __add__(self, later: Footprint) -> Footprint:
         """One stage after another: the threads' temporaries of the first are gone by then."""
@@ -32,11 +35,12 @@ class Footprint:
             max(self.thread, later.thread),
             self.row_in + later.row_in,
             self.row_out + later.row_out,
+            max(self.once, later.once),
         )
 
     def peak(self, rows: int, threads: int, halo: int) -> float:
         blocks = (rows + 2 * halo) * self.row_in + rows * self.row_out
-        return _PROGRAM_BYTES + self.fixed + threads * self.thread + blocks
+        return _PROGRAM_BYTES + max(self.fixed + threads * self.thread + blocks, self.once)
 
 
 class Blocks(NamedTuple):
@@ -57,7 +61,7 @@ def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int
     needed = size_text(footprint.peak(1, 1, halo) * 1.01)
     raise InputError(
         f"one row of this scan needs more than the {size_text(memory)} of memory allowed: "
-        f"pass `memory={needed.replace(' ', '')!r}` or more"
+        + advise(f"pass `memory={needed.replace(' ', '')!r}` or more")
     )
 
 

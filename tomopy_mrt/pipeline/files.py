@@ -31,8 +31,9 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
         Show progress and what is decided on standard error. Otherwise nothing is printed.
     **options
         The command's flags with underscores, such as ``threshold=0.4``, ``rows=(10, 20)`` or
-        ``memory="8GB"``; the manual lists them. ``mask`` and ``angles`` may be arrays, ``air`` anything
-        that `unfold` takes, and ``scheduler`` a Dask client. ``steps`` is a list of functions, or of `Step`,
+        ``memory="8GB"``; the manual lists them. ``mask`` and ``angles`` may be arrays, ``air`` and ``method``
+        anything that `unfold` takes, ``period`` a map or a `DetectorCalibration`, and
+        ``scheduler`` a Dask client. ``steps`` is a list of functions, or of `Step`,
         to run on each block of unfolded line integrals, (angles, rows, columns), after the check.
 
     Returns
@@ -102,8 +103,8 @@ def fold_file(source: PathLike, output: PathLike, *, progress: bool = False, **o
     Parameters
     ----------
     source, output, progress, **options
-        As in `unfold_file`, with the flags of ``fold``: one of ``compression``, ``threshold`` and
-        ``counter_bits`` is needed.
+        As in `unfold_file`, with the flags of ``fold``: one of ``compression``, ``threshold``,
+        ``counter_bits`` and ``period`` is needed.
 
     Returns
     -------
@@ -131,7 +132,7 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
     with caller.progress("Working", 0, ""):
         result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
-    if result.report is not None and (doubted := (~result.report.trusted).nonzero()[0]).size:
+    if result.report is not None and (doubted := result.report._doubted_rows).size:
         rows = row_ranges(doubted + result.record["rows"][0])
         message = f"rows {rows} ({doubted.size} of {result.report.trusted.size}) are not trusted"
         warnings.warn(f"{message}; the result's report says why", UnfoldWarning, stacklevel=3)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
+from ..core.remedies import advise
 from ..core.threads import thread_count
 from ..io import record
 from ..io.stored_report import StoredReport, read_report, report_of
@@ -27,9 +28,9 @@ from .execution.forecast import Forecast
 from .execution.journal import Journal, is_own_folder, open_journal, published_record
 from .execution.local import run_here
 from .execution.work import Work, gather
-from .options.description import describe
+from .options.description import code_digest, describe
 from .options.run_options import EXECUTION, KEYWORDS, LATER_KEYWORDS, RunOptions
-from .output import Output, lacks_air
+from .output import Output, is_from_counts, lacks_air
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
 from .stages.stage import Findings, Setup
@@ -41,8 +42,8 @@ _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 def run(options: RunOptions, display: Display, command_line: str) -> Output:
     with ExitStack() as resources:
         job = _Run(resources.enter_context(open_input(options, display)), command_line)
-        # Not all that a step draws on can be compared, so an offer to overwrite is then taken up.
-        may_skip = options.resume and not (options.steps and options.overwrite)
+        # Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up.
+        may_skip = options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
         if may_skip and (earlier := published_record(job.target, job.identity)):
             display.say(f"{options.output} is complete already, from this input and these options.")
             report = read_report(job.target.path) if "level_known" in earlier else None
@@ -86,6 +87,10 @@ class _Run:
         free += tuple(key for key in LATER_KEYWORDS if not options.given([key]))
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
         deciding["mask"] = source.given_mask
+        if source.period:
+            deciding["period"] = source.period
+        if callable(options.method):
+            deciding["method"] = f"{describe(options.method)} {code_digest(options.method)}"
         deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
         self.identity = {
             "input": fingerprint(source),
@@ -118,7 +123,11 @@ class _Run:
                 "row; all other rows are counted from the input's first."
             )
         if writer.needs_transmission and not product.spacing:
-            display.say("The size of a pixel is unknown, so the file says 1 cm; `pixel_size=` sets it.")
+            display.say(
+                "The size of a pixel is unknown, so the file says 1 cm; "
+                + advise("`pixel_size=` sets it")
+                + "."
+            )
         done = journal.recover(writer, display)
         pending = (blocks := self._blocks(source.rows, done)).rows
         self._copy_if_slow(journal, pending)
@@ -192,7 +201,10 @@ class _Run:
         source, display = self.source, self.display
         facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
         findings, verdicts = gather(writer, blocks, source.shape[2])
-        report = StoredReport(verdicts, source.rows.start, facts.get("bad_pixels")) if verdicts else None
+        facts["gap_rows"] = gaps = source.gap_rows or None
+        report = (
+            StoredReport(verdicts, source.rows.start, facts.get("bad_pixels"), gaps) if verdicts else None
+        )
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
         skipped = len(source.skipped) * len(source.rows) * source.shape[2]
@@ -213,7 +225,7 @@ class _Run:
             **facts,
         )
         if lacks_air(written):
-            display.warn(str((Counts if "bits" in written else Phase).level_warning))
+            display.warn(str((Counts if is_from_counts(written) else Phase).level_warning))
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
             Description(written, None if writer.slices else source.scan.theta, report, **setup.frames),
