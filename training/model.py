@@ -49,13 +49,13 @@ class Model(torch.nn.Module):
             for layer in self.layers
         ]
 
-    def move_towards(self, network, share):
-        """Take over a share of earlier weights, which are zero for the features that they did not know."""
+    def start_from(self, network):
+        """Take over earlier weights. Features that they did not know start without any."""
         with torch.no_grad():
             for own, layer in zip(self.layers, network, strict=True):
                 weights = torch.from_numpy(layer.weights).unflatten(0, (3, 3)).permute(3, 2, 0, 1)
-                own.weight.mul_(1 - share)[:, : weights.shape[1]] += share * weights
-                own.bias.lerp_(torch.from_numpy(layer.bias), share)
+                own.weight.zero_()[:, : weights.shape[1]] = weights
+                own.bias.copy_(torch.from_numpy(layer.bias))
 
     def save(self, path):
         arrays = {"dilations": np.array(DILATIONS)}

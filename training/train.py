@@ -32,8 +32,6 @@ STEPS_A_ROUND, ROUNDS_A_CHECKPOINT = 100, 10
 RATE, WARM_UP = 0.006, 100
 # The rate falls to nothing over this last share of the steps.
 COOLING = 0.7
-# The mean of earlier weights and those trained from them errs less than either.
-EARLIER_SHARE = 0.5
 
 
 class Training:
@@ -117,7 +115,7 @@ def main():
         training.load(arguments.checkpoint)
     else:
         if arguments.start:
-            training.model.move_towards(load_network(arguments.start), 1)
+            training.model.start_from(load_network(arguments.start))
         training.add(training.fresh_patches(training.model.network(), 0))
     with ThreadPoolExecutor(1) as simulator:
         while training.step < arguments.steps:
@@ -130,8 +128,6 @@ def main():
                 training.save(arguments.checkpoint)
                 loss = np.mean(training.losses[-ROUNDS_A_CHECKPOINT:])
                 print(f"step {training.step}, {time.monotonic() - began:.0f} s, loss {loss:.4f}", flush=True)
-    if arguments.start:
-        training.model.move_towards(load_network(arguments.start), EARLIER_SHARE)
     training.model.save(arguments.output)
     options = " ".join(f"--{name} {getattr(arguments, name)}" for name in ("steps", "seed", "arithmetic"))
     options += f" --start {arguments.start}" if arguments.start else ""

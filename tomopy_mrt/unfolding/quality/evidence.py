@@ -30,7 +30,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     count = problem.folded.size if problem.valid is None else int(np.count_nonzero(problem.valid))
     verdict = Verdict.of(shape, invalid=1 - count / problem.folded.size)
     if prices is None and not solution.score:
-        return verdict
+        return with_findings(verdict, doubts_of_columns(problem, solution))
     if prices is None or regions is None:
         return verdict.with_evidence(expected_wrong=1, damage=1).marking(np.ones(shape, bool))
 
@@ -58,7 +58,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
         ),
     )
     findings = [
-        *doubts_of_columns(problem, solution.guide, prices),
+        *doubts_of_columns(problem, solution),
         *_doubts_of_links(problem, solution, neighbors),
     ]
     verdict = with_findings(verdict.marking(doubtful), findings)

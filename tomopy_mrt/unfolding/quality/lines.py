@@ -1,11 +1,13 @@
 """Doubts about whole columns of a sinogram, whose steps are all right or all wrong together."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
-from ..methods.robust.prices import Prices
-from ..problem import Problem, Sinogram, median, round_to_folds, wrap
+from ..methods.robust.solution import Solution
+from ..problem import Problem, Sinogram, median, wrap
 from .findings import FEWEST, SAMPLED_ANGLES, Finding
 
 # In periods: the bend of an edge in the mean projection, and the depth of a stripe.
@@ -15,15 +17,15 @@ _MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
 
 
-def doubts_of_columns(problem: Problem, guide: Sinogram, prices: Prices) -> list[Finding]:
-    """An edge that stays in its column is one witness, however many projections repeat it.
-
-    The samples are rounded to ``guide``, which is in periods.
-    """
+def doubts_of_columns(problem: Problem, solution: Solution) -> list[Finding]:
+    """An edge that stays in its column is one witness, however many projections repeat it."""
+    guide, prices = solution.guide, solution.prices
     if min(guide.shape) < FEWEST:
         return []
     some = slice(None, None, 1 + len(guide) // SAMPLED_ANGLES)
-    lines = round_to_folds(guide[some].copy(), problem.folded[some].copy(), problem.period, problem.period)
+    lines = replace(solution, guide=guide[some].copy()).unfolded(
+        replace(problem, folded=problem.folded[some].copy())
+    )
     profile = lines.mean(axis=0) / problem.period
     is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
     # A lone bad pixel is an outlier, and no edge.
@@ -37,8 +39,8 @@ def doubts_of_columns(problem: Problem, guide: Sinogram, prices: Prices) -> list
     bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
     moving = _is_moving(lines / np.float32(problem.period))
-    doubts = np.bincount(prices.places % profile.size, prices.unsure, profile.size) / len(guide)
-    doubts = doubts * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
+    doubts = 0 if prices is None else np.bincount(prices.places % profile.size, prices.unsure, profile.size)
+    doubts = doubts / len(guide) * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
     # Behind a thin wall that hides a fold, the object starts below the air.
     air = median(profile[:3]), median(profile[-3:])
     lowest = min(air) - 2 * median(np.abs(np.diff(profile, n=2)))  # Stripes dip too.
