@@ -21,11 +21,11 @@ from tomopy_mrt.unfolding.quality.reasons import DAMAGE_LIMIT, FITTED, LIMITS
 SEEDS = range(32)
 # What a misjudged row costs: a trusted one that is over 1% wrong, one that is less so or damaged, a doubted
 # right one of an ordinary scan, and any other doubted right one.
-GROSS, WRONG, ORDINARY, OTHER = 30, 4, 2, 0.5
-# The limits are scaled together until this share of the right ordinary rows is trusted.
-TRUSTED_SHARE = 0.915
-# Whatever the hunt shows, a figure beyond these rules out what trust promises.
-LOOSEST = {"expected_wrong": 3e-3, "neighbors_differ": 0.01}
+GROSS, WRONG, ORDINARY, OTHER = 30, 4, 3, 0.4
+# Whatever the hunt shows, a figure beyond these leaves too much to chance.
+LOOSEST = {"expected_wrong": 3e-3, "ambiguous": 5e-3, "standing_edge": 0.5}
+# The limits are then scaled together to trust this share of the right ordinary rows, but eased by no more.
+TRUSTED_SHARE, MOST_EASING = 0.905, 1.4
 SHARED = {name: limit.floor for name, limit in LIMITS.items() if limit.floor is not None}
 
 
@@ -57,9 +57,10 @@ def inverse_limits(found, values):
         return costs @ np.logaddexp(0, signs * logs[-1] * np.log(values[is_open] @ np.exp(logs[:-1]) + 1e-3))
 
     start = [-np.log(4 * np.quantile(each[each > 0], 0.7)) for each in values[is_open].T]
-    bounds = [(-np.log(LOOSEST.get(name, 1)), None) for name in SHARED]
+    bounds = [(-np.log(LOOSEST.get(name, 1) - floor), None) for name, floor in SHARED.items()]
     weights = np.exp(minimize(loss, [*start, 2], bounds=[*bounds, (1, 8)]).x[:-1])
-    return weights / np.quantile(values[is_ordinary] @ weights, TRUSTED_SHARE, method="higher")
+    needed = np.quantile(values[is_ordinary] @ weights, TRUSTED_SHARE, method="higher")
+    return weights / min(needed, MOST_EASING)
 
 
 def doubt_power(found, doubts):
@@ -74,7 +75,7 @@ def doubt_power(found, doubts):
             np.log2(later / earlier) / ((high - low) / 4)
             for ladder in ladders
             for (low, earlier), (high, later) in pairwise(ladder)
-            if earlier > 0.2 and 1 < later < 100
+            if 0.2 < earlier < np.inf and 1 < later < 100
         ]
     )
 

@@ -14,7 +14,7 @@ from .reasons import FITTED
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
 # Beside a crossing of a wrong region: the weights of an unsure step's square, and of a missing sum's.
-_STEEP_STEPS, _MISSING_SUMS = 0.15, 0.1
+_STEEP_STEPS, _MISSING_SUMS = 0.03, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
 _FEW_STEPS = 4
@@ -31,16 +31,13 @@ def expected_damage(
     ``unsure`` and steep may be off by several periods, as at a plate seen edge on, and the sum of its
     projection then shows how many are missing.
     """
-    if not (crossings or unsure.any()):
+    if not places.size:
         return 0.0
     steps = values.ravel().take(places + 1, mode="clip") - values.ravel()[places]
-    unsure_projections = np.bincount(places // values.shape[1], unsure, len(values))
     # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
-    unsure_projections = (
-        np.minimum(unsure_projections, 1) / np.maximum(unsure_projections / _FEW_STEPS, 1) ** 2
-    )
+    widths = np.maximum(np.bincount(places // values.shape[1], unsure, len(values)) / _FEW_STEPS, 1)
     errors = crossings + _STEEP_STEPS * (unsure * steps**2).sum()
-    errors += _MISSING_SUMS * (unsure_projections * np.minimum(missing_sums(values), _LARGEST_SUM) ** 2).sum()
+    errors += _MISSING_SUMS * ((np.minimum(missing_sums(values), _LARGEST_SUM) / widths) ** 2).sum()
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
     errors *= max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
     return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
@@ -61,4 +58,9 @@ def missing_sums(values: Sinogram) -> Sinogram:
     """How far each projection's sum lies from those around it, beyond their usual scatter."""
     sums = values.sum(axis=1)
     departures = np.abs(sums - median_filter(sums, _RUN_OF_ANGLES, mode="mirror"))
-    return np.maximum(departures - _OVER_SCATTER * median(np.abs(np.diff(sums, append=sums[-1]))), 0)
+    excess = np.maximum(departures - _OVER_SCATTER * median(np.abs(np.diff(sums, append=sums[-1]))), 0)
+    for angle in np.flatnonzero(excess):
+        # The beam moves a whole projection, and a wrong fold only a few samples of it.
+        usual = values[max(angle - _RUN_OF_ANGLES // 2, 0) : angle + _RUN_OF_ANGLES // 2 + 1].mean(axis=0)
+        excess[angle] = max(excess[angle] - abs(median(values[angle] - usual)) * values.shape[1], 0)
+    return excess

@@ -30,7 +30,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     count = problem.folded.size if problem.valid is None else int(np.count_nonzero(problem.valid))
     verdict = Verdict.of(shape, invalid=1 - count / problem.folded.size)
     if prices is None and not solution.score:
-        return with_findings(verdict, doubts_of_columns(problem, solution))
+        return with_findings(verdict, doubts_of_columns(problem, solution, np.zeros(shape[1])))
     if prices is None or regions is None:
         return verdict.with_evidence(expected_wrong=1, damage=1).marking(np.ones(shape, bool))
 
@@ -43,9 +43,9 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     places, chances = regions.places[is_open], regions.chances[regions.members[is_open]]
     doubtful = np.zeros(shape, bool)
     doubtful.ravel()[np.r_[outliers, places[chances >= _DOUBTFUL_SAMPLE]]] = True
-    # `repair` takes out the clusters that are marked.
+    # `repair` takes out clusters, and a region of outliers would be as wrong in perfectly unfolded data.
     sizes = np.bincount(regions.members, is_open, regions.odds.size)
-    is_left = (sizes > LARGEST_CLUSTER) | ((sizes > 0) & (regions.chances < _DOUBTFUL_SAMPLE))
+    is_left = sizes > np.maximum(LARGEST_CLUSTER, np.bincount(regions.members) / 2)
     crossings = (regions.crossings * regions.chances)[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
@@ -58,7 +58,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
         ),
     )
     findings = [
-        *doubts_of_columns(problem, solution),
+        *doubts_of_columns(problem, solution, np.bincount(prices.places % shape[1], unsure, shape[1])),
         *_doubts_of_links(problem, solution, neighbors),
     ]
     verdict = with_findings(verdict.marking(doubtful), findings)

@@ -17,9 +17,12 @@ _MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
 
 
-def doubts_of_columns(problem: Problem, solution: Solution) -> list[Finding]:
-    """An edge that stays in its column is one witness, however many projections repeat it."""
-    guide, prices = solution.guide, solution.prices
+def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.floating]) -> list[Finding]:
+    """An edge that stays in its column is one witness, however many projections repeat it.
+
+    ``unsure`` is the number of steps that are expected to be wrong in each column.
+    """
+    guide = solution.guide
     if min(guide.shape) < FEWEST:
         return []
     some = slice(None, None, 1 + len(guide) // SAMPLED_ANGLES)
@@ -39,8 +42,7 @@ def doubts_of_columns(problem: Problem, solution: Solution) -> list[Finding]:
     bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
     moving = _is_moving(lines / np.float32(problem.period))
-    doubts = 0 if prices is None else np.bincount(prices.places % profile.size, prices.unsure, profile.size)
-    doubts = doubts / len(guide) * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
+    doubts = unsure / len(guide) * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
     # Behind a thin wall that hides a fold, the object starts below the air.
     air = median(profile[:3]), median(profile[-3:])
     lowest = min(air) - 2 * median(np.abs(np.diff(profile, n=2)))  # Stripes dip too.

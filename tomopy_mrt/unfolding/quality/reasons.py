@@ -149,9 +149,9 @@ LIMITS = {
         "its first and last projections lie whole periods apart in {:.1%} of the columns",
         _TOO_FINE,
     ),
-    **_fitted(
-        "neighbors_differ",
-        "{:.2%} of its samples lie whole periods from those of a row beside it",
+    "neighbors_differ": Limit(
+        3 * WRONG_LIMIT,
+        "{:.2%} of its samples lie whole periods from those of a row beside it (limit {:.1%})",
         advise("if the rows are not adjacent, pass `neighbors=False`") + f"; if they are, {_TOO_FINE}",
     ),
     "damage": Limit(

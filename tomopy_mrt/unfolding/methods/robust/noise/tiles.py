@@ -16,6 +16,8 @@ TILE_ANGLES, TILE_COLUMNS = 16, 32
 _UNRELATED = 0.235
 # Rows are alike while their steps are at most this many times those of the noise, plus a gentle slope.
 _NOISE_MARGIN, _GENTLE_SLOPE = 1.25, 0.05
+# Stripes make the steps along the detector up to this many times those along the angles.
+_STRIPES = 1.5
 # Above this mean size, folding has shortened the bends too much to give the noise.
 _CLEAR_BENDS = 0.2
 # Steps between rows are noise above this share of those along the detector, and are at least half of it.
@@ -44,7 +46,9 @@ class Tiles:
         _mean_sizes(values, steps, bends)
         noise = np.where(bends < _CLEAR_BENDS, np.minimum(steps, _as_steps(bends)), steps)
         between = np.array([mean_distance(values, other) for other in others]).reshape(-1, *shape)
-        alike = between < np.minimum(_NOISE_MARGIN * noise[0] + _GENTLE_SLOPE, _UNRELATED)
+        # What stays from one angle to the next, as fine texture does that turns slowly, is no noise.
+        usual = np.minimum(noise[0], _STRIPES * noise[1])
+        alike = between < np.minimum(_NOISE_MARGIN * usual + _GENTLE_SLOPE, _UNRELATED)
         along_detector, along_angles = np.interp(noise, _MEAN_STEPS, _SIGMAS) + 1e-3
         across = np.interp(between.min(axis=0, initial=1), _MEAN_STEPS, _SIGMAS)
         # A detector's noise changes from row to row as it does from column to column, and texture does not.
