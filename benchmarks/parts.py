@@ -22,6 +22,7 @@ PARTS = {
     "small steps along dense angles": mock.patch.object(tuning, "DENSE_COST", 0),
     "link through the air": mock.patch.object(tuning, "AIR_LINK", 0),
     "links between rows": mock.patch.object(slab, "_swept", lambda window, row, own, others: own),
+    "gentle slopes need no search": _returning(slab, "unfold_if_gentle"),
     "closure of the turn": _returning(links.Closure, "of"),
     **{f"start {each.__name__.replace('_', ' ')}": _without(each) for each in starts.STARTS},
 }

@@ -191,7 +191,7 @@ def test_exposure_plan_ends_before_the_steepest_edge_is_a_whole_range(plan, comm
     """A clean step of a quarter of the beam is plain up to two ranges, and leaves no trace at four."""
     found = plan(*edged_counts(), counter_bits=12, sample_rows=1, ncore=1)
     assert 7 in found.rows
-    assert 2 / 2**0.25 <= found.reach < 4
+    assert 2**0.75 <= found.reach < 4
     assert found.compression < found.reach
     np.testing.assert_allclose([4096 * found.compression, 100 + 10_000 * found.exposure], found.flat_level)
     assert found.photon_gain == pytest.approx((found.flat_level - 100) / (4095 - 100))

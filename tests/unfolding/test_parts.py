@@ -93,7 +93,7 @@ SCANS = {
 }
 # These only save work.
 EASY_SCANS = {
-    "start from gentle slopes": lambda: body(20, angles=240, smoothness=3, noise=0),
+    "gentle slopes need no search": lambda: body(12, angles=240, smoothness=3, noise=0),
     "start from the smallest steps": lambda: body(2, rows=3, noise=0.07),
 }
 

@@ -69,11 +69,11 @@ class Air:
             if height < _AT_LEVEL and outer <= _GENTLER * inner:
                 return False
             slopes = _mean_slopes([inwards], period)
-            is_flat = (
-                not _slopes_from_the_edge(slopes, 4 * width - 1)
-                if height < _AT_LEVEL
-                else _is_flat(slopes, 4 * width - 1)
-            )
+            is_flat = _is_flat(slopes, 4 * width - 1)
+            if height < _AT_LEVEL:  # Matter would rise towards the middle, where uneven air may fall.
+                is_flat = slopes[: slopes.size // 4].sum() <= 0 or not _slopes_from_the_edge(
+                    slopes, 4 * width - 1
+                )
             if height < 0.5 and is_flat and _is_empty([unfolded], side, period):
                 return False
         return True

@@ -105,8 +105,8 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
     if is_refuted or not _fills_period(spread, threshold):
         estimate = _estimate(sinograms, _FITTED_SAMPLES // 5) or ThresholdFit(threshold, 0)
         miss = estimate.threshold - threshold
-        # Either can be misled, but hardly both the same way.
-        errors = 2 if is_refuted and miss * (jumps.period - period) > 0 else 5
+        # The estimate may rest on the jumps, so their agreement counts for little.
+        errors = 3.5 if is_refuted and miss * (jumps.period - period) > 0 else 5
         if abs(miss) > tolerance * threshold + errors * estimate.error:
             found = 2 * estimate.threshold
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))

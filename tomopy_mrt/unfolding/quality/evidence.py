@@ -46,12 +46,13 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     # `repair` takes out clusters, and a region of outliers would be as wrong in perfectly unfolded data.
     sizes = np.bincount(regions.members, is_open, regions.odds.size)
     is_left = sizes > np.maximum(LARGEST_CLUSTER, np.bincount(regions.members) / 2)
-    crossings = (regions.crossings * regions.chances)[is_left].sum()
+    # The likely damage: a large region at a small chance is a matter for `expected_wrong`.
+    crossings = (regions.crossings * np.minimum(2 * regions.chances, 1) ** 2)[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
         ambiguous=np.count_nonzero(states.ravel()[outliers] == AMBIGUOUS) / count,
         disputed=np.count_nonzero(chances > 0.5) / count,
-        unsure_steps=unsure.sum() / count,
+        unsure_steps=unsure.sum() / count / prices.spacing,
         expected_wrong=chances.sum() / count,
         damage=expected_damage(
             solution.guide, np.ptp(problem.geometry.theta), prices.places, unsure, crossings
@@ -85,13 +86,14 @@ def _doubts_of_links(problem: Problem, solution: Solution, neighbors: Sequence[S
     if solution.closure is not None:
         columns = solution.closure.first[solution.closure.disputes(solution.guide) != 0]
         findings.append(("ends_differ", columns.size / problem.folded.shape[1], np.s_[0, columns]))
-    links = (
+    links = [
         RowLink.of(solution.guide, other.in_periods(problem.period))
         for other in neighbors
         if other.score < _AS_SURE * solution.score + tuning.GOOD_ENOUGH
-    )
+    ]
     disputes = [link.disputed for link in links if link.disputed is not None and link.weight > _RELATED]
-    if disputes:
-        largest = max(disputes, key=np.count_nonzero)
-        findings.append(("neighbors_differ", np.count_nonzero(largest) / largest.size, largest))
+    # Where an object ends between two rows, they may truly lie a period apart, but then a third agrees.
+    if disputes and len(disputes) == len(neighbors):
+        least = min(disputes, key=np.count_nonzero)
+        findings.append(("neighbors_differ", np.count_nonzero(least) / least.size, least))
     return findings

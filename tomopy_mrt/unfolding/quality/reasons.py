@@ -151,7 +151,7 @@ LIMITS = {
     ),
     "neighbors_differ": Limit(
         3 * WRONG_LIMIT,
-        "{:.2%} of its samples lie whole periods from those of a row beside it (limit {:.1%})",
+        "{:.2%} of its samples lie whole periods from those of the rows beside it (limit {:.1%})",
         advise("if the rows are not adjacent, pass `neighbors=False`") + f"; if they are, {_TOO_FINE}",
     ),
     "damage": Limit(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import label
 
 from ....core.geometry import Geometry
 from ....core.jit import kernel
@@ -26,6 +27,8 @@ _FEWEST = 1e-4
 # Around an error, the samples that differ by a fold all hold the same data; between unrelated rows half of
 # them do by chance, and fewer where rows differ gradually. From the first share to the second, a link grows.
 _RELATED = 0.4, 0.75
+# The same for the share of the changes of that fold which are jumps, as at the outline of an error.
+_JUMPS = 0.1, 0.3
 # Rows that differ in much less than this share are related, whatever those samples hold.
 _USUALLY_APART = 0.03
 # How far around a dispute a proposal follows the other row, and how far it reaches in from an end.
@@ -54,12 +57,13 @@ class RowLink:
             np.float32(mode_of(np.rint(other[some] - values[some]))),
             np.empty(values.shape, bool),
         )
-        differing, same_data = _count_differences(values, other, offset, agreed)
+        differing, same_data, changes, jumps = _count_differences(values, other, offset, agreed)
         usual = _USUALLY_APART * agreed.size
         weight = float(np.interp((same_data + usual) / (differing + usual), _RELATED, (0, 1)))
+        weight *= float(np.interp(jumps / changes, _JUMPS, (0, 1))) if changes else 1
         # A steep edge that moves from row to row leaves thin lines, which are no dispute.
         wide = ~dilated(agreed, 1, 1) if same_data > _FEWEST * agreed.size else None
-        is_disputed = wide is not None and np.count_nonzero(wide) > _FEWEST * agreed.size
+        is_disputed = weight > 0 and wide is not None and np.count_nonzero(wide) > _FEWEST * agreed.size
         return cls(other, offset, weight, dilated(wide, 1, 1) if wide is not None and is_disputed else None)
 
     def weighted(self, factor: float) -> RowLink:
@@ -104,7 +108,10 @@ class Closure:
         gaps = values[-1, self.last] - values[0, self.first]
         is_disputed = (np.abs(gaps) > 0.5) & (np.abs(wrap(gaps)) < _SAME_DATA)
         wide = dilated(~dilated(~is_disputed[None], 0, _NARROWEST // 2), 0, _NARROWEST // 2)
-        return np.rint(gaps) * wide[0]
+        # A beam or a sample that drifts during the scan builds its gap up gradually.
+        is_jump = np.abs(np.diff(gaps, prepend=gaps[0])) > 0.5
+        runs = label(wide[0])[0]
+        return np.rint(gaps) * (wide[0] & np.isin(runs, runs[dilated(is_jump[None], 0, 2)[0]]))
 
     def cost(self, places: NDArray[np.intp], values: Sinogram, others: Sinogram) -> Sinogram:
         """Of these ``values`` at the flat ``places``, against the other end of ``others``."""
@@ -143,16 +150,24 @@ def _twice_the_axis(start: NDArray[np.complex128], end: NDArray[np.complex128], 
 @kernel(fastmath=True)
 def _count_differences(
     own: Sinogram, other: Sinogram, offset: np.float32, agreed: NDArray[np.bool_]
-) -> tuple[int, int]:
-    """The samples that differ by a fold, and those of them with the same data, which are not ``agreed``."""
-    differing = same_data = 0
+) -> tuple[int, int, int, int]:
+    """The samples that differ by a fold, and those of them with the same data, which are not ``agreed``.
+
+    Then the steps along the detector at which that fold changes, and those of them that are jumps.
+    """
+    differing = same_data = changes = jumps = 0
+    gaps = np.empty(own.shape[1], np.float32)
     for angle in range(own.shape[0]):
         here, there, marks = own[angle], other[angle], agreed[angle]
         for column in range(marks.size):
             gap = there[column] - here[column] - offset
             differs = abs(gap) > np.float32(0.5)
             disputed = differs & (abs(gap - np.rint(gap)) < np.float32(_SAME_DATA))
-            marks[column] = not disputed
+            gaps[column], marks[column] = gap, not disputed
             differing += differs
             same_data += disputed
-    return differing, same_data
+        following = gaps[1:]
+        for column in range(following.size):
+            changes += np.rint(following[column]) != np.rint(gaps[column])
+            jumps += abs(following[column] - gaps[column]) > np.float32(0.5)
+    return differing, same_data, changes, jumps

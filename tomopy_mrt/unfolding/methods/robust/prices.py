@@ -24,6 +24,7 @@ class Prices:
     ``weights`` says what the evidence of each direction counts for. ``unsure`` is the weighted number of
     each place's steps that are expected to be wrong, and is known where ``is_judged`` by the network.
     ``seam`` has the folds that would make the two edges meet, and ``folded`` the values if they are folded.
+    The flow hears the steps along the detector in one of every ``spacing`` projections.
     """
 
     shape: tuple[int, ...]
@@ -35,6 +36,7 @@ class Prices:
     seam: NDArray[np.int16]
     seam_cost: int
     folded: Sinogram | None = None
+    spacing: int = 1
 
     def costs(self, discount: int = 0) -> StepCosts:
         """Those of all steps. Every change of a rough one is cheaper by ``discount`` nats."""
@@ -49,6 +51,8 @@ class Prices:
             _enter(self.places, *rough, round(discount * COST_OF_A_NAT * weight), *whole)
         seam = np.s_[ALONG_DETECTOR, :, -1]
         best[seam], up[seam], down[seam] = self.seam, self.seam_cost, self.seam_cost
+        for skipped in range(1, self.spacing):
+            up[ALONG_DETECTOR, skipped :: self.spacing] = down[ALONG_DETECTOR, skipped :: self.spacing] = 0
         return StepCosts(best, up, down)
 
     def cheapest_folds(self, discount: int = 0) -> NDArray[np.int16] | None:

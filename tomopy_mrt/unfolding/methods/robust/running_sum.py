@@ -1,10 +1,11 @@
-"""Unfolding by a running sum of the smallest steps, which is all that smooth data needs."""
+"""Smooth data, which needs no search: a running sum of its smallest steps, or of its unfolded slopes."""
 
 import numpy as np
 
 from ....core.jit import kernel
-from ...problem import Problem, Sinogram
-from .network.roughness import BENT, STEEP, grade_samples
+from ...problem import Problem, Sinogram, round_to_folds
+from .network.roughness import BENT, STEEP, bends_gently, grade_samples
+from .slopes import folds_from_slopes
 
 
 def sum_if_smooth(problem: Problem) -> Sinogram | None:
@@ -13,10 +14,22 @@ def sum_if_smooth(problem: Problem) -> Sinogram | None:
     return unfolded if problem.valid is None and _sum(problem.folded, problem.period, unfolded) else None
 
 
-def is_smooth(problem: Problem) -> bool:
-    """Whether data that is unfolded already has only small steps and bends."""
+def unfold_if_gentle(problem: Problem) -> Sinogram | None:
+    """Steps that change little from one to the next can be unfolded themselves, however steep they are."""
     values = problem.folded / np.float32(problem.period)
-    return problem.valid is None and not grade_samples(values, np.float32(0)).any()
+    if problem.valid is not None or not bends_gently(values, np.float32(1)):
+        return None
+    if (folds := folds_from_slopes(values)) is None or not bends_gently(values + folds, np.float32(0)):
+        return None
+    return round_to_folds(values + folds, problem.folded, problem.period, problem.period)
+
+
+def is_smooth(problem: Problem) -> bool:
+    """Whether data that is unfolded already has only small steps, or gentle bends."""
+    values, wrapped = problem.folded / np.float32(problem.period), np.float32(0)
+    return problem.valid is None and (
+        bends_gently(values, wrapped) or not grade_samples(values, wrapped).any()
+    )
 
 
 @kernel

@@ -21,7 +21,7 @@ from .links import RowLink
 from .network.features import Estimate
 from .network.layers import trained_network
 from .prepare import Prepared
-from .running_sum import is_smooth, sum_if_smooth
+from .running_sum import is_smooth, sum_if_smooth, unfold_if_gentle
 from .search import Search
 from .solution import Solution
 
@@ -33,7 +33,9 @@ def unfold_robust(problem: Problem) -> Sinogram:
 
 
 def solve_row(problem: Problem, adjacent: Sequence[Problem] = ()) -> Solution:
-    if (unfolded := sum_if_smooth(problem)) is not None:
+    if (unfolded := sum_if_smooth(problem)) is not None or (
+        unfolded := unfold_if_gentle(problem)
+    ) is not None:
         return Solution(unfolded)
     search = Search(Prepared.of(problem, adjacent))
     for start in starts.STARTS:

@@ -9,16 +9,14 @@ from numpy.typing import NDArray
 
 from ...problem import Sinogram, wrap
 from .flow import ALONG_ANGLES, ALONG_DETECTOR, StepCosts, cheapest_folds, subtract_mode
-from .network.features import Estimate
 
 # Slopes that need more work than this are not smooth.
 _EFFORT = 4
 _SURE = 100
 
 
-def start_from_slopes(folded: Estimate) -> Estimate | None:
-    """An unfolded estimate, or None if the slopes cannot be unfolded."""
-    values = folded.values
+def folds_from_slopes(values: Sinogram) -> NDArray[np.int16] | None:
+    """What to add to folded values in periods, or None if their slopes cannot be unfolded."""
     if min(values.shape) < 3:
         return None
     costs = smallest_steps(values)
@@ -31,7 +29,7 @@ def start_from_slopes(folded: Estimate) -> Estimate | None:
         costs.best[direction][steps] += folds - round(float(np.median(folds[:, [0, -1]])))
         costs.up[direction][steps] = costs.down[direction][steps] = _SURE
     folds, solved = cheapest_folds(costs, _EFFORT)
-    return folded.plus(subtract_mode(folds)) if solved else None
+    return subtract_mode(folds) if solved else None
 
 
 def smallest_steps(values: Sinogram) -> StepCosts:

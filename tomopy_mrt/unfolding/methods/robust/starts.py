@@ -12,23 +12,17 @@ from .network.layers import trained_network
 from .network.pricing import prices_by_size
 from .regions import Regions
 from .search import Search
-from .slopes import start_from_slopes
+from .slopes import folds_from_slopes
 
 _STRIP_ANGLES = 32
 _REVERSED = np.s_[::-1, ::-1]
 
 
-def from_gentle_slopes(search: Search) -> None:
-    """Steps that change little from one to the next can be unfolded themselves, however steep they are."""
-    if search.row_as_folded.is_gentle and (start := start_from_slopes(search.row_as_folded)):
-        search.offer(start)
-
-
 def from_the_smallest_steps(search: Search) -> None:
     """Where little is rough, they need so few changes that they save the network a round."""
     folded = search.row_as_folded
-    is_due = not search.is_sure and np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size
-    if is_due and (folds := prices_by_size(folded).cheapest_folds()) is not None:
+    is_little = np.count_nonzero(folded.chosen) < tuning.LITTLE_ROUGH * folded.values.size
+    if is_little and (folds := prices_by_size(folded).cheapest_folds()) is not None:
         search.offer(folded.plus(folds))
 
 
@@ -41,8 +35,8 @@ def from_the_network(search: Search) -> None:
 def from_the_slopes(search: Search) -> None:
     """The network sees too few samples to judge a long, even slope."""
     is_due = not search.is_sure and search.spend(tuning.SLOPES_WORK * search.row.values.size)
-    if is_due and (start := start_from_slopes(search.row_as_folded)):
-        _offer_unless_hopeless(search, start)
+    if is_due and (folds := folds_from_slopes(search.row.values)) is not None:
+        _offer_unless_hopeless(search, search.row_as_folded.plus(folds))
 
 
 def from_unsure_regions(search: Search) -> None:
@@ -83,7 +77,6 @@ def _offer_unless_hopeless(search: Search, start: Estimate) -> None:
 
 
 STARTS: list[Callable[[Search], None]] = [
-    from_gentle_slopes,
     from_the_smallest_steps,
     from_the_network,
     from_the_slopes,

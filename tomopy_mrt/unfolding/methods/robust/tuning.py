@@ -38,10 +38,12 @@ PATIENCE, PROGRESS = 2, 0.95
 # Where steps along the detector are r times those along the angles, they count for r to the minus first,
 # but for no less than the second.
 REPEATS_POWER, LEAST_WEIGHT = 1.5, 1 / 8
+# Costs are too coarse to fall further, so then only some projections count, at most this far apart.
+WIDEST_SPACING = 8
 # From the first r on, each period of a step along the angles costs the second times log(r / first), in nats.
 DENSE_FROM, DENSE_COST = 2.0, 25.0
 # In nats: two edges that see the same air should meet, unless the steps between are sure that they do not.
-AIR_LINK = 2
+AIR_LINK = 3
 # In wrong steps: what it costs that a sample lies a period from an adjacent row, or from the same ray at
 # the other end of the turn.
 ROW_LINK, CLOSURE_LINK = 0.1, 0.5

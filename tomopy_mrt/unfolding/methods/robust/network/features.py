@@ -14,7 +14,7 @@ from ..prepare import Prepared
 from ..tuning import Budget
 from .context import Context, prediction_errors
 from .convolution import ACTIVATION_BITS
-from .roughness import bends_gently, grade_samples, rough_samples, roughest_samples, step_between
+from .roughness import grade_samples, rough_samples, roughest_samples, step_between
 
 FEATURES = 30
 _ONE = 2**ACTIVATION_BITS
@@ -32,11 +32,6 @@ class Estimate:
     def grades(self) -> NDArray[np.uint8]:
         return grade_samples(self.values, np.float32(self.is_folded))
 
-    @cached_property
-    def is_gentle(self) -> bool:
-        """Whether the slopes, however steep, are so smooth that they leave no doubt of the steps."""
-        return self.row.valid is None and bends_gently(self.values, np.float32(self.is_folded))
-
     @property
     def has_sloping_air(self) -> bool:
         """Whether edges that look like air rise by whole folds from one sample to the next."""
@@ -48,8 +43,6 @@ class Estimate:
     @cached_property
     def rough(self) -> NDArray[np.bool_]:
         """The samples whose steps cannot be taken at face value."""
-        if self.is_gentle and not self.is_folded:
-            return np.zeros(self.values.shape, bool)
         return rough_samples(self.grades, self.row.valid)
 
     @cached_property

@@ -25,7 +25,8 @@ def prices_by_size(estimate: Estimate) -> Prices:
     values, row, places = estimate.values, estimate.row, estimate.rough_places
     steps = StepCosts(np.zeros((2, places.size), np.int16), *np.empty((2, 2, places.size), np.uint8))
     _price_by_size(values, places, steps.up, steps.down)
-    along_detector = max(max(row.repeats, 1) ** -tuning.REPEATS_POWER, tuning.LEAST_WEIGHT)
+    witnesses = max(row.repeats, 1) ** -tuning.REPEATS_POWER
+    along_detector = max(witnesses, tuning.LEAST_WEIGHT)
     return Prices(
         values.shape,
         places,
@@ -34,8 +35,9 @@ def prices_by_size(estimate: Estimate) -> Prices:
         np.zeros(places.size, np.float32),
         np.zeros(places.size, bool),
         np.clip(np.rint(values[:, -1] - values[:, 0]), -1000, 1000).astype(np.int16),
-        tuning.AIR_LINK * COST_OF_A_NAT * row.in_air,
+        round(tuning.AIR_LINK * COST_OF_A_NAT * along_detector) * row.in_air,
         values if estimate.is_folded else None,
+        min(round((along_detector / witnesses) ** 2), tuning.WIDEST_SPACING),
     )
 
 
