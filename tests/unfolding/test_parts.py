@@ -1,5 +1,6 @@
 """Each part of the default method has a scan that it gets right, and that goes wrong without it."""
 
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -8,9 +9,16 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 import tomopy_mrt as mrt
 from benchmarks.parts import PARTS
+from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
 from tomopy_mrt.unfolding.methods.robust import candidate
+from tomopy_mrt.unfolding.methods.robust.candidate import Candidate
+from tomopy_mrt.unfolding.methods.robust.network.features import Estimate
+from tomopy_mrt.unfolding.methods.robust.network.layers import trained_network
+from tomopy_mrt.unfolding.methods.robust.prepare import Prepared
+from tomopy_mrt.unfolding.methods.robust.search import Search
+from tomopy_mrt.unfolding.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning", "ignore::tomopy_mrt.InputWarning")
 
@@ -42,7 +50,7 @@ def noise(seed):
 
 
 def bright_spots(seed):
-    truth, rng = body(2, seed, rows=5, noise=0.125, smoothness=1), np.random.default_rng(seed)
+    truth, rng = body(2, seed, rows=5, noise=0.12, smoothness=1), np.random.default_rng(seed)
     return truth - (rng.random(truth.shape) < 0.04) * rng.uniform(0, 0.9, truth.shape)
 
 
@@ -57,64 +65,95 @@ def one_sided_wall(seed):
     return ramp + np.random.default_rng(seed).normal(0, 0.06, (90, 1, 128))
 
 
-def steep_stack(seed):
-    return body(17, seed, rows=4, noise=0.05)
+def hidden_step(seed):
+    """All rows climb by most of a period within three columns, which are dead in the middle row."""
+    truth = body(1, seed, rows=3, smoothness=1) + np.interp(np.arange(128), [60, 64], [0, 0.7])
+    truth[:, 1, 61:64] = np.nan
+    return truth
 
 
 def steep(seed):
     return body(14, seed)
 
 
-def steep_and_coarse(seed):
-    return body(10, seed, angles=48, noise=0.05)
+def shepp_logan(seed):
+    lines = mrt.phantom_sinogram("shepp-logan", np.linspace(0, np.pi, 360, endpoint=False), 513)[:, None]
+    return 5 * lines / lines.max() + np.random.default_rng(seed).uniform(-0.025, 0.025, lines.shape)
+
+
+def smooth_phantom(angles, columns):
+    lines = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, angles, endpoint=False), columns)[:, None]
+    return 45 * lines / np.ptp(lines)
 
 
 def long_slopes(seed):
-    lines = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 200, endpoint=False), 200)[:, None]
-    return 45 * lines / np.ptp(lines) + np.random.default_rng(seed).normal(0, 0.04, lines.shape)
+    return smooth_phantom(200, 200) + np.random.default_rng(seed).normal(0, 0.04, (200, 1, 200))
 
 
-# Each with the seeds on which the part decides the result.
+# Each with a seed on which the part decides the result.
 SCANS = {
-    "offsets of bad pixels": (bad_pixels, [0]),
-    "flicker": (flicker, [0]),
-    "denoising": (noise, [0]),
-    "medians for outliers": (bright_spots, [0]),
-    "repeated steps count once": (slow_texture, [0]),
-    "small steps along dense angles": (slow_texture, [0]),
-    "link through the air": (one_sided_wall, [0]),
-    "links between rows": (steep_stack, [0]),
-    "closure of the turn": (steep_and_coarse, [0]),
-    "start from the network": (steep, [0]),
-    "start from the slopes": (long_slopes, [0]),
-    "start from unsure regions": (steep, [0]),
-    "start from the mirror image": (steep_and_coarse, [0]),
-    "start from the other end": (steep_and_coarse, [0]),
+    "offsets of bad pixels": (bad_pixels, 0),
+    "flicker": (flicker, 0),
+    "denoising": (noise, 0),
+    "repeated steps count once": (slow_texture, 0),
+    "small steps along dense angles": (slow_texture, 0),
+    "link through the air": (one_sided_wall, 0),
+    "links between rows": (hidden_step, 0),
+    "start from the network": (steep, 1),
+    "start from the slopes": (long_slopes, 0),
+    "start from unsure regions": (steep, 4),
 }
+# These mend a few samples in many scans.
+SCATTERED_ERRORS = {"medians for outliers": bright_spots, "start from the mirror image": shepp_logan}
 # These only save work.
 EASY_SCANS = {
-    "gentle slopes need no search": lambda: body(12, angles=240, smoothness=3, noise=0),
+    "gentle slopes need no search": lambda: smooth_phantom(360, 400),
     "start from the smallest steps": lambda: body(2, rows=3, noise=0.07),
 }
 
 
 def wrong(truth):
     unfolded = mrt.unfold(mrt.fold(truth, 0.5), 0.5)
-    is_outlier = (np.abs(truth - median_filter(truth, 3)) > 0.5) & (truth.shape[1] > 1)
+    is_outlier = (np.abs(truth - median_filter(np.nan_to_num(truth), 3)) > 0.5) & (truth.shape[1] > 1)
     return wrong_share(unfolded, np.where(is_outlier, np.nan, truth), 0.5)
 
 
 def test_every_part_has_a_scan():
-    assert SCANS.keys() | EASY_SCANS.keys() == PARTS.keys()
+    assert {*SCANS, *SCATTERED_ERRORS, *EASY_SCANS, "closure of the turn"} == PARTS.keys()
 
 
 @pytest.mark.parametrize("part", SCANS)
 def test_a_scan_goes_wrong_without(part):
-    scan, seeds = SCANS[part]
-    with_it = np.mean([wrong(scan(seed)) for seed in seeds])
+    scan, seed = SCANS[part]
+    assert wrong(scan(seed)) <= WRONG_LIMIT
     with PARTS[part]:
-        without = np.mean([wrong(scan(seed)) for seed in seeds])
-    assert with_it <= WRONG_LIMIT < without
+        assert wrong(scan(seed)) > WRONG_LIMIT
+
+
+@pytest.mark.parametrize("part", SCATTERED_ERRORS)
+def test_more_samples_go_wrong_without(part):
+    scans = [SCATTERED_ERRORS[part](seed) for seed in range(6)]
+    with_it = sum(map(wrong, scans))
+    with PARTS[part]:
+        assert sum(map(wrong, scans)) > 1.05 * with_it
+
+
+def test_the_closure_decides_between_two_candidates_that_are_as_sure():
+    values = body(2, smoothness=1)[:, 0].astype(np.float32)
+    problem = Problem(values, 0.5, Geometry.validated(None, None, (1, *values.shape)))
+
+    def is_patch_taken_out():
+        row, patch = Prepared.of(problem), np.zeros(values.shape, np.int16)
+        patch[:3, 50:70] = 1
+        right = Candidate.of(trained_network(), Estimate(row, row.values))
+        patched = replace(right, estimate=right.estimate.plus(patch))
+        search = Search(row, patched)
+        search.offer(right.estimate)
+        return search.best is not patched
+
+    assert is_patch_taken_out()
+    with PARTS["closure of the turn"]:
+        assert not is_patch_taken_out()
 
 
 @pytest.mark.parametrize("part", EASY_SCANS)

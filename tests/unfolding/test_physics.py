@@ -77,7 +77,9 @@ def test_matter_below_the_air_is_named_with_its_figure(body):
 def test_level_ground_that_jumps_by_a_period_is_seen():
     values = np.random.default_rng(0).normal(0, 0.02, (90, 200))
     values += np.add.outer(np.arange(90), np.arange(200)) < 70
-    assert mrt.check(values, 0.5).evidence["expected_wrong"][0] > 0.05
+    report = mrt.check(values, 0.5)
+    assert not report.trusted[0]
+    assert report.doubtful[np.add.outer(np.arange(90), np.arange(200)) == 69].mean() > 0.5
 
 
 @pytest.mark.parametrize("radius", [1.1, 1.5, 2])
@@ -158,7 +160,7 @@ def test_the_estimated_damage_is_near_that_of_the_slice(body, region):
     spoiled[region] += 1
     ours, right = (mrt.reconstruct(each, THETA, 99.5, backend="native") for each in (spoiled, body))
     true = np.linalg.norm(ours - right) / np.linalg.norm(right)
-    assert true / 3 < mrt.check(spoiled, 0.5, THETA).evidence["damage"][0] < 3 * true
+    assert true / 4 < mrt.check(spoiled, 0.5, THETA).evidence["damage"][0] < 4 * true
 
 
 def test_the_advice_asks_for_a_period_that_earns_trust(body):

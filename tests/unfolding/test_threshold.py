@@ -196,7 +196,9 @@ def test_pixels_that_differ_are_noticed_and_a_map_mends_them(measured_scan, name
     assert report.evidence["period_mismatch"][0] > 0.02
     unfolded, report, said = unfolded_with(folded, thresholds)
     assert np.mean(np.abs(unfolded - truth) > 1e-3 * usual) < 1e-3
-    assert (said, report.trusted[0]) == ("", True)
+    assert (said, report.evidence["period_mismatch"][0]) == ("", 0)
+    # A few dozen wrong samples are within the limit, but may still streak the slice.
+    assert all("put its slice off" in reason for reason in report.reasons(0))
 
 
 def test_a_map_serves_many_folds_any_order_of_angles_and_bad_pixels():

@@ -21,8 +21,8 @@ _INVALID = AMBIGUOUS + 1
 _WEIGHT_BY_SAMPLE_STATE = np.array([1, 0.25, 0, 0, 0], np.float32)
 # Chances from which a sample is marked: always, and for the steps of a row that is not trusted.
 _DOUBTFUL_SAMPLE, _DOUBTFUL_STEP = 0.25, 0.05
-# A neighbour is heard if its score is below this many times the row's, and the scan bears their link out.
-_AS_SURE, _RELATED = 1.5, 0.5
+# A neighbour is heard if its score is below this many times the row's.
+_AS_SURE = 1.5
 
 
 def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solution] = ()) -> Verdict:
@@ -91,7 +91,7 @@ def _doubts_of_links(problem: Problem, solution: Solution, neighbors: Sequence[S
         for other in neighbors
         if other.score < _AS_SURE * solution.score + tuning.GOOD_ENOUGH
     ]
-    disputes = [link.disputed for link in links if link.disputed is not None and link.weight > _RELATED]
+    disputes = [link.disputed for link in links if link.disputed is not None and link.is_related]
     # Where an object ends between two rows, they may truly lie a period apart, but then a third agrees.
     if disputes and len(disputes) == len(neighbors):
         least = min(disputes, key=np.count_nonzero)

@@ -17,7 +17,7 @@ _MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
 
 
-def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.floating]) -> list[Finding]:
+def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.number]) -> list[Finding]:
     """An edge that stays in its column is one witness, however many projections repeat it.
 
     ``unsure`` is the number of steps that are expected to be wrong in each column.

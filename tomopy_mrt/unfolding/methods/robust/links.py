@@ -1,13 +1,12 @@
 """The terms of the objective that tie a row to its neighbours, and the two ends of its turn to each other.
 
-Both say the same: where two samples hold the same data, they should not lie whole periods apart. Each link
-prices any values, and proposes the folds that would satisfy it. All is in periods.
+Both say the same: where two samples hold the same data, they should not lie whole periods apart.
+All is in periods.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +30,11 @@ _RELATED = 0.4, 0.75
 _JUMPS = 0.1, 0.3
 # Rows that differ in much less than this share are related, whatever those samples hold.
 _USUALLY_APART = 0.03
-# How far around a dispute a proposal follows the other row, and how far it reaches in from an end.
-_MARGIN, _END_DEPTH = 4, 6
+# How far around a dispute a proposal follows the other row.
+_MARGIN = 4
 # The mean phasor of the differences between the two ends, if they show the same rays.
 _CLOSED = 0.6
-_NARROWEST = 3
+_NARROWEST, _FEWEST_ANGLES = 3, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +65,21 @@ class RowLink:
         is_disputed = weight > 0 and wide is not None and np.count_nonzero(wide) > _FEWEST * agreed.size
         return cls(other, offset, weight, dilated(wide, 1, 1) if wide is not None and is_disputed else None)
 
-    def weighted(self, factor: float) -> RowLink:
-        return replace(self, weight=factor * self.weight)
+    @property
+    def is_related(self) -> bool:
+        return self.weight > 0.5
 
     def cost(self, places: NDArray[np.intp], values: Sinogram) -> Sinogram:
         """Of these ``values`` at the flat ``places``."""
         gaps = self.other.ravel()[places] - self.offset - values
         return np.float32(tuning.ROW_LINK * self.weight) * _contradiction(gaps)
 
-    def proposals(self, values: Sinogram) -> Iterator[NDArray[np.int16]]:
-        if self.disputed is not None:
-            near = dilated(self.disputed, _MARGIN, _MARGIN)
-            yield np.where(near, np.rint(self.other - self.offset - values), 0).astype(np.int16)
+    def proposal(self, values: Sinogram) -> NDArray[np.int16] | None:
+        """The folds that would settle the dispute, if there is one."""
+        if self.disputed is None:
+            return None
+        near = dilated(self.disputed, _MARGIN, _MARGIN)
+        return np.where(near, np.rint(self.other - self.offset - values), 0).astype(np.int16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Closure:
     def of(cls, values: Sinogram, geometry: Geometry) -> Closure | None:
         """None unless the angles close a turn or half of one, and the data bears that out."""
         theta, columns = geometry.theta, np.arange(values.shape[1])
-        if len(theta) < 4 * _END_DEPTH:
+        if len(theta) < _FEWEST_ANGLES:
             return None
         span = np.ptp(theta)
         half_turns = round(span / np.pi)
@@ -122,16 +124,6 @@ class Closure:
             at_end = places // width == angle
             costs[at_end] = np.nan_to_num(_contradiction(opposite[places[at_end] % width] - values[at_end]))
         return np.float32(tuning.CLOSURE_LINK) * costs
-
-    def proposals(self, values: Sinogram) -> Iterator[NDArray[np.int16]]:
-        if (gaps := self.disputes(values)).any():
-            for end, columns, sign in (
-                (np.s_[:_END_DEPTH], self.first, 1),
-                (np.s_[-_END_DEPTH:], self.last, -1),
-            ):
-                folds = np.zeros(values.shape, np.int16)
-                folds[end, columns] = sign * gaps
-                yield folds
 
 
 def _contradiction(gaps: Sinogram) -> Sinogram:
@@ -166,8 +158,13 @@ def _count_differences(
             gaps[column], marks[column] = gap, not disputed
             differing += differs
             same_data += disputed
-        following = gaps[1:]
-        for column in range(following.size):
-            changes += np.rint(following[column]) != np.rint(gaps[column])
-            jumps += abs(following[column] - gaps[column]) > np.float32(0.5)
+        # A jump may be spread over a few bad or dead columns.
+        left, right, last = gaps[2:], gaps[3:], gaps[5:]
+        for column in range(last.size):
+            is_change = np.rint(left[column]) != np.rint(right[column])
+            height = max(
+                abs(right[column] - left[column]), abs(last[column] - gaps[column]) - np.float32(0.25)
+            )
+            changes += is_change
+            jumps += is_change & (height > np.float32(0.5))
     return differing, same_data, changes, jumps

@@ -50,6 +50,9 @@ class Prepared:
             for row in (samples, *others):
                 row -= flicker[:, None]
         if (offsets := pixel_offsets(samples, others)) is not None:
+            # A dead pixel is filled in, and so differs from the rows beside it whether or not they are bad.
+            for each in (problem, *adjacent):
+                offsets *= each.valid is None or each.valid.any(axis=0)
             samples -= offsets
         smoothed = smooth(samples, others)
         values = samples if smoothed is None else smoothed.means

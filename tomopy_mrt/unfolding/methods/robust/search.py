@@ -23,7 +23,7 @@ _OUTLINE = 2
 
 
 class Search:
-    """``best`` is the best candidate so far. The ``links`` are to values without the flicker and offsets."""
+    """``best`` is the best candidate so far. The ``links`` lack the row's flicker."""
 
     def __init__(self, row: Prepared, best: Candidate | None = None) -> None:
         self.row, self.best = row, best
@@ -70,7 +70,9 @@ class Search:
             values, unsure = (
                 each[mirror or ...] for each in (rival.estimate.values, rival.prices.unsure_map())
             )
-            folds = subtract_mode(np.rint(values - best.estimate.values).astype(np.int16))
+            folds = np.rint(values - best.estimate.values).astype(np.int16)
+            # The links hold the row at its level, and without them a start may have any.
+            folds = folds if self.links else subtract_mode(folds)
             is_whole = self._keep_gains(folds, best, unsure)
             if folds.any():
                 self.best = (
@@ -98,14 +100,16 @@ class Search:
         places = np.flatnonzero(dilated(folds != 0, _OUTLINE, _OUTLINE))
         values = own.estimate.values
         before, after = values.ravel()[places], values.ravel()[places] + folds.ravel()[places]
-        gains = own.prices.unsure_map().ravel()[places] - (0 if unsure is None else unsure.ravel()[places])
-        gains += self._link_costs(places, before, values) - self._link_costs(places, after, values)
         regions = regions_of(places, folds.shape[1])
-        is_gain = np.bincount(regions, gains) > 0
+        doubts = own.prices.unsure_map().ravel()[places]
+        gains = self._link_costs(places, before, values) - self._link_costs(places, after, values)
+        gains -= 0 if unsure is None else unsure.ravel()[places]
+        is_gain = np.bincount(regions, gains + doubts) > 0
         folds.ravel()[places[~is_gain[regions]]] = 0
         return bool(is_gain.all())
 
     def _link_costs(self, places: NDArray[np.intp], moved: Sinogram, values: Sinogram) -> Any:
         closure = self.row.closure
-        costs = sum(link.cost(places, moved) for link in self.links)
+        # A sample that agrees with any of the linked rows costs nothing.
+        costs = np.min([link.cost(places, moved) for link in self.links], axis=0) if self.links else 0
         return costs if closure is None else costs + closure.cost(places, moved, values)

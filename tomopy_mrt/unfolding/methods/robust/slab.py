@@ -106,15 +106,16 @@ def _swept(window: Window, row: int, own: Solution, others: list[Solution]) -> S
     for index in range(len(others)):
         best = search.best or start
         values = best.estimate.values
-        search.links = [
-            RowLink.of(values, guide, prepared.in_air).weighted(_say(own.score, other.score))
-            for guide, other in zip(guides, others, strict=True)
-        ]
-        for folds in search.links[index].proposals(values) if search.has_budget else ():
+        links = [RowLink.of(values, guide, prepared.in_air) for guide in guides]
+        search.links = _deciding_links(own, others, links)
+        if search.has_budget and (folds := links[index].proposal(values)) is not None:
             search.offer(best.estimate.plus(folds))
     return own if search.best is None or search.best is start else Solution.of(search.best)
 
 
-def _say(own_score: float, other_score: float) -> float:
-    """A row that is less sure than this one is the likelier to be wrong."""
-    return min((own_score + tuning.GOOD_ENOUGH) / (other_score + tuning.GOOD_ENOUGH), 1)
+def _deciding_links(own: Solution, others: list[Solution], links: list[RowLink]) -> list[RowLink]:
+    """Of two rows either may be wrong, so one alone outweighs only the steps of a row that is less sure."""
+    related = [(other, link) for other, link in zip(others, links, strict=True) if link.is_related]
+    if len(related) == 1 and own.score <= max(related[0][0].score, tuning.GOOD_ENOUGH):
+        return []
+    return [link for _, link in related]

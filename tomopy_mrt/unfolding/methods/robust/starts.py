@@ -57,13 +57,6 @@ def from_the_mirror_image(search: Search) -> None:
         search.offer(Estimate(row, row.values, is_folded=True), _REVERSED)
 
 
-def from_the_other_end(search: Search) -> None:
-    """Nothing else holds a patch at the first or last angle."""
-    if search.best is not None and search.row.closure is not None:
-        for folds in search.row.closure.proposals(search.best.estimate.values):
-            search.offer(search.best.estimate.plus(folds))
-
-
 def _offer_unless_hopeless(search: Search, start: Estimate) -> None:
     """A start that is beyond a round's budget is first tried on two strips of projections."""
     if np.count_nonzero(start.chosen) > tuning.Budget.of(start.values.size).per_round:
@@ -82,5 +75,4 @@ STARTS: list[Callable[[Search], None]] = [
     from_the_slopes,
     from_unsure_regions,
     from_the_mirror_image,
-    from_the_other_end,
 ]

@@ -44,7 +44,7 @@ WIDEST_SPACING = 8
 DENSE_FROM, DENSE_COST = 2.0, 25.0
 # In nats: two edges that see the same air should meet, unless the steps between are sure that they do not.
 AIR_LINK = 3
-# In wrong steps: what it costs that a sample lies a period from an adjacent row, or from the same ray at
+# In wrong steps: what it costs that a sample lies a period from the adjacent rows, or from the same ray at
 # the other end of the turn.
 ROW_LINK, CLOSURE_LINK = 0.1, 0.5
 # Each sweep over the rows reaches one row further.
