@@ -35,9 +35,10 @@ def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.
     is_bad = (rows_agree.sum(axis=0) + columns_agree.sum(axis=0) > len(adjacent)) & (
         np.abs(offsets) > _SMALLEST
     )
-    # The rows must agree around it, and it must be as steady as they are: an object changes with the angle.
+    # The rows must agree around it, and it must stand out as steadily: an object changes with the angle.
     around = median_filter(np.real(to_rows).mean(axis=0), 9, mode="mirror")
     is_bad &= (around > _BY_CHANCE / np.sqrt(len(own))) & (np.abs(to_rows).mean(axis=0) > _STEADY * around)
+    is_bad &= np.abs(offsets - median_filter(offsets, 7, mode="mirror")) > _SMALLEST
     return (offsets * is_bad).astype(np.float32) if is_bad.any() else None
 
 
