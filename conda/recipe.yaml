@@ -51,9 +51,6 @@ tests:
   - script:
       - tomopy-mrt --help
       - python -c "import tomopy_mrt as mrt; [getattr(mrt, name) for name in mrt.__all__]"
-    requirements:
-      run:
-        - python ${{ python_min }}.*
 
 about:
   summary: Unfold modulo (high dynamic range) sinograms for TomoPy and ASTRA

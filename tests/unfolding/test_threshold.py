@@ -231,3 +231,9 @@ def test_a_map_without_air_is_not_trusted():
 def test_a_bad_map_is_refused(threshold, message):
     with pytest.raises(mrt.InputError, match=message):
         mrt.unfold(np.zeros((10, 20)), threshold)
+
+
+def test_jumps_that_fit_the_stated_period_overrule_a_misleading_histogram(measured_scan):
+    truth = measured_scan("shepp_logan")[0]
+    threshold = threshold_for(truth, 2**0.5)
+    assert find_mismatch([mrt.fold(truth, threshold, 0.05, 0)], threshold) is None

@@ -107,7 +107,8 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         miss = estimate.threshold - threshold
         # The estimate may rest on the jumps, so their agreement counts for little.
         errors = 3.5 if is_refuted and miss * (jumps.period - period) > 0 else 5
-        if abs(miss) > tolerance * threshold + errors * estimate.error:
+        is_denied = abs(jumps.period - 2 * estimate.threshold) > abs(jumps.period - period) + 2 * jumps.error
+        if abs(miss) > tolerance * threshold + errors * estimate.error and not is_denied:
             found = 2 * estimate.threshold
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
     return None if mismatch == (1, 0) else mismatch

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -82,10 +80,25 @@ def _arrays_of(prices: Prices) -> tuple[NDArray[np.generic], ...]:
 
 
 @kernel
-def _copy_known(*arrays: Any) -> None:
-    """From the `_arrays_of` old prices to those of new ones. The last marks the places that the old lack."""
-    old_places, was_judged, old_unsure, old_best, old_up, old_down = arrays[:6]
-    places, is_judged, unsure, best, up, down, missing = arrays[6:]
+def _copy_known(
+    old_places: NDArray[np.intp],
+    was_judged: NDArray[np.bool_],
+    old_unsure: NDArray[np.float32],
+    old_best: NDArray[np.int16],
+    old_up: NDArray[np.uint8],
+    old_down: NDArray[np.uint8],
+    places: NDArray[np.intp],
+    is_judged: NDArray[np.bool_],
+    unsure: NDArray[np.float32],
+    best: NDArray[np.int16],
+    up: NDArray[np.uint8],
+    down: NDArray[np.uint8],
+    missing: NDArray[np.bool_],
+) -> None:
+    """From old prices to new ones, with ``missing`` marking the places that the old lack.
+
+    They come one by one, since numba may abort when two threads work out the type of a tuple at once.
+    """
     old = 0
     for index in range(places.size):
         while old < old_places.size and old_places[old] < places[index]:
