@@ -17,6 +17,7 @@ from ..core.lazy import is_dask, map_rows
 from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack
 from ..core.threads import map_threads
+from .argument_types import introduce_argument_types
 from .methods.table import Method
 from .problem import Problem
 from .quality.report import Report, row_ranges
@@ -109,6 +110,7 @@ class Unfolder:
             advance(1)
             return verdict
 
+        introduce_argument_types()
         window = Window(posed, span, self.method.halo, ncore, kept)
         verdicts = map_threads(counted, rows, ncore)
         return [verdict for verdict in verdicts if verdict] if self.judged else []

@@ -9,6 +9,7 @@ from ..core.geometry import Geometry
 from ..core.progress import row_progress
 from ..core.stack import Stack
 from ..core.threads import map_threads, thread_count
+from .argument_types import introduce_argument_types
 from .calibration.air import NO_AIR, Air
 from .driver import Unfolder
 from .methods.table import Method
@@ -177,7 +178,8 @@ def check(
             advance(1)
             return verdict
 
-        verdicts = map_threads(judge, range(source.rows), threads)
+        introduce_argument_types()
+    verdicts = map_threads(judge, range(source.rows), threads)
     return Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 
