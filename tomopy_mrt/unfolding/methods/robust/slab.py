@@ -84,7 +84,8 @@ def _solve(window: Window, row: int, sweeps: int) -> Solution | None:
 
 def _rows_around(window: Window, row: int, sweeps: int) -> list[Solution]:
     """The row's own solution, and then those beside it."""
-    before, own, after = (_after_sweeps(window, other, sweeps) for other in (row - 1, row, row + 1))
+    # The furthest comes first, since no thread on an earlier row is working on it.
+    after, own, before = (_after_sweeps(window, other, sweeps) for other in (row + 1, row, row - 1))
     return [each for each in (own, before, after) if each is not None]
 
 
