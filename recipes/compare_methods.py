@@ -36,8 +36,7 @@ def wrong_share(method, compression):
     return 1 - np.unique(folds[np.isfinite(folds)], return_counts=True)[1].max(initial=0) / truth.size
 
 
-for category in (mrt.UnfoldWarning, mrt.InputWarning):  # going too far is the purpose
-    warnings.simplefilter("ignore", category)
+warnings.simplefilter("ignore", mrt.UnfoldWarning)  # going too far is the purpose
 curves = {name: np.array([wrong_share(each, c) for c in COMPRESSIONS]) for name, each in METHODS.items()}
 points = np.column_stack([COMPRESSIONS, *curves.values()])
 np.savetxt("comparison.csv", points, "%.6g", ",", header=",".join(["compression", *curves]), comments="")

@@ -150,6 +150,13 @@ def test_rare_folds_do_not_contradict_the_threshold(height):
     assert find_mismatch([folded], 0.9) is None
 
 
+@pytest.mark.parametrize("rung", range(9))
+def test_the_edges_of_a_sample_do_not_contradict_the_threshold(rung):
+    truth = mrt.phantom_sinogram("shepp-logan", np.linspace(0, np.pi, 180, endpoint=False), 257)
+    threshold = np.ptp(truth) / 2 / 2 ** (rung / 4)
+    assert find_mismatch([mrt.fold(truth, threshold, 0.05, seed=0)], threshold) is None
+
+
 def unfolded_with(folded, threshold):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -34,29 +34,39 @@ _LEAST_SPREAD = 0.004
 
 
 class Jumps(NamedTuple):
-    """The true period and its standard error."""
+    """The true period, its standard error, and the ``bias`` that the sample's own shape may have added."""
 
     period: float = 1.0
     error: float = np.inf
+    bias: float = 0.0
 
 
 def measure_jumps(sinograms: list[Sinogram], period: float, samples: int) -> Jumps:
     """From about so many ``samples`` along each axis. ``period`` must be right to about a quarter."""
     fits = (
-        _fit(_crossings(lines / np.float32(period), size))
+        fit
         for lines in (_lines(sinograms, samples), _lines([each.T for each in sinograms], samples))
-        for size in _BINNINGS
-        if lines.shape[-1] >= size * _SHORTEST_LINE
+        for fit in _fits_by_binning(lines / np.float32(period))
     )
     best = min(fits, key=lambda jumps: jumps.error, default=Jumps())
-    return Jumps(best.period * period, best.error * period)
+    return Jumps(*(figure * period for figure in best))
+
+
+def _fits_by_binning(lines: NDArray[np.float32]) -> list[Jumps]:
+    """A true jump is as high at any binning, while a bend in the sample at the fold's level grows with it."""
+    fits = [_fit(_crossings(lines, size)) for size in _BINNINGS if lines.shape[-1] >= size * _SHORTEST_LINE]
+    fits = [fit for fit in fits if fit.error < np.inf]
+    return [
+        fit._replace(bias=abs(fit.period - other.period) / 2)
+        for fit, other in zip(fits, fits[1:] + fits[-2:][:1], strict=True)
+    ]
 
 
 def search_jumps(sinograms: list[Sinogram], widest: float, samples: int) -> Jumps:
     """The same from a period that may be too long, which is shortened for as long as that helps."""
     best = Jumps(widest)
     for _ in range(_ROUNDS):
-        period, error = measure_jumps(sinograms, best.period, samples)
+        period, error, _ = measure_jumps(sinograms, best.period, samples)
         error = float(np.hypot(error, _UNDERRATED * (period - best.period)))
         if error >= 0.9 * best.error or not widest / 2 < period < 1.5 * widest:
             break

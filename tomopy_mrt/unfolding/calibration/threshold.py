@@ -107,7 +107,8 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         miss = estimate.threshold - threshold
         # The estimate may rest on the jumps, so their agreement counts for little.
         errors = 3.5 if is_refuted and miss * (jumps.period - period) > 0 else 5
-        is_denied = abs(jumps.period - 2 * estimate.threshold) > abs(jumps.period - period) + 2 * jumps.error
+        nearer = abs(jumps.period - 2 * estimate.threshold) - abs(jumps.period - period)
+        is_denied = nearer > 2 * np.hypot(jumps.error, jumps.bias)
         if abs(miss) > tolerance * threshold + errors * estimate.error and not is_denied:
             found = 2 * estimate.threshold
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
@@ -152,7 +153,8 @@ def _estimate(whole: Sinograms, samples: int) -> ThresholdFit | None:
     # Values can overshoot the period, but cannot fall short of it.
     overshoot = threshold - jumps.period / 2
     if overshoot > _TOLERANCE / 2 * threshold + 1.25 * jumps.error and jumps.error < _VAGUE * jumps.period:
-        return ThresholdFit(jumps.period / 2, jumps.error / 2)
+        bias = measure_jumps(whole, jumps.period, samples // 8).bias
+        return ThresholdFit(jumps.period / 2, float(np.hypot(jumps.error, bias)) / 2)
     doubt = overshoot / 4 if overshoot > _TOLERANCE / 2 * threshold + jumps.error / 2 else 0
     return ThresholdFit(threshold, max(error, gap / 2, doubt))
 
