@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
+from ..core.jit import kernel
 from .calibration.air import Air
 from .methods.robust.slab import solution_for
 from .methods.table import Result
@@ -91,11 +92,26 @@ def _complete(
 
 def _shifted(unfolded: Sinogram, problem: Problem, folds: int) -> Sinogram:
     """Add whole folds so that a sample which never folded keeps its value to the last bit."""
-    difference = (unfolded - problem.folded) / np.float32(problem.period)
-    whole = np.rint(difference)
-    if np.abs(difference - whole).max() < 1e-3:
-        difference = whole
-    return (problem.folded + problem.period * (difference.astype(np.float64) + folds)).astype(np.float32)
+    shifted = np.empty_like(unfolded)
+    if not _shift(unfolded, problem.folded, float(problem.period), folds, True, shifted):
+        _shift(unfolded, problem.folded, float(problem.period), folds, False, shifted)
+    return shifted
+
+
+@kernel
+def _shift(
+    unfolded: Sinogram, folded: Sinogram, period: float, folds: int, to_whole: bool, shifted: Sinogram
+) -> bool:
+    """Also says whether all samples lay whole folds from the data."""
+    is_whole = True
+    for angle in range(len(folded)):
+        for column in range(folded.shape[1]):
+            difference = (unfolded[angle, column] - folded[angle, column]) / np.float32(period)
+            whole = np.rint(difference)
+            is_whole &= abs(difference - whole) < np.float32(1e-3)
+            added = np.float64(whole if to_whole else difference) + folds
+            shifted[angle, column] = folded[angle, column] + period * added
+    return is_whole
 
 
 def _unsorted(values: NDArray[Any], permutation: NDArray[np.intp] | None) -> NDArray[Any]:

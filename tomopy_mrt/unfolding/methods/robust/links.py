@@ -150,7 +150,7 @@ def _count_differences(
     differing = same_data = changes = jumps = 0
     gaps = np.empty(own.shape[1], np.float32)
     for angle in range(own.shape[0]):
-        here, there, marks = own[angle], other[angle], agreed[angle]
+        here, there, marks, earlier = own[angle], other[angle], agreed[angle], differing
         for column in range(marks.size):
             gap = there[column] - here[column] - offset
             differs = abs(gap) > np.float32(0.5)
@@ -158,6 +158,8 @@ def _count_differences(
             gaps[column], marks[column] = gap, not disputed
             differing += differs
             same_data += disputed
+        if differing == earlier:
+            continue
         # A jump may be spread over a few bad or dead columns.
         left, right, last = gaps[2:], gaps[3:], gaps[5:]
         for column in range(last.size):
