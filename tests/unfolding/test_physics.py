@@ -163,6 +163,14 @@ def test_the_estimated_damage_is_near_that_of_the_slice(body, region):
     assert true / 4 < mrt.check(spoiled, 0.5, THETA).evidence["damage"][0] < 4 * true
 
 
+def test_a_faint_texture_has_no_odd_projections():
+    rng = np.random.default_rng(0)
+    texture = gaussian_filter1d(rng.normal(size=(3000, 4, 26)), 6, axis=0)
+    faint = 0.075 * texture / texture.std() + rng.normal(0, 0.02, texture.shape)
+    report = mrt.check(faint, 0.5, np.linspace(0, np.pi, 3000))
+    assert report.evidence["odd_projections"].max() <= WRONG_LIMIT
+
+
 def test_the_advice_asks_for_a_period_that_earns_trust(body):
     noisy = body + np.random.default_rng(1).normal(0, 0.15, body.shape)
     reason = unfold(noisy)[1].reasons(0)[0]

@@ -63,11 +63,14 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
 
     smoothness, evenness = np.abs(across), np.abs(itself)
     # Nothing in a projection without the sample departs from the rest by more than the noise.
-    filling = np.maximum(1 - evenness / np.sqrt(smoothness + 1e-6), 0)
+    unevenness = 1 - evenness / np.sqrt(smoothness + 1e-6)
+    filling = np.maximum(unevenness, 0)
     emptied = np.minimum(filling[1:], filling[:-1]) < _EMPTIED * np.maximum(filling[1:], filling[:-1])
     # Few and rough samples can look so by chance.
     emptied &= np.maximum(smoothness[1:], smoothness[:-1]) ** 2 * unfolded.shape[1] / stride > _BEYOND_CHANCE
-    odd = passing | _is_abrupt(smoothness, _LEAST_CHANGE) | (_is_abrupt(filling, _LEAST_FILLING) & emptied)
+    # The usual change is measured below zero too, or a scan with little contrast would seem to have none.
+    emptied &= _is_abrupt(unevenness, _LEAST_FILLING)
+    odd = passing | _is_abrupt(smoothness, _LEAST_CHANGE) | emptied
     if problem.valid is not None:
         measured = problem.valid[:, ::stride].mean(axis=1) > 0.5
         odd &= measured[1:] & measured[:-1]
