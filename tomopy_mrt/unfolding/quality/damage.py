@@ -13,8 +13,8 @@ from .reasons import FITTED
 
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
-# Beside a crossing of a wrong region: the weights of an unsure step's square, and of a missing sum's.
-_STEEP_STEPS, _MISSING_SUMS = 0.03, 0.1
+# The weights of a wrong region's crossing, of an unsure step's square, and of a missing sum's.
+_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.5, 0.03, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
 _FEW_STEPS = 4
@@ -36,7 +36,7 @@ def expected_damage(
     steps = values.ravel().take(places + 1, mode="clip") - values.ravel()[places]
     # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
     widths = np.maximum(np.bincount(places // values.shape[1], unsure, len(values)) / _FEW_STEPS, 1)
-    errors = crossings + _STEEP_STEPS * (unsure * steps**2).sum()
+    errors = _CROSSINGS * crossings + _STEEP_STEPS * (unsure * steps**2).sum()
     errors += _MISSING_SUMS * ((np.minimum(missing_sums(values), _LARGEST_SUM) / widths) ** 2).sum()
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
     errors *= max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)

@@ -46,8 +46,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     # `repair` takes out clusters, and a region of outliers would be as wrong in perfectly unfolded data.
     sizes = np.bincount(regions.members, is_open, regions.odds.size)
     is_left = sizes > np.maximum(LARGEST_CLUSTER, np.bincount(regions.members) / 2)
-    # The likely damage: a large region at a small chance is a matter for `expected_wrong`.
-    crossings = (regions.crossings * np.minimum(2 * regions.chances, 1) ** 2)[is_left].sum()
+    crossings = (regions.crossings * regions.chances)[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
         ambiguous=np.count_nonzero(states.ravel()[outliers] == AMBIGUOUS) / count,
