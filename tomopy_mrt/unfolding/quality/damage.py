@@ -14,7 +14,7 @@ from .reasons import FITTED
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
 # The weights of a wrong region's crossing, of an unsure step's square, and of a missing sum's.
-_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.5, 0.03, 0.1
+_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.17, 0.03, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
 _FEW_STEPS = 4
@@ -27,7 +27,7 @@ def expected_damage(
     """The RMS that wrong folds are expected to add to the slice, over that of the noise-free slice.
 
     The angles ``span`` so many radians.
-    ``crossings`` is how often the projections are expected to enter or leave a wrong region. A step that is
+    ``crossings`` is the expected sum of `weighted_crossings` over the wrong regions. A step that is
     ``unsure`` and steep may be off by several periods, as at a plate seen edge on, and the sum of its
     projection then shows how many are missing.
     """
@@ -41,6 +41,11 @@ def expected_damage(
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
     errors *= max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
     return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
+
+
+def weighted_crossings(crossings: NDArray[np.float64], sizes: NDArray[np.number]) -> NDArray[np.float64]:
+    """For regions that the projections enter or leave so often: the harm grows with the log of the width."""
+    return crossings * np.log(2 + 2 * sizes / np.maximum(crossings, 1))
 
 
 def slice_energy(values: Sinogram) -> float:

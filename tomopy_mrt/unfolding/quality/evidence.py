@@ -11,7 +11,7 @@ from ..methods.robust.masks import LARGEST_CLUSTER, dilated, isolated
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.solution import Solution
 from ..problem import Problem
-from .damage import expected_damage
+from .damage import expected_damage, weighted_crossings
 from .findings import Finding, with_findings
 from .lines import doubts_of_columns
 from .verdict import Verdict
@@ -46,7 +46,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     # `repair` takes out clusters, and a region of outliers would be as wrong in perfectly unfolded data.
     sizes = np.bincount(regions.members, is_open, regions.odds.size)
     is_left = sizes > np.maximum(LARGEST_CLUSTER, np.bincount(regions.members) / 2)
-    crossings = (regions.crossings * regions.chances)[is_left].sum()
+    crossings = (regions.chances * weighted_crossings(regions.crossings, sizes))[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
         ambiguous=np.count_nonzero(states.ravel()[outliers] == AMBIGUOUS) / count,
