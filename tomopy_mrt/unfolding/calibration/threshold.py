@@ -109,7 +109,9 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         errors = 3.5 if is_refuted and miss * (jumps.period - period) > 0 else 5
         nearer = abs(jumps.period - 2 * estimate.threshold) - abs(jumps.period - period)
         is_denied = nearer > 2 * np.hypot(jumps.error, jumps.bias)
-        if abs(miss) > tolerance * threshold + errors * estimate.error and not is_denied:
+        # Without jumps, nothing confirms that the values beyond the estimate are noise.
+        error = max(estimate.error, (spread.width / 2 - estimate.threshold) / 3 * (jumps.error == np.inf))
+        if abs(miss) > tolerance * threshold + errors * error and not is_denied:
             found = 2 * estimate.threshold
     mismatch = Mismatch(found / period, measure_spread(sinograms, found, _FITTED_SAMPLES // 4))
     return None if mismatch == (1, 0) else mismatch
