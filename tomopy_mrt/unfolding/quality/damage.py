@@ -44,8 +44,13 @@ def expected_damage(
 
 
 def weighted_crossings(crossings: NDArray[np.float64], sizes: NDArray[np.number]) -> NDArray[np.float64]:
-    """For regions that the projections enter or leave so often: the harm grows with the log of the width."""
-    return crossings * np.log(2 + 2 * sizes / np.maximum(crossings, 1))
+    """For regions that the projections enter or leave so often.
+
+    A streak does its harm at its outline. A region that is both wide and long also shifts an area of the
+    slice, which adds the logarithm of its lesser extent.
+    """
+    angles = np.maximum(crossings, 1) / 2
+    return crossings * np.log(2 + np.minimum(sizes / angles, angles))
 
 
 def slice_energy(values: Sinogram) -> float:
