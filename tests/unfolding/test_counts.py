@@ -137,3 +137,12 @@ def test_the_few_values_of_a_simulation_are_not_taken_for_saturation():
     np.testing.assert_array_equal(
         mrt.unfold_counts(counts % 256, np.full((1, 200), 1000 % 256), None, 256, 950)[0], counts
     )
+
+
+def test_counts_that_skip_codes_are_not_taken_for_saturation():
+    rng = np.random.default_rng(0)
+    beam = 100 * np.exp(-np.hanning(200))
+    proj, flat = 4 * rng.poisson(beam, (90, 1, 200)) + 3, 4 * rng.poisson(100, (40, 1, 200)) + 3
+    proj += (rng.random(proj.shape) < 0.02) * rng.integers(1, 4, proj.shape)
+    found = mrt.unfold_counts(proj % 256, flat % 256, None, 256, 400)[0]
+    assert np.mean(found == proj) > 0.99

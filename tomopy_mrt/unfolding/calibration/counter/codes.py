@@ -144,8 +144,9 @@ def _refuse_saturated(name: str, sampled: Frame, period: float, has_noise: bool,
     ends = np.r_[period, 2.0 ** np.arange(8, 33)]
     if not (has_noise or ((ends - 2 <= top) & (top < ends)).any()):
         return
-    at_top, *others = np.unique(values, return_counts=True)[1][:-6:-1].tolist() or [0]
-    below = np.median(others) if others else 0
+    at_top, *others = np.unique(values, return_counts=True)[1][:-10:-1].tolist() or [0]
+    # Counts that were scaled up leave most codes nearly empty, so the fullest of those below is the measure.
+    below = max(others, default=0)
     if at_top > max(leeway * _SATURATED * values.size, _PILED * (below + 2)):
         raise InputError(
             f"{at_top / values.size:.1%} of the {name}' counts lie at {top:g}, and none above: this counter "
