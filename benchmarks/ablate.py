@@ -19,16 +19,22 @@ import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import WRONG_LIMIT
 
 
+def simulated(seed):
+    truth, theta = random_stack(seed)
+    return Case.of(truth[:, 2:7], theta)
+
+
+def flickering(steady, rung):
+    """In a beam that flickers by up to a quarter of the period at ``rung``."""
+    flicker = np.random.default_rng(0).uniform(-0.5, 0.5, (len(steady.theta), 1, 1))
+    return Case.of(steady.truth + flicker * steady.threshold(rung), steady.theta)
+
+
 def cases():
     """Each with its rung."""
     for seed, rung in enumerate((4, 18, 8, 11, 8, 8, 5, 13, 5, 8, 5, 5)):
-        truth, theta = random_stack(seed)
-        yield Case.of(truth[:, 2:7], theta), rung
-    # The last again, in a beam that flickers by up to a quarter of a period.
-    flicker = np.random.default_rng(0).uniform(-0.5, 0.5, (len(theta), 1, 1))
-    steady = Case.of(truth[:, 2:7], theta)
-    flickering = Case.of(steady.truth + flicker * steady.threshold(rung), theta)
-    yield flickering, rung
+        yield simulated(seed), rung
+    yield flickering(simulated(11), 5), 5
     psi = line_integrals("psi_ct5s.h5")
     yield Case.of(psi.truth[:, 5:10], psi.theta), 9
     savu = line_integrals("savu_image_test", angle_entries=(10, 101))
