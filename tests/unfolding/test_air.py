@@ -95,3 +95,41 @@ def test_level_lies_amid_an_edge_that_changes_too_fast_to_follow(measured_scan):
     air = mrt.find_air(mrt.fold(sinogram, threshold), threshold, theta)
     periods = (np.median(sinogram[:, list(air.columns)]) - air.level) / (2 * threshold)
     assert abs(periods - round(periods)) < 0.1
+
+
+def discs(radii, heights, noise, seed):
+    """A row for each radius, as a share of the half width, with its height in periods."""
+    across = np.linspace(-1, 1, 128) - 0.02 * np.cos(THETA[::5])[:, None, None]
+    chords = np.sqrt(np.maximum(np.square(radii)[:, None] - across**2, 0) / np.square(radii)[:, None])
+    return np.array(heights)[:, None] * chords + np.random.default_rng(seed).normal(0, noise, chords.shape)
+
+
+def report_on(truth):
+    return mrt.unfold(mrt.fold(truth, 0.5), 0.5, THETA[::5], return_report=True)[1]
+
+
+def test_a_narrow_margin_of_air_sets_the_level_and_tells_the_rows_without_it():
+    truth = discs([0.9] * 3 + [1.5] * 2, [1.2] * 3 + [2 / np.sqrt(1 - 1 / 1.5**2)] * 2, 0.01, 0)
+    with pytest.warns(mrt.UnfoldWarning, match="rows 3-4 .*matter covers its edges"):
+        assert report_on(truth).level_known
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+def test_noise_makes_no_margin_in_a_faint_row_whose_edges_lie_a_period_above_the_air():
+    for seed in range(8):
+        truth = discs([0.6] * 3 + [2.2], [0.6] * 3 + [1 / np.sqrt(1 - 1 / 2.2**2)], 0.03, seed)
+        assert report_on(truth).evidence["no_air"].tolist() == [0, 0, 0, 1]
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+def test_stripes_do_not_hide_the_air():
+    for seed in range(12):
+        stripes = np.random.default_rng([1, seed]).normal(0, 0.12, 128)
+        assert report_on(discs([0.6] * 3, [1.5] * 3, 0.01, seed) + stripes).level_known
+
+
+def test_edges_inside_the_sample_may_rise_together():
+    across, angles = np.linspace(-1, 1, 128), THETA[::5, None]
+    report = report_on(3.3 + 0.6 * np.cos(2 * angles) * (1 + 0.5 * np.sin(9 * across**2)) - 0.6 * across**2)
+    assert not report.level_known
+    assert report.evidence["air_climb"] == 0

@@ -19,14 +19,14 @@ from ..problem import Problem, Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
-# Air that folds to within this share of a period from zero is taken to be at zero.
+# Air that folds to within this share of a period from zero, or from the scan's level, is taken to lie there.
 _NEAR_ZERO = 0.25
-# In periods: how near to the scan's level the air of a row usually lies.
+# In periods: an edge this near to the expected level needs less else to pass for air.
 _AT_LEVEL = 0.1
 _STRIP_COLUMNS = 32
 _SAMPLED_ANGLES = 48
-# Carried on to the middle, the slope of air stays below this share of the sample's height.
-_GENTLER = 0.4
+# The slope of air stays below this share of the sample's further in, or its rise within so many errors.
+_GENTLER, _ERRORS = 0.4, 3
 # In periods, and as a multiple of the noise: how much the contrast near the edge of air may vary.
 _FAINT, _NOISE_MARGIN = 0.03, 1.2
 
@@ -41,8 +41,8 @@ class Air:
     level: float
     columns: tuple[int, ...]
     known: bool
-    # Whether the columns see air in some rows, at whatever level.
-    _is_air: bool = field(default=False, compare=False, repr=False)
+    # Whether the columns see air in some rows, at whatever level. None if nobody has looked.
+    _is_air: bool | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {"level": self.level, "columns": list(self.columns), "known": self.known}
@@ -57,26 +57,16 @@ class Air:
 
     def is_missing_in(self, unfolded: Sinogram, period: float) -> bool:
         """Whether the level comes from an edge, and matter covers both edges of this finite row."""
-        columns, width = unfolded.shape[1], edge_width(unfolded.shape[1])
+        columns = unfolded.shape[1]
         if not ((self.known or self._is_air) and {0, columns - 1} & {*self.columns} and columns >= 16):
             return False
-        for side in (1, -1):
-            inwards = unfolded[:, ::side]
-            height = abs(median(inwards[:, :width].mean(axis=1)) - self.level) / period
-            # A margin of air may be too narrow to show how flat it is, or too striped.
-            slopes = _mean_slopes([inwards[:, : 4 * width + 1]], period)
-            outer, inner = abs(slopes[: width - 1].sum()) / width, np.abs(slopes[width:]).mean()
-            if height < _AT_LEVEL and outer <= _GENTLER * inner:
-                return False
-            slopes = _mean_slopes([inwards], period)
-            is_flat = _is_flat(slopes, 4 * width - 1)
-            if height < _AT_LEVEL:  # Matter would rise towards the middle, where uneven air may fall.
-                is_flat = slopes[: slopes.size // 4].sum() <= 0 or not _slopes_from_the_edge(
-                    slopes, 4 * width - 1
-                )
-            if height < 0.5 and is_flat and _is_empty([unfolded], side, period):
-                return False
-        return True
+        heights = (
+            (median(unfolded[:, list(edge)].mean(axis=1)) - self.level) / period for edge in _edges(columns)
+        )
+        return not any(
+            abs(height) < 0.5 and _sees_air([unfolded], side, period, abs(height) < _NEAR_ZERO)
+            for side, height in enumerate(heights)
+        )
 
     def moved_to(self, samples: list[Sinogram], period: float) -> Air:
         """The same columns, at the nearest level that they have in other samples."""
@@ -88,9 +78,8 @@ class Air:
         """The level that most of some unfolded rows have, which is not the true one if it has moved."""
         offsets = sorted(map(self.offset, unfolded)) or [0.0]
         usual = offsets[len(offsets) // 2]
-        return (
-            self if self.known and abs(usual) < period / 2 else Air(self.level + usual, self.columns, False)
-        )
+        has_stayed = self.known and abs(usual) < period / 2
+        return self if has_stayed else replace(self, level=self.level + usual, known=False)
 
 
 NO_AIR = Air(0.0, (0,), False)
@@ -134,13 +123,16 @@ def _edges(columns: int) -> list[tuple[int, ...]]:
 
 def _has_clear_air(sample: Sinogram, period: float, expected: float) -> bool:
     """Whether both edges are air, near the ``expected`` level. Other rows may be wider than the field."""
-    slopes, depth = _mean_slopes([sample], period), 4 * edge_width(sample.shape[1]) - 1
     return all(
-        abs(wrap((_folded_level([sample], edge, period) - expected) / period)) < _NEAR_ZERO
-        and _is_flat(inwards, depth)
-        and _is_empty([sample], side, period)
-        for edge, side, inwards in zip(_edges(sample.shape[1]), (1, -1), (slopes, -slopes[::-1]), strict=True)
+        abs(height) < _NEAR_ZERO and _sees_air([sample], side, period, abs(height) < _AT_LEVEL)
+        for side, height in enumerate(_heights([sample], period, expected))
     )
+
+
+def _heights(samples: list[Sinogram], period: float, level: float) -> list[float]:
+    """How far the left and the right edge lie above a level, in periods, less whole ones."""
+    edges = _edges(samples[0].shape[1])
+    return [float(wrap((_folded_level(samples, edge, period) - level) / period)) for edge in edges]
 
 
 def folds_between_edges(unfolded: Sinogram, period: float, valid: NDArray[np.bool_] | None) -> int | None:
@@ -163,56 +155,56 @@ def _air_edges(
     samples: list[Sinogram], period: float, columns: int, expected: float
 ) -> tuple[tuple[int, ...], bool]:
     """The columns of the edge most like air, and whether it is like air at all."""
-    width, sides = edge_width(columns), _edges(columns)
+    sides = _edges(columns)
     if not samples:
         return sides[0], False
     left, right = (_edge_phasors(samples, side, period) for side in sides)
     # A drifting beam moves both edges together.
     together = np.mean((left * right.conj()).real) > _STEADY
     steadiness = [np.abs(edge.mean(axis=1)).mean() for edge in (left, right)]
-    slopes = _mean_slopes(samples, period)
-    # Beside the air, a centred cylinder is as steady, but it slopes and lies at some other level.
-    flat = [_is_flat(inwards, 4 * width - 1) for inwards in (slopes, -slopes[::-1])]
-    flat = [is_flat and _is_empty(samples, side, period) for is_flat, side in zip(flat, (1, -1), strict=True)]
+    heights = _heights(samples, period, expected)
     nearness = [(edge.mean() * np.exp(-2j * np.pi * expected / period)).real for edge in (left, right)]
-    is_air = [flat[side] and (together or steadiness[side] > _STEADY) for side in (0, 1)]
+    is_air = [
+        (together or steadiness[side] > _STEADY)
+        and _sees_air(samples, side, period, abs(heights[side]) < _AT_LEVEL)
+        for side in (0, 1)
+    ]
     best = max((0, 1), key=lambda side: (is_air[side], steadiness[side] + nearness[side]))
     return sides[best], bool(is_air[best])
 
 
-def _mean_slopes(samples: list[Sinogram], period: float) -> NDArray[np.float64]:
-    """The usual step from each column to the next, in periods."""
+def _sees_air(samples: list[Sinogram], side: int, period: float, is_at_level: bool) -> bool:
+    """Whether the left (0) or right (1) edge looks like air.
+
+    A sample that is wider than the field rises from the very edge, at least as steeply as further in. Air
+    leaves a margin that is gentler, by more than stripes and noise account for, or does not rise at all.
+    """
+    width, columns = edge_width(samples[0].shape[1]), samples[0].shape[1]
+    samples = [(sample[:, ::-1] if side else sample)[:, : max(columns // 2, 4)] for sample in samples]
     lines = np.vstack([sample[sample_rows(len(sample), _SAMPLED_ANGLES)] for sample in samples])
-    return np.angle(phasors(np.diff(lines, axis=1), period).mean(axis=0)) / (2 * np.pi)
-
-
-def _is_flat(slopes: NDArray[np.float64], width: int) -> bool:
-    """Whether the first ``width`` of the ``slopes``, which lead inwards from an edge, are those of air."""
-    is_steep = slopes.size and abs(np.median(slopes[:width])) * width >= _NEAR_ZERO
-    return not (is_steep or _slopes_from_the_edge(slopes, width))
-
-
-def _slopes_from_the_edge(slopes: NDArray[np.float64], width: int) -> bool:
-    """As a sample does that is wider than the field: about as steeply as further in."""
-    margin = max(width, slopes.size // 20)
-    profile = np.cumsum(slopes)
-    if margin < 8 or slopes.size < 4 * margin:
-        return False
-    rises = np.diff([np.median(part) for part in np.array_split(profile[:margin], 3)])
-    error = np.median(np.abs(np.diff(slopes[:margin]))) / np.sqrt(margin / 3)
-    height = np.ptp(median_filter(profile, 5, mode="nearest"))
-    return bool(
-        np.abs(rises).min() * 3 / margin * slopes.size / 2 > _GENTLER * height
-        and abs(rises.sum()) > 2 * error
-    )
-
-
-def _is_empty(samples: list[Sinogram], direction: int, period: float) -> bool:
-    """Whether, at most angles, nothing passes through the columns near the left (1) or right (-1) edge."""
-    width = edge_width(samples[0].shape[1])
-    if samples[0].shape[1] < 16 or len(samples[0]) < 16:
+    slopes = np.angle(phasors(np.diff(lines, axis=1), period).mean(axis=0)) / (2 * np.pi)
+    profile = np.r_[0, np.cumsum(slopes)]
+    if columns < 16:
+        return bool(abs(profile[:4][-1]) < _NEAR_ZERO)
+    error = median(np.abs(profile[4:] - 2 * profile[2:-2] + profile[:-4]))
+    profile, lengths = median_filter(profile, 3, mode="nearest"), np.arange(profile.size).clip(1)
+    rises = np.maximum.accumulate(np.abs(profile))
+    slopes_further_in = np.maximum.accumulate((rises / lengths)[::-1])[::-1]
+    has_margin = (np.maximum(rises, error) < _GENTLER * slopes_further_in * lengths)[width - 1 :].any()
+    rise = profile[max(4 * width - 1, columns // 20)]
+    # A margin may be too narrow for the other tests, but matter seldom happens to lie at the air's level.
+    if has_margin and is_at_level:
         return True
-    strips = phasors(np.array([sample[:, ::direction][:, : 3 * width] for sample in samples]), period)
+    # Uneven air may fall towards the middle, where matter would rise.
+    may_slope = has_margin or (is_at_level and rise < 0)
+    return bool(abs(rise) <= _ERRORS * error + may_slope * _NEAR_ZERO and _is_empty(samples, width, period))
+
+
+def _is_empty(samples: list[Sinogram], width: int, period: float) -> bool:
+    """Whether, at most angles, nothing passes through the columns near the left edge."""
+    if len(samples[0]) < 16:
+        return True
+    strips = phasors(np.array([sample[:, : 3 * width] for sample in samples]), period)
     contrast = strips[..., -width:].sum(axis=2) * strips[..., :width].sum(axis=2).conj()
     changes = np.angle(contrast * contrast.mean(axis=1, keepdims=True).conj()) / (2 * np.pi)
     # Noise changes as much from one angle to the next as it ever does.

@@ -134,7 +134,8 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: b
     # The beam moves all of them at once, and an object that enters one does not.
     moves = median_filter(levels, (1, 5), mode="mirror") - np.median(levels, axis=1, keepdims=True)
     common = np.take_along_axis(moves, np.abs(moves).argmin(axis=0)[None], axis=0)
-    yield "air_climb", np.ptp(common), sides[2]
+    # Edges that lie in the sample may well rise together.
+    yield "air_climb", np.ptp(common) * (air._is_air is not False), sides[2]
 
     some = slice(None, None, 1 + len(unfolded) // SAMPLED_ANGLES)
     lines = unfolded[some] / period
