@@ -14,10 +14,12 @@ from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
 from tomopy_mrt.unfolding.methods.robust import candidate
 from tomopy_mrt.unfolding.methods.robust.candidate import Candidate
+from tomopy_mrt.unfolding.methods.robust.links import RowLink
 from tomopy_mrt.unfolding.methods.robust.network.features import Estimate
 from tomopy_mrt.unfolding.methods.robust.network.layers import trained_network
 from tomopy_mrt.unfolding.methods.robust.prepare import Prepared
 from tomopy_mrt.unfolding.methods.robust.search import Search
+from tomopy_mrt.unfolding.methods.robust.solution import Solution
 from tomopy_mrt.unfolding.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning", "ignore::tomopy_mrt.InputWarning")
@@ -154,6 +156,22 @@ def test_the_closure_decides_between_two_candidates_that_are_as_sure():
     assert is_patch_taken_out()
     with PARTS["closure of the turn"]:
         assert not is_patch_taken_out()
+
+
+def test_a_region_that_is_too_small_for_another_round_is_mended_at_the_end():
+    values = smooth_phantom(300, 400)[:, 0].astype(np.float32) / 20
+    row = Prepared.of(Problem(values, 0.5, Geometry.validated(None, None, (1, *values.shape))))
+    patch = np.zeros(values.shape, np.int16)
+    patch[100:103, 200:203] = 1
+    solution = Solution.of(Candidate.of(trained_network(), Estimate(row, row.values).plus(patch)))
+    np.testing.assert_allclose(solution.guide, values, atol=0.1)
+    assert solution.regions.chances.max() < 0.5
+
+
+def test_two_rows_that_agree_are_compared_once_from_each_side():
+    with mock.patch.object(RowLink, "of", wraps=RowLink.of) as compared:
+        assert wrong(body(4, rows=3, noise=0.07)) <= WRONG_LIMIT
+    assert compared.call_count == 4
 
 
 @pytest.mark.parametrize("part", EASY_SCANS)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.stack import sample_rows
+from ..edges import phasors
 from ..problem import Sinogram
 
 _PROBED_ANGLES, _BLOCK_COLUMNS = 32, 8
@@ -21,8 +22,8 @@ def lit_only(sinograms: dict[int, Sinogram]) -> dict[int, Sinogram]:
         if not period or probe.shape[1] <= _BLOCK_COLUMNS:
             return bool(valid.any())
         pairs, starts = valid[:, 1:] & valid[:, :-1], np.arange(0, probe.shape[1] - 1, _BLOCK_COLUMNS)
-        phasors = np.exp(2j * np.pi * np.diff(np.where(valid, probe, 0).astype(np.float64)) / period) * pairs
-        sums, counts = (np.add.reduceat(each.sum(axis=0), starts) for each in (phasors, pairs))
+        steps = phasors(np.diff(np.where(valid, probe, 0).astype(np.float64)), period) * pairs
+        sums, counts = (np.add.reduceat(each.sum(axis=0), starts) for each in (steps, pairs))
         # Random phases add up to the root of their number.
         return bool(np.any(np.abs(sums) > np.maximum(_LEAST_COHERENCE * counts, 4 * np.sqrt(counts))))
 

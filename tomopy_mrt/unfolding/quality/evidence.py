@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..methods.robust import tuning
-from ..methods.robust.links import RowLink
 from ..methods.robust.masks import LARGEST_CLUSTER, dilated, isolated
 from ..methods.robust.noise.outliers import AMBIGUOUS, OUTLIER
 from ..methods.robust.solution import Solution
@@ -38,14 +37,16 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     states = states if problem.valid is None else np.where(problem.valid, states, np.uint8(_INVALID))
     outliers = np.flatnonzero(states >= OUTLIER)
     outliers = outliers[states.ravel()[outliers] != _INVALID]
-    unsure = prices.unsure * _WEIGHT_BY_SAMPLE_STATE[_state_of_steps(states, prices.places)]
+    in_doubt = np.flatnonzero(prices.unsure)
+    steps = prices.places[in_doubt]
+    unsure = prices.unsure[in_doubt] * _WEIGHT_BY_SAMPLE_STATE[_state_of_steps(states, steps)]
     is_open = states.ravel()[regions.places] == 0
     places, chances = regions.places[is_open], regions.chances[regions.members[is_open]]
     doubtful = np.zeros(shape, bool)
     doubtful.ravel()[np.r_[outliers, places[chances >= _DOUBTFUL_SAMPLE]]] = True
     # `repair` takes out clusters, and a region of outliers would be as wrong in perfectly unfolded data.
     sizes = np.bincount(regions.members, is_open, regions.odds.size)
-    is_left = sizes > np.maximum(LARGEST_CLUSTER, np.bincount(regions.members) / 2)
+    is_left = sizes > np.maximum(LARGEST_CLUSTER, regions.sizes / 2)
     crossings = (regions.chances * weighted_crossings(regions.crossings, sizes))[is_left].sum()
     verdict = verdict.with_evidence(
         outliers=outliers.size / count,
@@ -53,12 +54,10 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
         disputed=np.count_nonzero(chances > 0.5) / count,
         unsure_steps=unsure.sum() / count / prices.spacing,
         expected_wrong=chances.sum() / count,
-        damage=expected_damage(
-            solution.guide, np.ptp(problem.geometry.theta), prices.places, unsure, crossings
-        ),
+        damage=expected_damage(solution.guide, np.ptp(problem.geometry.theta), steps, unsure, crossings),
     )
     findings = [
-        *doubts_of_columns(problem, solution, np.bincount(prices.places % shape[1], unsure, shape[1])),
+        *doubts_of_columns(problem, solution, np.bincount(steps % shape[1], unsure, shape[1])),
         *_doubts_of_links(problem, solution, neighbors),
     ]
     verdict = with_findings(verdict.marking(doubtful), findings)
@@ -67,9 +66,9 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     # A large region can cost a row its trust at a small chance. The place to look is its outline.
     near = np.zeros(shape, bool)
     near.ravel()[places] = True
-    near = dilated(near & ~isolated(near), 1, 1).ravel()[prices.places]
+    near = dilated(near & ~isolated(near), 1, 1).ravel()[steps]
     doubtful = verdict.doubtful
-    doubtful.ravel()[prices.places[(unsure >= _DOUBTFUL_STEP) & near]] = True
+    doubtful.ravel()[steps[(unsure >= _DOUBTFUL_STEP) & near]] = True
     return verdict.marking(doubtful)
 
 
@@ -86,7 +85,7 @@ def _doubts_of_links(problem: Problem, solution: Solution, neighbors: Sequence[S
         columns = solution.closure.first[solution.closure.disputes(solution.guide) != 0]
         findings.append(("ends_differ", columns.size / problem.folded.shape[1], np.s_[0, columns]))
     links = [
-        RowLink.of(solution.guide, other.in_periods(problem.period))
+        solution.link_to(other, problem.period)
         for other in neighbors
         if other.score < _AS_SURE * solution.score + tuning.GOOD_ENOUGH
     ]

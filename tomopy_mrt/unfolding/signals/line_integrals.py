@@ -67,7 +67,8 @@ class LineIntegrals(Signal):
 
         def read(row: int) -> Sinogram:
             """Scaled so that all pixels fold alike."""
-            sinogram = stack.sinogram(row)[permutation]
+            sinogram = stack.sinogram(row)
+            sinogram = sinogram if (np.diff(permutation) == 1).all() else sinogram[permutation]
             return (
                 sinogram * (threshold / own[row]).astype(np.float32)
                 if is_folded and own is not None

@@ -16,7 +16,7 @@ def dilated(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.b
 
 
 def window_sums(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.uint8]:
-    """The number of marks within so many samples on each side, up to 255."""
+    """The number of marks within so many samples on each side. A window holds at most 255."""
     out = np.zeros(marks.shape, np.uint8)
     _sum_windows(marks.view(np.uint8), angles, columns, np.uint8(255), out)
     return out
@@ -27,8 +27,8 @@ def _sum_windows(
     marks: NDArray[np.uint8], angles: int, columns: int, most: np.uint8, out: NDArray[np.uint8]
 ) -> None:
     height, width = marks.shape
-    padded, sums = np.zeros(width + 2 * columns, np.uint16), np.empty(width, np.uint16)
-    tall = padded[columns:]
+    tall, padded = np.zeros(width, np.uint8), np.zeros(width + 2 * columns, np.uint8)
+    capped = padded[columns:]
     for angle in range(-angles, height):
         if angle + angles < height:
             entering = marks[angle + angles]
@@ -38,18 +38,18 @@ def _sum_windows(
             leaving = marks[angle - angles - 1]
             for column in range(width):
                 tall[column] -= leaving[column]
-        found = np.uint16(0)
+        found = np.uint8(0)
         for column in range(width):
             found |= tall[column]
+            capped[column] = min(tall[column], most)
         if angle >= 0 and found:
-            sums[:] = 0
+            line = out[angle]
             for shift in range(2 * columns + 1):
                 shifted = padded[shift:]
                 for column in range(width):
-                    sums[column] += shifted[column]
-            line = out[angle]
+                    line[column] += shifted[column]
             for column in range(width):
-                line[column] = min(sums[column], np.uint16(most))
+                line[column] = min(line[column], most)
 
 
 def isolated(marks: NDArray[np.bool_], largest: float = LARGEST_CLUSTER) -> NDArray[np.bool_]:

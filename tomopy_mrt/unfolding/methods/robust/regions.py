@@ -46,14 +46,21 @@ class Regions(NamedTuple):
     def chances(self) -> NDArray[np.float64]:
         return 1 / (1 + np.exp(np.clip(self.odds, -30, 30)))
 
-    def small_gains(self) -> tuple[NDArray[np.intp], NDArray[np.int16]]:
-        """The places and folds of the clusters that are likelier wrong than right."""
-        is_gain = ((self.odds < 0) & (np.bincount(self.members) <= LARGEST_CLUSTER))[self.members]
-        return self.places[is_gain], self.folds[is_gain]
+    @property
+    def sizes(self) -> NDArray[np.intp]:
+        return np.bincount(self.members)
+
+    def taking_gains(self, largest: float) -> tuple[NDArray[np.bool_], Regions]:
+        """Which places lie in small regions that are likelier wrong than right, and the regions after."""
+        is_gain = (self.odds < 0) & (self.sizes <= max(largest, LARGEST_CLUSTER))
+        moves = is_gain[self.members]
+        return moves, self._replace(
+            folds=np.where(moves, -self.folds, self.folds), odds=np.where(is_gain, -self.odds, self.odds)
+        )
 
     def folds_of_large(self, shape: tuple[int, ...], share: float) -> NDArray[np.int16] | None:
         """Those of the regions that hold more than this share of the samples, if there are any."""
-        is_large = (np.bincount(self.members) > share * shape[0] * shape[1])[self.members]
+        is_large = (self.sizes > share * shape[0] * shape[1])[self.members]
         if not is_large.any():
             return None
         folds = np.zeros(shape, np.int16)

@@ -47,10 +47,7 @@ class Search:
         """Whether the best candidate has no large region in doubt, so that other starts would gain little."""
         if self.best is None or self.best.regions is None:
             return False
-        return (
-            np.bincount(self.best.regions.members).max(initial=0)
-            <= tuning.LARGE_REGION * self.row.values.size
-        )
+        return self.best.regions.sizes.max(initial=0) <= tuning.LARGE_REGION * self.row.values.size
 
     def spend(self, work: float) -> bool:
         """Take ``work`` from the budget, if that much is left."""

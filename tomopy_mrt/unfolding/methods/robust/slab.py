@@ -98,12 +98,12 @@ def _swept(window: Window, row: int, own: Solution, others: list[Solution]) -> S
     if own.prices is None or problem is None:
         return own
     others = sorted((other for other in others if other.score < tuning.HOPELESS), key=lambda each: each.score)
-    guides = [other.in_periods(problem.period) for other in others]
-    if all(RowLink.of(own.guide, guide).disputed is None for guide in guides):
+    if all(own.link_to(other, problem.period).disputed is None for other in others):
         return own
     prepared = Prepared.of(problem, _adjacent_problems(window, row))
     search = Search(prepared, start := own.candidate(prepared))
-    guides = [guide - prepared.restored(np.zeros((1, 1), np.float32)) for guide in guides]
+    flicker = prepared.restored(np.zeros((1, 1), np.float32))
+    guides = [other.in_periods(problem.period) - flicker for other in others]
     for index in range(len(others)):
         best = search.best or start
         values = best.estimate.values

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
+from .....core.jit import kernel
 from ....problem import Sinogram, wrap
+from .smoothing import quick_sine
 
 _SAMPLED_ANGLES = 192
 # Smaller offsets cannot hide a fold. Neighbours agree on an offset within the second.
@@ -24,9 +26,9 @@ def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.
     """
     if not adjacent or values.shape[1] < 3:
         return None
-    own, *others = (row[:: 1 + len(values) // _SAMPLED_ANGLES] for row in (values, *adjacent))
-    to_rows = [_mean_phasor(own - other) for other in others]
-    to_left = _mean_phasor(np.diff(own, axis=1))
+    own, *others = (row[:: 1 + len(values) // _SAMPLED_ANGLES].copy() for row in (values, *adjacent))
+    to_rows = [_mean_phasors(own, other) for other in others]
+    to_left = _mean_phasors(own[:, 1:].copy(), own[:, :-1].copy())
     to_columns = np.r_[to_left[0].conj(), to_left], np.r_[to_left.conj(), to_left[-1]]
     offsets = np.angle(sum(to_rows)) / (2 * np.pi)
     rows_agree, columns_agree = (
@@ -42,6 +44,13 @@ def pixel_offsets(values: Sinogram, adjacent: Sequence[Sinogram]) -> NDArray[np.
     return (offsets * is_bad).astype(np.float32) if is_bad.any() else None
 
 
-def _mean_phasor(differences: Sinogram) -> NDArray[np.complex64]:
-    radians = np.float32(2 * np.pi) * differences
-    return np.cos(radians).mean(axis=0) + 1j * np.sin(radians).mean(axis=0)
+@kernel(fastmath=True)
+def _mean_phasors(values: Sinogram, others: Sinogram) -> NDArray[np.complex64]:
+    """Of their differences, for each column."""
+    sines, cosines = np.zeros(values.shape[1], np.float32), np.zeros(values.shape[1], np.float32)
+    for angle in range(len(values)):
+        line, other = values[angle], others[angle]
+        for column in range(line.size):
+            sines[column] += quick_sine(line[column] - other[column])
+            cosines[column] += quick_sine(line[column] - other[column] + np.float32(0.25))
+    return ((cosines + 1j * sines) / len(values)).astype(np.complex64)
