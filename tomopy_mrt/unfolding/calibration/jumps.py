@@ -56,9 +56,10 @@ def _fits_by_binning(lines: NDArray[np.float32]) -> list[Jumps]:
     """A true jump is as high at any binning, while a bend in the sample at the fold's level grows with it."""
     fits = [_fit(_crossings(lines, size)) for size in _BINNINGS if lines.shape[-1] >= size * _SHORTEST_LINE]
     fits = [fit for fit in fits if fit.error < np.inf]
+    # Each is compared with the next coarser one, and the coarsest with the one before.
+    others = (fits[index + 1 if index + 1 < len(fits) else index - 1] for index in range(len(fits)))
     return [
-        fit._replace(bias=abs(fit.period - other.period) / 2)
-        for fit, other in zip(fits, fits[1:] + fits[-2:][:1], strict=True)
+        fit._replace(bias=abs(fit.period - other.period) / 2) for fit, other in zip(fits, others, strict=True)
     ]
 
 

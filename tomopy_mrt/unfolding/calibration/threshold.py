@@ -107,8 +107,8 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
         miss = estimate.threshold - threshold
         # The estimate may rest on the jumps, so their agreement counts for little.
         errors = 3.5 if is_refuted and miss * (jumps.period - period) > 0 else 5
-        nearer = abs(jumps.period - 2 * estimate.threshold) - abs(jumps.period - period)
-        is_denied = nearer > 2 * np.hypot(jumps.error, jumps.bias)
+        lead_of_stated = abs(jumps.period - 2 * estimate.threshold) - abs(jumps.period - period)
+        is_denied = lead_of_stated > 2 * np.hypot(jumps.error, jumps.bias)
         # Without jumps, nothing confirms that the values beyond the estimate are noise.
         error = max(estimate.error, (spread.width / 2 - estimate.threshold) / 3 * (jumps.error == np.inf))
         if abs(miss) > tolerance * threshold + errors * error and not is_denied:
