@@ -8,6 +8,7 @@ Run it after any change to the network, the search or the check's figures.
 import json
 import warnings
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from importlib.resources import files
 from itertools import pairwise
 
@@ -18,12 +19,11 @@ from scipy.optimize import minimize
 import tomopy_mrt as mrt
 from tomopy_mrt.unfolding.quality.reasons import DAMAGE_LIMIT, FITTED, LIMITS
 
-SEEDS = range(32)
+# With half as many, the limits vary severalfold from one set of seeds to another.
+SEEDS = range(64)
 # What a misjudged row costs: a trusted one that is over 1% wrong, one that is less so or damaged, a doubted
 # right one of an ordinary scan, and any other doubted right one.
 GROSS, WRONG, ORDINARY, OTHER = 30, 4, 3, 0.4
-# Whatever the hunt shows, a figure beyond these leaves too much to chance.
-LOOSEST = {"expected_wrong": 3e-3, "ambiguous": 5e-3, "standing_edge": 0.5}
 # The limits are then scaled together to trust this share of the right ordinary rows, but eased by no more.
 TRUSTED_SHARE, MOST_EASING = 0.905, 1.4
 SHARED = {name: limit.floor for name, limit in LIMITS.items() if limit.floor is not None}
@@ -57,8 +57,8 @@ def inverse_limits(found, values):
         return costs @ np.logaddexp(0, signs * logs[-1] * np.log(values[is_open] @ np.exp(logs[:-1]) + 1e-3))
 
     start = [-np.log(4 * np.quantile(each[each > 0], 0.7)) for each in values[is_open].T]
-    bounds = [(-np.log(LOOSEST.get(name, 1) - floor), None) for name, floor in SHARED.items()]
-    weights = np.exp(minimize(loss, [*start, 2], bounds=[*bounds, (1, 8)]).x[:-1])
+    bounds = [(None, None)] * len(SHARED) + [(1, 8)]
+    weights = np.exp(minimize(loss, [*start, 2], bounds=bounds).x[:-1])
     needed = np.quantile(values[is_ordinary] @ weights, TRUSTED_SHARE, method="higher")
     return weights / min(needed, MOST_EASING)
 
@@ -91,8 +91,14 @@ def fitted(found):
     }
 
 
-if __name__ == "__main__":
+def hunted(seed):
     warnings.simplefilter("ignore", mrt.UnfoldWarning)
     warnings.simplefilter("ignore", mrt.InputWarning)
-    print(text := json.dumps(fitted(list(records(SEEDS))), indent=2))
+    return list(records([seed]))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        found = [record for some in pool.map(hunted, SEEDS) for record in some]
+    print(text := json.dumps(fitted(found), indent=2))
     files("tomopy_mrt.unfolding.quality").joinpath("fitted.json").write_text(text + "\n", encoding="utf-8")

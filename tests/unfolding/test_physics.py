@@ -115,6 +115,20 @@ def test_whole_projections_that_are_a_period_off_are_named(body, projections, re
     assert any(reason in text for text in mrt.check(wide, 0.5).reasons(0))
 
 
+@pytest.mark.parametrize("band", [slice(0, 7), slice(90, 97), slice(130, 137), slice(193, 200)])
+def test_a_wide_stripe_that_hides_a_fold_is_not_trusted(body, band):
+    body[:, band] += 0.62
+    unfolded, report = unfold(body)
+    assert wrong_share(unfolded, body, 0.5) > 0.02
+    assert any("stripe several columns wide" in reason for reason in report.reasons(0))
+    assert report.doubtful[:, band].all()
+
+
+def test_a_faint_wide_stripe_is_no_doubt(body):
+    body[:, 90:96] += 0.1
+    assert unfold(body)[1].evidence["stripes"] == 0
+
+
 def test_edges_a_period_apart_are_seen_through_stripes(body):
     stripes = np.zeros(body.shape[1])
     stripes[[0, -16]] = 0.3

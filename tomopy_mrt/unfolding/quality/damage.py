@@ -13,8 +13,9 @@ from .reasons import FITTED
 
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
-# The weights of a wrong region's crossing, of an unsure step's square, and of a missing sum's.
-_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.17, 0.03, 0.1
+# The weights of a wrong region's crossing, of an unsure step's square, and of a missing sum's. The first is
+# twice what a known region adds to a slice, since those of measured rows are wrong more often than priced.
+_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.08, 0.03, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
 _FEW_STEPS = 4

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
 from ..methods.robust.solution import Solution
-from ..problem import Problem, Sinogram, median, wrap
+from ..problem import Problem, Sinogram, median
 from .findings import FEWEST, SAMPLED_ANGLES, Finding
 
-# In periods: the bend of an edge in the mean projection, and the depth of a stripe.
-_SHARP, _STRONG_STRIPE = 0.25, 0.25
+# In periods: the bend of a sharp edge in the mean projection.
+_SHARP = 0.25
+_WIDEST_STRIPE = 8
 # An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
 _MOVING, _IF_MOVING = 0.5, 0.08
 _RUN_OF_LINES = 5
@@ -30,7 +31,7 @@ def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.n
         replace(problem, folded=problem.folded[some].copy())
     )
     profile = lines.mean(axis=0) / problem.period
-    is_measured = np.ones(profile.size, bool) if problem.valid is None else problem.valid.any(axis=0)
+    is_measured = np.full(profile.size, problem.valid is None or problem.valid.any(axis=0))
     # A lone bad pixel is an outlier, and no edge.
     plain = median_filter(profile, 3, mode="nearest")
     steps = np.diff(plain, prepend=plain[0])
@@ -51,15 +52,33 @@ def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.n
     )
     dips *= minimum_filter1d(is_measured, 5) & (np.ptp(air) < _SHARP)
     bends *= ~moving
-    striped = is_measured & (
-        np.abs(wrap(profile - median_filter(profile, 5, mode="nearest"))) > _STRONG_STRIPE
-    )
     return [
         ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
         ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
         ("dips_below_air", max(dips.max(), 0), np.s_[:, dips > dips.max() / 2]),
-        ("stripes", striped.mean(), np.s_[:, striped]),
+        _worst_stripe(steps, is_measured),
     ]
+
+
+def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) -> Finding:
+    """A band of columns that stands out by a part of a period may truly stand out the other way, by the rest.
+
+    ``steps`` lead into each column of the mean projection. The figure is the band's share of the columns,
+    which counts in full from half a period on.
+    """
+    jumps = (steps - median_filter(steps, 5, mode="mirror")) * minimum_filter1d(is_measured, 3)
+    starts, widths = np.arange(steps.size), np.arange(2, _WIDEST_STRIPE + 1)[:, None]
+    stops = starts + widths
+    entering, leaving = jumps[starts], jumps.take(stops, mode="clip")
+    # A band at the edge of the detector has one side only.
+    squares = np.select(
+        [stops > steps.size, stops == steps.size, starts == 0],
+        [0, entering**2, leaving**2],
+        -entering * leaving,
+    )
+    shares = np.interp(np.sqrt(np.maximum(squares, 0)), (_SHARP / 2, 0.5), (0, 1)) * widths / steps.size
+    worst = np.unravel_index(shares.argmax(), shares.shape)
+    return "stripes", shares[worst], np.s_[:, worst[1] : stops[worst]]
 
 
 def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:

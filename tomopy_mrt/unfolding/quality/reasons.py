@@ -140,7 +140,7 @@ LIMITS = {
     ),
     **_fitted(
         "stripes",
-        "stripes in {:.1%} of its columns reach a quarter of a period",
+        "a stripe several columns wide may hide a fold, in about {:.1%} of its columns",
         advise("leave the doubtful columns out with `mask=`")
         + ", or use a period about {:.1f} times as long",
     ),
