@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import tomopy_mrt as mrt
 
@@ -133,3 +134,15 @@ def test_edges_inside_the_sample_may_rise_together():
     report = report_on(3.3 + 0.6 * np.cos(2 * angles) * (1 + 0.5 * np.sin(9 * across**2)) - 0.6 * across**2)
     assert not report.level_known
     assert report.evidence["air_climb"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+def test_rows_that_are_all_alike_do_not_lack_the_air_of_the_others():
+    texture = gaussian_filter(np.random.default_rng(0).normal(size=(60, 12, 128)), (3, 0, 2))
+    known = []
+    for contrast in np.arange(0.02, 0.1, 0.005):
+        report = report_on(0.15 + contrast * texture / texture.std())
+        assert not report.evidence["no_air"].any()
+        known.append(report.level_known)
+    assert known[0]
+    assert not known[-1]

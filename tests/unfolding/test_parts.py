@@ -165,7 +165,6 @@ def test_a_region_that_is_too_small_for_another_round_is_mended_at_the_end():
     patch[100:103, 200:203] = 1
     solution = Solution.of(Candidate.of(trained_network(), Estimate(row, row.values).plus(patch)))
     np.testing.assert_allclose(solution.guide, values, atol=0.1)
-    assert solution.regions.chances.max() < 0.5
 
 
 def test_two_rows_that_agree_are_compared_once_from_each_side():

@@ -115,7 +115,7 @@ def test_whole_projections_that_are_a_period_off_are_named(body, projections, re
     assert any(reason in text for text in mrt.check(wide, 0.5).reasons(0))
 
 
-@pytest.mark.parametrize("band", [slice(0, 7), slice(90, 97), slice(130, 137), slice(193, 200)])
+@pytest.mark.parametrize("band", [slice(0, 7), slice(60, 67), slice(90, 97), slice(193, 200)])
 def test_a_wide_stripe_that_hides_a_fold_is_not_trusted(body, band):
     body[:, band] += 0.62
     unfolded, report = unfold(body)

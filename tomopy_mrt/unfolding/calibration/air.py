@@ -19,10 +19,12 @@ from ..problem import Problem, Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
-# Air that folds to within this share of a period from zero, or from the scan's level, is taken to lie there.
+# Air that folds to within this share of a period from zero is taken to be at zero.
 _NEAR_ZERO = 0.25
 # In periods: an edge this near to the expected level needs less else to pass for air.
 _AT_LEVEL = 0.1
+# Held to the same limits, a scan that barely passes would seem to lack air in half of its rows.
+_LEEWAY_OF_A_ROW = 2.5
 _STRIP_COLUMNS = 32
 _SAMPLED_ANGLES = 48
 # The slope of air stays below this share of the sample's further in, or its rise within so many errors.
@@ -64,7 +66,7 @@ class Air:
             (median(unfolded[:, list(edge)].mean(axis=1)) - self.level) / period for edge in _edges(columns)
         )
         return not any(
-            abs(height) < 0.5 and _sees_air([unfolded], side, period, abs(height) < _NEAR_ZERO)
+            abs(height) < 0.5 and _sees_air([unfolded], side, period, height, _LEEWAY_OF_A_ROW)
             for side, height in enumerate(heights)
         )
 
@@ -124,7 +126,7 @@ def _edges(columns: int) -> list[tuple[int, ...]]:
 def _has_clear_air(sample: Sinogram, period: float, expected: float) -> bool:
     """Whether both edges are air, near the ``expected`` level. Other rows may be wider than the field."""
     return all(
-        abs(height) < _NEAR_ZERO and _sees_air([sample], side, period, abs(height) < _AT_LEVEL)
+        abs(height) < _NEAR_ZERO and _sees_air([sample], side, period, height)
         for side, height in enumerate(_heights([sample], period, expected))
     )
 
@@ -165,16 +167,15 @@ def _air_edges(
     heights = _heights(samples, period, expected)
     nearness = [(edge.mean() * np.exp(-2j * np.pi * expected / period)).real for edge in (left, right)]
     is_air = [
-        (together or steadiness[side] > _STEADY)
-        and _sees_air(samples, side, period, abs(heights[side]) < _AT_LEVEL)
+        (together or steadiness[side] > _STEADY) and _sees_air(samples, side, period, heights[side])
         for side in (0, 1)
     ]
     best = max((0, 1), key=lambda side: (is_air[side], steadiness[side] + nearness[side]))
     return sides[best], bool(is_air[best])
 
 
-def _sees_air(samples: list[Sinogram], side: int, period: float, is_at_level: bool) -> bool:
-    """Whether the left (0) or right (1) edge looks like air.
+def _sees_air(samples: list[Sinogram], side: int, period: float, height: float, leeway: float = 1) -> bool:
+    """Whether the left (0) or right (1) edge, ``height`` periods above the air's level, looks like air.
 
     A sample that is wider than the field rises from the very edge, at least as steeply as further in. Air
     leaves a margin that is gentler, by more than stripes and noise account for, or does not rise at all.
@@ -191,26 +192,25 @@ def _sees_air(samples: list[Sinogram], side: int, period: float, is_at_level: bo
     rises = np.maximum.accumulate(np.abs(profile))
     slopes_further_in = np.maximum.accumulate((rises / lengths)[::-1])[::-1]
     has_margin = (np.maximum(rises, error) < _GENTLER * slopes_further_in * lengths)[width - 1 :].any()
-    rise = profile[max(4 * width - 1, columns // 20)]
+    rise, is_at_level = profile[max(4 * width - 1, columns // 20)], abs(height) < leeway * _AT_LEVEL
     # A margin may be too narrow for the other tests, but matter seldom happens to lie at the air's level.
     if has_margin and is_at_level:
         return True
     # Uneven air may fall towards the middle, where matter would rise.
     may_slope = has_margin or (is_at_level and rise < 0)
-    return bool(abs(rise) <= _ERRORS * error + may_slope * _NEAR_ZERO and _is_empty(samples, width, period))
+    is_flat = abs(rise) <= _ERRORS * error + may_slope * _NEAR_ZERO
+    return bool(is_flat and _unsteadiness(samples, width, period) <= leeway * _FAINT)
 
 
-def _is_empty(samples: list[Sinogram], width: int, period: float) -> bool:
-    """Whether, at most angles, nothing passes through the columns near the left edge."""
+def _unsteadiness(samples: list[Sinogram], width: int, period: float) -> float:
+    """How much the contrast near the left edge usually varies beyond its noise, as matter passes through."""
     if len(samples[0]) < 16:
-        return True
+        return 0.0
     strips = phasors(np.array([sample[:, : 3 * width] for sample in samples]), period)
     contrast = strips[..., -width:].sum(axis=2) * strips[..., :width].sum(axis=2).conj()
     changes = np.angle(contrast * contrast.mean(axis=1, keepdims=True).conj()) / (2 * np.pi)
     # Noise changes as much from one angle to the next as it ever does.
-    return bool(
-        np.median(np.abs(changes)) <= _NOISE_MARGIN * np.median(np.abs(wrap(np.diff(changes)))) + _FAINT
-    )
+    return float(np.median(np.abs(changes)) - _NOISE_MARGIN * np.median(np.abs(wrap(np.diff(changes)))))
 
 
 def _edge_phasors(samples: list[Sinogram], columns: tuple[int, ...], period: float) -> NDArray[np.complex128]:

@@ -50,13 +50,10 @@ class Regions(NamedTuple):
     def sizes(self) -> NDArray[np.intp]:
         return np.bincount(self.members)
 
-    def taking_gains(self, largest: float) -> tuple[NDArray[np.bool_], Regions]:
-        """Which places lie in small regions that are likelier wrong than right, and the regions after."""
-        is_gain = (self.odds < 0) & (self.sizes <= max(largest, LARGEST_CLUSTER))
-        moves = is_gain[self.members]
-        return moves, self._replace(
-            folds=np.where(moves, -self.folds, self.folds), odds=np.where(is_gain, -self.odds, self.odds)
-        )
+    def small_gains(self, largest: float) -> tuple[NDArray[np.intp], NDArray[np.int16]]:
+        """Places and folds of clusters, and regions up to this size, that are likelier wrong than not."""
+        is_gain = ((self.odds < 0) & (self.sizes <= max(largest, LARGEST_CLUSTER)))[self.members]
+        return self.places[is_gain], self.folds[is_gain]
 
     def folds_of_large(self, shape: tuple[int, ...], share: float) -> NDArray[np.int16] | None:
         """Those of the regions that hold more than this share of the samples, if there are any."""

@@ -13,7 +13,6 @@ from ...problem import Problem, Sinogram, round_to_folds
 from . import tuning
 from .candidate import Candidate
 from .links import Closure, RowLink
-from .masks import LARGEST_CLUSTER
 from .network.features import Estimate
 from .noise.outliers import SETTLED, settle_outliers
 from .prepare import Prepared
@@ -43,20 +42,18 @@ class Solution:
         row, values = candidate.estimate.row, candidate.estimate.values
         folds, states = np.empty(values.shape, np.int16), None
         _fill_folds(values, row.values, folds)
-        regions, clusters = candidate.regions, np.empty(0, np.intp)
         # The rounds end with a few changes left, which are not worth pricing again.
-        if regions and not as_it_stands:
-            moves, regions = regions.taking_gains(tuning.SETTLED * values.size)
-            if moves.any():
-                values = values.copy()
-                values.ravel()[regions.places[moves]] -= regions.folds[moves]
-                clusters = regions.places[moves & (regions.sizes <= LARGEST_CLUSTER)[regions.members]]
+        regions, left = None if as_it_stands else candidate.regions, tuning.SETTLED * values.size
+        places, changes = regions.small_gains(left) if regions else (np.empty(0, np.intp), 0)
+        if places.size:
+            values = values.copy()
+            values.ravel()[places] += changes
         if row.smoothed is not None and row.smoothed.tiles.alike.any():
             values, states = settle_outliers(values, row.smoothed, row.offsets)
-        if clusters.size:
+        if places.size:
             states = np.zeros(values.shape, np.uint8) if states is None else states
-            states.ravel()[clusters] = np.maximum(states.ravel()[clusters], SETTLED)
-        found = candidate.score, candidate.prices, folds, regions, states, row.closure
+            states.ravel()[places] = np.maximum(states.ravel()[places], SETTLED)
+        found = candidate.score, candidate.prices, folds, candidate.regions, states, row.closure
         return cls(row.restored(values), *found)
 
     def candidate(self, row: Prepared) -> Candidate:
