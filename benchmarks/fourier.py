@@ -105,7 +105,7 @@ def file_section(timer):
                 repeated[f"exchange/{name}"] = np.tile(five["exchange"][name], (1, COPIES, 1))
             five.copy("exchange/theta", repeated["exchange"])
         command("fold", plain, folded, "--threshold", 0.34)
-        command("recon", folded, slices, "--rows", "0:1")  # compiles the kernels
+        command("recon", folded, slices, "--rows", "3:7")  # compiles the kernels
         with h5py.File(folded) as file:
             stack = file["exchange/data"][...]
         gridrec(stack[:, :1], half_turn(len(stack)), 1275)  # loads its libraries
@@ -118,8 +118,8 @@ def file_section(timer):
     line(
         "`recon` of it folded at 0.34, over that",
         f"{ours / peer:.2f}x ({ours:.1f} s)",
-        "at most 3x",
-        ours <= 3 * peer,
+        "at most 2x",
+        ours <= 2 * peer,
     )
     line("`recon` of it as it was measured", f"{ordinary / peer:.2f}x ({ordinary:.1f} s)")
 

@@ -110,7 +110,7 @@ class Chain:
             for stage in self.stages[0].for_samples():
                 first = Chain([stage], self.row_count)
                 block = first.apply(setup.source.reader.read(first.span(rows)), rows, setup.ncore)
-                if all(verdict.trusted for verdict in block.verdicts or ()):
+                if all(verdict.has_few_wrong() for verdict in block.verdicts or ()):
                     break
             if len(rows) == 1 and rows.start in setup.source.sample_rows:
                 samples[rows] = deepcopy(block)

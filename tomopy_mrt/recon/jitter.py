@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import detrend
 
 from ..core.invalid import fill_sinogram
 
@@ -24,6 +23,8 @@ def jitter(slabs: Iterable[NDArray[np.float32]], theta: NDArray[np.float64]) -> 
 
     Each projection is fitted as a shifted copy of what its two neighbours in angle predict.
     """
+    from scipy.signal import detrend  # Only phase needs it, and it takes half a second to load.
+
     angles, order = np.unique(theta, return_index=True)
     if angles.size < _FEWEST_ANGLES:
         return 0.0

@@ -6,6 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.stages import unfold_stage
 from tomopy_mrt.recon.axis.seam import seam_ends
+from tomopy_mrt.unfolding.quality import evidence
 
 ANGLES, COLUMNS = 560, 160
 HALF_TURN = np.linspace(0, np.pi, ANGLES, endpoint=False)
@@ -35,6 +36,15 @@ def axis_of(tmp_path, save, monkeypatch):
 @pytest.mark.parametrize("theta", [HALF_TURN, HALF_TURN[::-1], np.r_[HALF_TURN[::2], HALF_TURN[1::2]]])
 def test_the_ends_give_the_axis_in_any_order_of_angles(axis_of, theta):
     assert axis_of(theta, [81.3] * 3) == (pytest.approx([81.3] * 2, abs=0.1), 0)
+
+
+@pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
+@pytest.mark.parametrize(("theta", "whole_rows"), [(HALF_TURN, 0), (2 * HALF_TURN, 3)])
+def test_damage_to_the_slice_makes_no_more_work_for_the_axis(axis_of, monkeypatch, theta, whole_rows):
+    asked = []
+    monkeypatch.setattr(evidence, "expected_damage", lambda *args: asked.append(1) or 0.5)
+    assert axis_of(theta, [81.3] * 3) == (pytest.approx([81.3] * 2, abs=0.1), whole_rows)
+    assert asked
 
 
 def test_the_ends_show_a_tilt(axis_of):

@@ -7,8 +7,6 @@ from ...prep.repairs import repair_sinogram
 from ...recon.axis.line import Axis
 from ...recon.axis.locate import locate_axis
 from ...recon.axis.seam import seam_ends, stand_in
-from ...unfolding.quality.reasons import LIMITS, WRONG_LIMIT
-from ...unfolding.quality.verdict import Verdict
 from .stage import Block, Setup
 
 
@@ -54,21 +52,13 @@ def _from_ends(setup: Setup, row: int) -> NDArray[np.float32] | None:
     if source.options.steps or not setup.wedges or not (ends := seam_ends(theta, source.shape[2])):
         return None
     blocks, share = setup.wedges(row, ends), sum(map(len, ends)) / len(theta)
-    if all(_would_pass(verdict, share) for block in blocks for verdict in block.verdicts or ()):
+    if all(verdict.has_few_wrong(share) for block in blocks for verdict in block.verdicts or ()):
         return stand_in([_repaired(block)[0] for block in blocks], theta)
     return None
 
 
-def _would_pass(verdict: Verdict, share: float) -> bool:
-    """A ``share`` of a row may hold as many wrong samples as the whole, and must keep the other limits."""
-    return all(
-        LIMITS[name].most == WRONG_LIMIT and share * verdict.evidence[name] <= WRONG_LIMIT
-        for name in verdict.broken_limits
-    )
-
-
 def repaired_row(setup: Setup, row: int) -> tuple[NDArray[np.float32], bool]:
-    """A row's line integrals with their invalid samples left in, and whether they are trusted."""
+    """A row's line integrals with their invalid samples left in, and whether few of them are wrong."""
     return _repaired(setup.line_integrals(range(row, row + 1)))
 
 
@@ -76,4 +66,4 @@ def _repaired(block: Block) -> tuple[NDArray[np.float32], bool]:
     if not block.verdicts:
         return block.data[0], True
     repair_sinogram(block.data[0], block.verdicts[0].doubtful)
-    return block.data[0], block.verdicts[0].trusted
+    return block.data[0], block.verdicts[0].has_few_wrong()

@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.geometry import Geometry
 from ...core.stack import sample_rows
 from ..edges import edge_width, follow, phasors, read_edges
-from ..methods.robust.slab import unfold_robust
+from ..methods.robust.slab import solve_row
 from ..problem import Problem, Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
@@ -232,6 +232,7 @@ def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: 
     for sample in samples[::2]:
         strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
         geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
-        unfolded = unfold_robust(Problem(strip, period / 2, geometry))
+        problem = Problem(strip, period / 2, geometry)
+        unfolded = solve_row(problem).unfolded(problem)
         medians.append(np.median(unfolded[:, np.array(columns) - side.indices(sample.shape[1])[0]]))
     return float(np.angle(phasors(np.array(medians), period).mean()) * period / (2 * np.pi))

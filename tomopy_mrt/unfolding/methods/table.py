@@ -12,7 +12,7 @@ from ..problem import Problem, Sinogram, round_to_folds
 from ..window import Window
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
-from .robust.slab import HALO, solve_in_stack, unfold_robust
+from .robust.slab import HALO, solve_in_stack, solve_row
 from .robust.solution import Solution
 from .us import unfold_us
 from .user_method import UserMethod, name_of, unfold_with
@@ -102,9 +102,9 @@ class Method:
             return Result(
                 round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded
             )
-        if self.neighbors:
-            solution, others = solve_in_stack(window, row)
-            return Result(solution.unfolded(problem), solution if window.has_neighbors(row) else None, others)
         if self.name in _ROBUST_METHODS:
-            return Result(unfold_robust(problem))
+            solution, others = solve_in_stack(window, row) if self.neighbors else (solve_row(problem), [])
+            # A row alone is priced afresh, as `check` would price it, unless it is too smooth to need prices.
+            is_kept = solution.is_smooth or (self.neighbors and window.has_neighbors(row))
+            return Result(solution.unfolded(problem), solution if is_kept else None, others)
         return Result(UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth)))

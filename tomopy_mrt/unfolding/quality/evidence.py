@@ -28,7 +28,7 @@ def verdict_of(problem: Problem, solution: Solution, neighbors: Sequence[Solutio
     shape, prices, regions = problem.folded.shape, solution.prices, solution.regions
     count = problem.folded.size if problem.valid is None else int(np.count_nonzero(problem.valid))
     verdict = Verdict.of(shape, invalid=1 - count / problem.folded.size)
-    if prices is None and not solution.score:
+    if solution.is_smooth:
         return with_findings(verdict, doubts_of_columns(problem, solution, np.zeros(shape[1])))
     if prices is None or regions is None:
         return verdict.with_evidence(expected_wrong=1, damage=1).marking(np.ones(shape, bool))

@@ -65,6 +65,17 @@ class Verdict:
             (name for name in shares if not shares[name] < least), key=lambda name: -shares[name]
         )
 
+    def has_few_wrong(self, share: float = 1.0) -> bool:
+        """Whether it serves to find the axis and the like, for which damage to a slice does not matter.
+
+        A ``share`` of a row may hold as many wrong samples as the whole, and must keep the other limits.
+        """
+        broken = {name: LIMITS[name] for name in self.broken_limits if name != "damage"}
+        return all(
+            limit.floor is None and share * self.evidence[name] <= limit.most == WRONG_LIMIT
+            for name, limit in broken.items()
+        )
+
     @property
     def reasons(self) -> list[str]:
         """For each broken limit, the most telling first: what it means, and what to try."""

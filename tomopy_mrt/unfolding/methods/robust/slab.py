@@ -28,10 +28,6 @@ from .solution import Solution
 HALO = 1 + tuning.SWEEPS
 
 
-def unfold_robust(problem: Problem) -> Sinogram:
-    return solve_row(problem).unfolded(problem)
-
-
 def solve_row(problem: Problem, adjacent: Sequence[Problem] = ()) -> Solution:
     if (unfolded := sum_if_smooth(problem)) is not None or (
         unfolded := unfold_if_gentle(problem)

@@ -56,6 +56,10 @@ class Solution:
         found = candidate.score, candidate.prices, folds, candidate.regions, states, row.closure
         return cls(row.restored(values), *found)
 
+    @property
+    def is_smooth(self) -> bool:
+        return self.prices is None and not self.score
+
     def candidate(self, row: Prepared) -> Candidate:
         assert self.prices is not None
         assert self.folds is not None
