@@ -1,6 +1,8 @@
 """The sparse network against dense convolutions by SciPy."""
 
 import json
+import os
+import platform
 import subprocess
 import sys
 from importlib.resources import files
@@ -67,6 +69,37 @@ def test_the_plain_route_gives_the_sums_of_the_vector_code():
     convolve.__wrapped__(*arguments, np.int32(0), plainly, None)
     assert (by_vectors[1:15] == 2**15 - 1).any()
     np.testing.assert_array_equal(plainly[:15], by_vectors[:15])
+
+
+def run_for_processor(script, features, cache):
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(cache)}
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, env=os.environ | settings
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def test_a_processor_without_a_named_instruction_gets_the_same_sums(tmp_path):
+    test = test_the_plain_route_gives_the_sums_of_the_vector_code.__name__
+    run_for_processor(f"import runpy; runpy.run_path({__file__!r})[{test!r}]()", "", tmp_path)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="these are x86 instructions")
+@pytest.mark.parametrize(("features", "register"), [("+avx2", "ymm"), ("+avx2,+avx512f,+avx512bw", "zmm")])
+def test_every_numba_multiplies_pairs_in_one_instruction(features, register, tmp_path):
+    # Compiled and never run, since this processor may lack the instructions.
+    script = """
+import os
+from tomopy_mrt.unfolding.methods.robust.network.convolution import convolve
+kernel = convolve.__wrapped__
+kernel.compile("void(i2[:, ::1], i8[::1], i4[::1], i8[::1], i2[:, :, :, ::1], i4[::1], i4, i2[:, ::1], b1)")
+print(kernel.inspect_asm(kernel.signatures[0]), flush=True)
+os._exit(0)
+"""
+    code = run_for_processor(script, features, tmp_path)
+    assert any("vpmaddwd" in line and register in line for line in code.splitlines())
+    assert "pmulld" not in code
 
 
 def test_unfolding_goes_on_where_the_vector_code_does_not_compile():

@@ -2,7 +2,7 @@
 
 Integers multiply twice as fast as float32, and give the same result on every processor. numba does not keep a
 tile of sums in registers by itself, and BLAS would need every neighbourhood copied first, so the innermost
-loop is written in LLVM's portable vectors.
+loop is written in LLVM's vectors.
 """
 
 import os
@@ -27,6 +27,12 @@ _HAS_AVX512 = (
     else binding.get_host_cpu_features().get("avx512bw")
 )
 _WIDE = 32 if _HAS_AVX512 else 16
+# The instructions that multiply pairs and add each up, with their lanes. LLVM before version 20 does not find
+# them in the portable form, which is then six times slower.
+_PAIR_INSTRUCTIONS = {
+    "+avx512bw": ("llvm.x86.avx512.pmaddw.d.512", 16),
+    "+avx2": ("llvm.x86.avx2.pmadd.wd", 8),
+}
 
 
 def _tile_product(lanes: int) -> Any:
@@ -43,14 +49,41 @@ def _tile_product(lanes: int) -> Any:
                 context.make_array(kind)(context, builder, value)
                 for kind, value in zip(kinds[:5], values, strict=False)
             )
-            _emit(cgutils, builder, lanes, *arrays, *values[5:])
+            features = context.codegen().magic_tuple()[2].split(",")
+            instruction = next(
+                (each for needs, each in _PAIR_INSTRUCTIONS.items() if needs in features), None
+            )
+            _emit(cgutils, builder, instruction, lanes, *arrays, *values[5:])
 
         return types.void(types.StarArgTuple(arguments)), generate
 
     return product
 
 
-def _emit(cgutils: Any, builder: Any, lanes: int, *operands: Any) -> None:
+def _sum_of_pairs(cgutils: Any, builder: Any, instruction: tuple[str, int] | None, *factors: Any) -> Any:
+    """Multiply two vectors of 16 bits, and add each pair of products up in 32."""
+    long, lanes = ir.IntType(32), factors[0].type.count // 2
+
+    def picked(first: Any, second: Any, places: range) -> Any:
+        return builder.shuffle_vector(first, second, ir.VectorType(long, len(places))(list(places)))
+
+    if instruction is None:
+        products = builder.mul(*(builder.sext(each, ir.VectorType(long, 2 * lanes)) for each in factors))
+        return builder.add(*(picked(products, products, range(start, 2 * lanes, 2)) for start in (0, 1)))
+    name, its_lanes = instruction
+    if lanes == its_lanes:
+        kind = ir.FunctionType(ir.VectorType(long, lanes), [each.type for each in factors])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), factors)
+    low, high = (
+        _sum_of_pairs(cgutils, builder, instruction, *(picked(each, each, half) for each in factors))
+        for half in (range(lanes), range(lanes, 2 * lanes))
+    )
+    return picked(low, high, range(lanes))
+
+
+def _emit(
+    cgutils: Any, builder: Any, instruction: tuple[str, int] | None, lanes: int, *operands: Any
+) -> None:
     inputs, taps, weights, bias, out, first, lane, floor = operands
     short, long, index = ir.IntType(16), ir.IntType(32), cgutils.intp_t
     sums_type, pairs_type = ir.VectorType(long, lanes), ir.VectorType(short, 2 * lanes)
@@ -66,14 +99,6 @@ def _emit(cgutils: Any, builder: Any, lanes: int, *operands: Any) -> None:
         lone = builder.insert_element(ir.Constant(sums_type, None), scalar, long(0))
         return builder.shuffle_vector(lone, lone, ir.Constant(sums_type, None))
 
-    def sum_of_pairs(left: Any, right: Any) -> Any:
-        """LLVM knows this pattern as one instruction."""
-        products = builder.mul(
-            *(builder.sext(each, ir.VectorType(long, 2 * lanes)) for each in (left, right))
-        )
-        halves = (ir.Constant(sums_type, list(range(start, 2 * lanes, 2))) for start in (0, 1))
-        return builder.add(*(builder.shuffle_vector(products, products, half) for half in halves))
-
     input_pairs, weight_pairs = (builder.bitcast(each.data, long.as_pointer()) for each in (inputs, weights))
     start = load(builder.gep(bias.data, [lane]), sums_type)
     sums = [cgutils.alloca_once_value(builder, start) for _ in range(TILE)]
@@ -85,7 +110,8 @@ def _emit(cgutils: Any, builder: Any, lanes: int, *operands: Any) -> None:
             weight = load(at(weight_pairs, row, outputs, lane), pairs_type)
             for total, line in zip(sums, lines, strict=True):
                 value = builder.bitcast(spread(load(builder.gep(line, [pair.index]), long)), pairs_type)
-                builder.store(builder.add(builder.load(total), sum_of_pairs(value, weight)), total)
+                products = _sum_of_pairs(cgutils, builder, instruction, value, weight)
+                builder.store(builder.add(builder.load(total), products), total)
     for sample, total in enumerate(sums):
         value = builder.ashr(builder.load(total), spread(long(WEIGHT_BITS)))
         for bound, beyond in ((spread(floor), "<"), (spread(long(LARGEST)), ">")):
