@@ -5,11 +5,10 @@ tile of sums in registers by itself, and BLAS would need every neighbourhood cop
 loop is written in LLVM's vectors.
 """
 
-import os
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -21,12 +20,7 @@ TILE = 6
 # The binary places of the activations and of the weights. Their products add up in 32 bits.
 ACTIVATION_BITS, WEIGHT_BITS = 8, 12
 LARGEST = 2**15 - 1
-_HAS_AVX512 = (
-    "+avx512bw" in os.environ["NUMBA_CPU_FEATURES"]
-    if "NUMBA_CPU_FEATURES" in os.environ
-    else binding.get_host_cpu_features().get("avx512bw")
-)
-_WIDE = 32 if _HAS_AVX512 else 16
+_NARROW, _WIDE = 16, 32
 # The instructions that multiply pairs and add each up, with their lanes. LLVM before version 20 does not find
 # them in the portable form, which is then six times slower.
 _PAIR_INSTRUCTIONS = {
@@ -45,15 +39,20 @@ def _tile_product(lanes: int) -> Any:
             from numba.core import cgutils
 
             kinds, values = signature.args[0], cgutils.unpack_tuple(builder, packed[0])
-            arrays = (
+            arrays = [
                 context.make_array(kind)(context, builder, value)
                 for kind, value in zip(kinds[:5], values, strict=False)
-            )
+            ]
+            first, lane, floor = values[5:]
             features = context.codegen().magic_tuple()[2].split(",")
             instruction = next(
                 (each for needs, each in _PAIR_INSTRUCTIONS.items() if needs in features), None
             )
-            _emit(cgutils, builder, instruction, lanes, *arrays, *values[5:])
+            # Each sample's sums get two registers, so that those of a tile all fit.
+            at_once = min(lanes, 2 * instruction[1] if instruction else _NARROW)
+            for done in range(0, lanes, at_once):
+                start = builder.add(lane, lane.type(done))
+                _emit(cgutils, builder, instruction, at_once, *arrays, first, start, floor)
 
         return types.void(types.StarArgTuple(arguments)), generate
 
@@ -121,7 +120,7 @@ def _emit(
         builder.store(value, builder.bitcast(place, value.type.as_pointer()), align=2)
 
 
-_narrow_product, _wide_product = _tile_product(16), _tile_product(_WIDE)
+_narrow_product, _wide_product = _tile_product(_NARROW), _tile_product(_WIDE)
 
 
 @kernel
@@ -175,7 +174,7 @@ def convolve(
         if vectors is None:
             _plain_product(inputs, taps, weights, bias, out, first + 1, floor)
         elif bias.size % _WIDE:
-            for lane in range(0, bias.size, 16):
+            for lane in range(0, bias.size, _NARROW):
                 _narrow_product(inputs, taps, weights, bias, out, first + 1, lane, floor)
         else:
             for lane in range(0, bias.size, _WIDE):
