@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from simulated_stacks import random_stack
 
 import tomopy_mrt as mrt
 
@@ -33,16 +34,10 @@ def measured_cases():
 
 
 def simulated_cases(count, seed):
-    """Random objects with noise, stripes and zingers, drawn as for the training but from another seed."""
-    sys.path.append(str(Path(__file__).parents[1] / "training"))
-    from scans import random_geometry, random_scan
-
-    rng = np.random.default_rng(seed)
-    while count:
-        theta, columns = random_geometry(rng)
-        if 25_000 < theta.size * columns < 110_000:
-            count -= 1
-            yield Case(f"random {count}", random_scan(rng, theta, columns)[0].astype(np.float32), theta, None)
+    """Single rows of random objects with noise, stripes and zingers."""
+    for index in range(count):
+        truth, theta = random_stack(seed + index, rows=1)
+        yield Case(f"random {index}", truth[:, 0], theta, None)
 
 
 def ours(case, **options):

@@ -1,4 +1,4 @@
-"""Our flow solver beside that of OR-Tools, on the robust method's first problem for each measured scan.
+"""Our flow solver beside that of OR-Tools, on the smallest steps of each measured scan.
 
 pip install ortools
 python benchmarks/flow.py
@@ -10,14 +10,8 @@ import numpy as np
 from cases import measured_cases, print_table
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
-from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.studies.reach import fold_at
-from tomopy_mrt.unfolding.methods.robust.candidate import Candidate
-from tomopy_mrt.unfolding.methods.robust.flow import cheapest_folds
-from tomopy_mrt.unfolding.methods.robust.network.features import Estimate
-from tomopy_mrt.unfolding.methods.robust.network.layers import trained_network
-from tomopy_mrt.unfolding.methods.robust.prepare import Prepared
-from tomopy_mrt.unfolding.problem import Problem
+from tomopy_mrt.unfolding.methods.flow import cheapest_folds, smallest_steps
 
 COMPRESSION = 8
 
@@ -53,8 +47,7 @@ def main():
     rows = []
     for case in measured_cases():
         folded, threshold = fold_at(case.truth, COMPRESSION)
-        row = Prepared.of(Problem(folded, threshold, Geometry(case.theta, folded.shape[1], None)))
-        costs = Candidate.of(trained_network(), Estimate(row, row.values, is_folded=True)).prices.costs()
+        costs = smallest_steps(folded / np.float32(2 * threshold))
         (own_cost, own_time), (cost, seconds) = (
             own_solver(costs),
             general_solver(costs.best, costs.up, costs.down),

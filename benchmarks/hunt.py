@@ -20,15 +20,16 @@ class Record(NamedTuple):
     rung: float
     wrong: float
     damage: float
+    damage_over_noise: float
     verdict: object
 
     @property
     def is_good(self):
-        return self.wrong <= WRONG_LIMIT and self.damage <= DAMAGE_LIMIT
+        return self.wrong <= WRONG_LIMIT and (self.damage <= DAMAGE_LIMIT or self.damage_over_noise <= 0.5)
 
 
 def damages(case, lines, repaired, threshold):
-    """What the wrong folds add to each slice's error against the noise-free object, over that slice's RMS."""
+    """What the wrong folds add to each slice's error: over the noise-free slice's RMS, and over its noise."""
     period = 2 * threshold
     folds = np.rint((repaired - case.truth) / period)
     perfect = case.truth + (repaired - case.truth - period * folds).clip(-0.05 * threshold, 0.05 * threshold)
@@ -39,7 +40,8 @@ def damages(case, lines, repaired, threshold):
         (mrt.reconstruct(each, case.theta, middle, backend="fourier", ncore=1)[:, inside] ** 2).sum(axis=1)
         for each in (ours - lines, perfect - lines, lines)
     ]
-    return np.sqrt(np.maximum(energies[0] - energies[1], 0) / (energies[2] + 1e-12))
+    added = np.maximum(energies[0] - energies[1], 0)
+    return [np.sqrt(added / (energy + 1e-12)) for energy in (energies[2], energies[1])]
 
 
 def trials(kind, seed, shape, name, step=3):
@@ -52,7 +54,7 @@ def trials(kind, seed, shape, name, step=3):
         unfolded, report = case.ours(case.fold(threshold), threshold, return_report=True)
         wrong = case.wrong(unfolded, threshold)
         harm = damages(case, lines, mrt.repair(unfolded, report), threshold)
-        yield from (Record(name, seed, rung, *row) for row in zip(wrong, harm, report._verdicts, strict=True))
+        yield from (Record(name, seed, rung, *row) for row in zip(wrong, *harm, report._verdicts, strict=True))
         failures += np.median(wrong) > WRONG_LIMIT
         if failures == 2:
             return

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-RAYS_A_PIXEL = 3
+RAYS_PER_PIXEL = 3
 
 
 def log_uniform(rng, low, high):
@@ -52,14 +52,14 @@ class Solid:
         self.shapes.append(lambda projector, _, place: projector.polygon(place(corners), weight))
 
     def rays(self, theta, columns, height, shift=0.0):
-        """The projections at one height, with ``RAYS_A_PIXEL`` rays for each pixel."""
-        projector = Projector(theta, shift - columns / 2, 1 / RAYS_A_PIXEL, columns * RAYS_A_PIXEL)
+        """The projections at one height, with ``RAYS_PER_PIXEL`` rays for each pixel."""
+        projector = Projector(theta, shift - columns / 2, 1 / RAYS_PER_PIXEL, columns * RAYS_PER_PIXEL)
         for draw in self.shapes:
             draw(projector, height, lambda point: point * (1 + self.taper * height) + self.lean * height)
         return projector.sinogram
 
     def project(self, theta, columns, height):
-        return self.rays(theta, columns, height).reshape(len(theta), columns, RAYS_A_PIXEL).mean(axis=2)
+        return self.rays(theta, columns, height).reshape(len(theta), columns, RAYS_PER_PIXEL).mean(axis=2)
 
 
 @njit(cache=True, fastmath=True)
@@ -134,6 +134,16 @@ def add_can(projector, rng, radius):
             rings += [(size, 1), (size - 0.36 * inner / layers, -1)]
     for size, density in rings:
         projector.ellipse(centre, size, size, 0, density)
+
+
+def add_round_body(projector, rng, radius):
+    """A pin, or a tube that is empty or filled, on the axis or within a few pixels of it."""
+    centre = rng.choice([0, log_uniform(rng, 0.05, 4)]) * _direction(rng)
+    outer = radius * rng.uniform(0.3, 1)
+    projector.ellipse(centre, outer, outer, 0, 1)
+    if rng.random() < 0.65:
+        inner = outer * (1 - log_uniform(rng, 0.015, 0.5))
+        projector.ellipse(centre, inner, inner, 0, rng.choice([0, rng.uniform(0, 0.9)]) - 1)
 
 
 def _add_body(projector, rng, centre, size, weight, is_round=False):

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from tomopy_mrt.unfolding.methods.robust.flow import StepCosts, cheapest_folds
+from tomopy_mrt.unfolding.methods.flow import StepCosts, cheapest_folds
 
 
 def steps_matrix(angles, columns):

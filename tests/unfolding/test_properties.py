@@ -58,14 +58,12 @@ def test_order_of_angles_makes_no_difference(hard_stack, method):
 
 @pytest.mark.parametrize("neighbors", [False, True])
 def test_threads_and_blocks_make_no_difference(hard_stack, neighbors):
-    options = {"air": mrt.find_air(hard_stack, 0.04), "neighbors": neighbors}
-    whole = mrt.unfold(hard_stack, 0.04, ncore=1, **options)
-    np.testing.assert_array_equal(mrt.unfold(hard_stack, 0.04, ncore=3, **options), whole)
-    overlap = 3 * neighbors
-    for first, stop in ((0, 1), (1, 4), (4, 7)):
-        start = max(first - overlap, 0)
-        block = mrt.unfold(hard_stack[:, start : stop + overlap], 0.04, **options)
-        np.testing.assert_array_equal(block[:, first - start : stop - start], whole[:, first:stop])
+    stack = np.concatenate([hard_stack, hard_stack[:, ::-1], hard_stack[:, :4]], axis=1)[::2]
+    options = {"air": mrt.find_air(stack, 0.04), "neighbors": neighbors}
+    whole = mrt.unfold(stack, 0.04, ncore=1, **options)
+    np.testing.assert_array_equal(mrt.unfold(stack, 0.04, ncore=3, **options), whole)
+    for rows in (slice(0, 8), slice(8, 18)) if neighbors else (slice(0, 1), slice(1, 18)):
+        np.testing.assert_array_equal(mrt.unfold(stack[:, rows], 0.04, **options), whole[:, rows])
 
 
 @pytest.mark.parametrize("neighbors", [False, True])

@@ -7,8 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 import tomopy_mrt as mrt
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, fold_at, wrong_share
-from tomopy_mrt.unfolding.methods.robust.running_sum import sum_if_smooth
-from tomopy_mrt.unfolding.problem import Problem
+from tomopy_mrt.unfolding.methods.learned.first_pass.running_sum import folds_if_smooth
 
 THETA = np.linspace(0, np.pi, 180, endpoint=False)
 # The reach of the best general phase unwrapper, in quarter octaves of compression.
@@ -113,6 +112,6 @@ def test_the_running_sum_is_taken_only_where_all_steps_and_bends_are_small(seed)
         for order, most in ((1, 0.25), (2, 0.3))
         for axis in (0, 1)
     )
-    unfolded = sum_if_smooth(Problem(mrt.fold(truth, 0.5).astype(np.float32), 0.5, None))
-    assert (unfolded is not None) == is_smooth
-    assert not is_smooth or np.ptp(unfolded - truth) < 1e-5
+    folds = folds_if_smooth(folded := mrt.fold(truth, 0.5).astype(np.float32), 1.0)
+    assert (folds is not None) == is_smooth
+    assert not is_smooth or np.ptp(folded + folds - truth) < 1e-5

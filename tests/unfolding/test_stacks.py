@@ -7,8 +7,9 @@ from skimage.restoration import unwrap_phase
 
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
-from tomopy_mrt.unfolding.methods.robust.masks import dilated, regions_of
-from tomopy_mrt.unfolding.methods.robust.noise.smoothing import smooth
+from tomopy_mrt.unfolding.masks import dilated, regions_of
+from tomopy_mrt.unfolding.methods.learned.first_pass.noise import Tiles
+from tomopy_mrt.unfolding.methods.learned.first_pass.smoothing import smooth
 
 THETA = np.linspace(0, np.pi, 120, endpoint=False)
 pytestmark = pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
@@ -79,11 +80,11 @@ def test_means_are_those_of_the_phasors_and_edges_are_kept():
     rows = (0.01 * np.arange(90) + 0.45 * (np.arange(90) >= 60) + rng.normal(0, 0.04, (3, 40, 90))).astype(
         "f4"
     )
-    smoothed = smooth(rows[1], [rows[0], rows[2]])
+    means = smooth(rows[1], rows[::2], Tiles.of(rows[1], rows[::2]))
     windows = np.lib.stride_tricks.sliding_window_view(np.exp(2j * np.pi * rows).sum(axis=0), (3, 3))
-    gap = np.angle(windows.sum(axis=(2, 3)) * np.exp(-2j * np.pi * smoothed.means[1:-1, 1:-1])) / (2 * np.pi)
+    gap = np.angle(windows.sum(axis=(2, 3)) * np.exp(-2j * np.pi * means[1:-1, 1:-1])) / (2 * np.pi)
     assert np.abs(gap[:, :50]).max() < 0.003
-    np.testing.assert_array_equal(smoothed.means[:, 57:63], rows[1, :, 57:63])
+    np.testing.assert_array_equal(means[:, 57:63], rows[1, :, 57:63])
 
 
 def test_margins_and_regions_equal_scipy():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .stack import Stack, widen
+from .stack import Stack
 
 BlockFunction = Callable[[Stack, range, range], NDArray[Any]]
 
@@ -22,12 +22,12 @@ def map_rows(
     function: BlockFunction,
     stack: Stack,
     row_shape: tuple[int, int] | None = None,
-    halo: int = 0,
+    span_of: Callable[[range, int], range] = lambda rows, _: rows,
     dtype: DTypeLike = np.float32,
 ) -> Any:
     """Apply ``function(block, span, rows)`` lazily to a stack that wraps a dask array.
 
-    ``block`` holds the rows ``span``: ``rows``, and ``halo`` more on each side. ``function`` returns those
+    ``block`` holds the rows ``span``, which ``span_of(rows, row_count)`` gives. ``function`` returns those
     of ``rows`` in sinogram order, each of ``row_shape`` (by default, the sinogram's). It should use one
     thread, since dask supplies the others.
     """
@@ -44,7 +44,7 @@ def map_rows(
     array = array if array.numblocks[1:] == (1, 1) else array.rechunk(("auto", -1, -1))
     results = []
     for rows in starmap(range, pairwise(np.cumsum((0, *array.chunks[0])))):
-        span = widen(rows, halo, stack.rows)
+        span = span_of(rows, stack.rows)
         task, chunks = (
             partial(_apply, function, span, rows),
             tuple((size,) for size in (len(rows), *row_shape)),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.jit import kernel
-from ..unfolding.methods.robust.masks import isolated
+from ..unfolding.masks import isolated
 from ..unfolding.problem import Sinogram
 from ..unfolding.quality.report import Report, matching_stack
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,13 +18,18 @@ from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack
 from ..core.threads import map_threads
 from .argument_types import introduce_argument_types
-from .methods.table import Method
-from .problem import Problem
+from .methods.learned.group import unfold_group
+from .methods.learned.sectors import sector_ranges
+from .methods.table import GROUP_ROWS, Method
+from .problem import Problem, Sinogram, wrap
+from .quality.check import check_row
 from .quality.report import Report, row_ranges
 from .quality.verdict import Verdict
-from .rows import finish, pose
+from .rows import adjacent_runs, as_stored, levelled, pose, verdict_as_stored
 from .signal_interface import Signal
-from .window import Window
+
+Reader = Callable[[int], NDArray[Any]]
+Keeper = Callable[[int, NDArray[Any], Verdict | None], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,8 @@ class Unfolder:
     method: Method
     geometry: Geometry
     judged: bool = True
+    # The data is a result from elsewhere, which is only checked.
+    is_unfolded: bool = False
 
     def unfold_stack(
         self, source: Stack, out: Any, ncore: int, return_report: bool, progress: bool = False
@@ -46,74 +53,110 @@ class Unfolder:
                 raise InputError("a lazy result takes no out or return_report; store it, and then call check")
             if progress:
                 raise InputError("a lazy result takes no progress; Dask shows that when it is computed")
-            lazy = map_rows(partial(Unfolder._lazy_block, self), source, halo=self.method.halo, dtype=dtype)
+            lazy = map_rows(
+                partial(Unfolder._lazy_block, self), source, span_of=self.method.span, dtype=dtype
+            )
             return source.in_own_order(lazy), None
         target, rows = source.output(out, dtype), range(source.rows)
         with row_progress(progress, "Unfolding", len(rows)) as advance:
-            verdicts = self._write_rows(source, rows, rows, target, ncore, advance=advance)
+            verdicts = self.write_rows(source, rows, rows, target, ncore, advance)
         self._warn(verdicts, rows, "the report" if return_report else "return_report=True")
         return target.array, Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
     def unfold_block(
-        self, block: Stack, span: range, rows: range, ncore: int = 1, kept: dict[Any, Any] | None = None
+        self, block: Stack, span: range, rows: range, ncore: int = 1, kept: Any = None
     ) -> tuple[NDArray[Any], list[Verdict]]:
-        """``rows`` in sinogram order, from a ``block`` that holds ``span``: these, and the method's halo.
-
-        Ascending blocks that are given the same ``kept``, at first empty, share the work on their halos.
-        """
+        """``rows`` in sinogram order, from a ``block`` that holds the method's ``span`` for them."""
         target = Stack(np.empty((len(rows), *block.shape[1:]), self.signal.result_dtype), sinogram_order=True)
-        return target.array, self._write_rows(block, span, rows, target, ncore, kept)
+        return target.array, self.write_rows(block, span, rows, target, ncore)
 
     def _lazy_block(self, block: Stack, span: range, rows: range) -> NDArray[Any]:
         unfolded, verdicts = self.unfold_block(block, span, rows)
         self._warn(verdicts, rows, "check, on the stored result,")
         return unfolded
 
-    def _write_rows(
+    def write_rows(
         self,
         source: Stack,
         span: range,
         rows: range,
-        target: Stack,
+        target: Stack | None,
         ncore: int,
-        kept: dict[Any, Any] | None = None,
         advance: Advance = unseen,
     ) -> list[Verdict]:
+        def read(row: int) -> NDArray[Any]:
+            return source.sinogram(row - span.start, self.signal.read_dtype)
+
+        def keep(row: int, values: NDArray[Any], verdict: Verdict | None) -> None:
+            if target is not None:
+                target.write(row - rows.start, values[None])
+            verdicts[row - rows.start] = verdict
+            advance(1)
+
+        verdicts: list[Verdict | None] = [None] * len(rows)
+        groups = self.method.groups(rows, span.stop)
+        # Threads share a large group, which saves memory. A small one is a single piece of work.
+        is_large = self.method.neighbors and len(sector_ranges(GROUP_ROWS, *source.shape[1:])) >= GROUP_ROWS
+        at_once = max(min(-(-ncore // GROUP_ROWS) if is_large else ncore, len(groups)), 1)
+        introduce_argument_types()
+        map_threads(partial(self._do_group, read, keep, rows, ncore // at_once), groups, at_once)
+        return [verdict for verdict in verdicts if verdict] if self.judged else []
+
+    def _do_group(self, read: Reader, keep: Keeper, wanted: range, ncore: int, group: range) -> None:
         signal = self.signal
 
-        def read(row: int) -> NDArray[Any]:
-            return source.sinogram(row - span.start, signal.read_dtype)
-
-        def posed(row: int) -> Problem | None:
-            return pose(
-                signal.to_problem(read(row), row), signal.threshold, self.geometry.select(slice(row, row + 1))
-            )
-
-        def work(row: int) -> Verdict | None:
+        def is_open(row: int) -> bool:
             if settled := signal.settled(partial(read, row), row):
-                target.write(row - rows.start, settled[0][None])
-                return settled[1]
-            problem = window.problem(row)
-            air = signal.air_of(problem, row)
-            if problem is None:
-                unfolded = np.full(source.shape[1:], np.nan, np.float32)
-                verdict: Verdict | None = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
+                keep(row, *settled)
+            return not settled
+
+        own = range(max(group.start, wanted.start), min(group.stop, wanted.stop))
+        if not (
+            left := [row for row, found in zip(own, map_threads(is_open, own, ncore), strict=True) if found]
+        ):
+            return
+        sinograms = map_threads(lambda row: signal.to_problem(read(row), row), group, ncore)
+        shape = sinograms[0].shape
+        problems = pose(sinograms, group, signal.threshold, self.geometry, ncore, not self.is_unfolded)
+        del sinograms
+        folds = {}
+        if self.judged or self.method.is_learned:
+            for run in adjacent_runs(problems):
+                found = unfold_group([self._as_folded(problems[row]) for row in run], ncore)
+                folds.update(zip(run, found, strict=True))
+
+        def result(row: int) -> Sinogram:
+            problem = problems[row]
+            if self.is_unfolded:
+                return problem.folded
+            unfolded = (
+                folds[row].unfolded(problem) if self.method.is_learned else self.method.solve(problem, row)
+            )
+            return levelled(problem, airs[row], unfolded)
+
+        def finish(row: int) -> None:
+            verdict: Verdict | None = None
+            if (problem := problems.get(row)) is None:
+                unfolded = np.full(shape, np.nan, np.float32)
+                verdict = replace(Verdict.without_data(shape), level_known=signal.air_of(None, row).known)
             else:
-                result = self.method.solve(window, row, problem)
-                unfolded, verdict = finish(problem, air, result, self.judged, signal.is_air_lowest)
+                unfolded = results[row]
+                if self.judged:
+                    is_own = self.method.is_learned and not self.is_unfolded
+                    judged = folds[row] if is_own else folds[row].as_in(unfolded, self._as_folded(problem))
+                    beside = [results[other] for other in (row - 1, row + 1) if other in results]
+                    verdict = check_row(problem, unfolded, judged, beside, airs[row], signal.is_air_lowest)
+                    verdict = verdict_as_stored(problem, verdict, shape)
+                unfolded = as_stored(problem, unfolded, shape, np.nan)
             values, verdict = signal.from_problem(unfolded, verdict, partial(read, row), row)
-            target.write(row - rows.start, values[None])
-            return verdict
+            keep(row, values, verdict and signal.advising(verdict))
 
-        def counted(row: int) -> Verdict | None:
-            verdict = work(row)
-            advance(1)
-            return verdict
+        airs = {row: signal.air_of(problem, row) for row, problem in problems.items()}
+        results = dict(zip(problems, map_threads(result, problems, ncore), strict=True))
+        map_threads(finish, left, ncore)
 
-        introduce_argument_types()
-        window = Window(posed, span, self.method.halo, ncore, kept)
-        verdicts = map_threads(counted, rows, ncore)
-        return [verdict for verdict in verdicts if verdict] if self.judged else []
+    def _as_folded(self, problem: Problem) -> Problem:
+        return replace(problem, folded=wrap(problem.folded, problem.period)) if self.is_unfolded else problem
 
     def _warn(self, verdicts: Sequence[Verdict], rows: range, source_of_map: str) -> None:
         """Rows without data are passed over, since their NaNs speak for themselves."""

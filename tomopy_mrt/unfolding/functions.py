@@ -8,16 +8,13 @@ from ..core.errors import InputError
 from ..core.geometry import Geometry
 from ..core.progress import row_progress
 from ..core.stack import Stack
-from ..core.threads import map_threads, thread_count
-from .argument_types import introduce_argument_types
+from ..core.threads import thread_count
 from .calibration.air import NO_AIR, Air
 from .driver import Unfolder
 from .methods.table import Method
 from .methods.user_method import UserMethod
 from .quality.report import Report
-from .quality.verdict import Verdict
-from .rows import check_row
-from .signals.line_integrals import LineIntegrals
+from .signals.line_integrals import Checked, LineIntegrals
 
 
 def unfold(
@@ -78,8 +75,8 @@ def unfold(
     mask : array_like of bool, optional
         True for bad samples; of the data's shape, or of the detector's.
     neighbors : bool, optional
-        Whether ``"auto"`` and ``"robust"`` use the three detector rows on each side, as they do by default.
-        Rows that are not alike are noticed, and left out.
+        Whether ``"auto"`` and ``"robust"`` take the detector rows in groups of eight, as they do by default.
+        Rows that are not alike are noticed, and are not tied together.
     skip_projections : list of int or slice, optional
         Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
     return_report : bool
@@ -140,10 +137,14 @@ def check(
     sinogram_order: bool = False,
     ncore: int | None = None,
     air: Any = None,
+    neighbors: bool = True,
     skip_projections: Any = None,
     progress: bool = False,
 ) -> Report:
     """Look for wrong folds in unfolded data, from any method, without the truth.
+
+    The data is folded again and unfolded by the default method, which takes as long as `unfold`. Where the
+    two results differ, the data is taken to be wrong as surely as the default method is right.
 
     Parameters
     ----------
@@ -151,7 +152,7 @@ def check(
         (angles, rows, columns), or one (angles, columns) sinogram, before any filtering.
     threshold : float or array_like
         Half the period that the data was folded with, or a map as in `unfold`.
-    theta, center, sinogram_order, ncore, air, skip_projections, progress
+    theta, center, sinogram_order, ncore, air, neighbors, skip_projections, progress
         As in `unfold`.
 
     Returns
@@ -170,16 +171,10 @@ def check(
     source = Stack(unfolded, sinogram_order, "unfolded", skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
-    with row_progress(progress, "Checking", source.rows) as advance:
-
-        def judge(row: int) -> Verdict:
-            own = geometry.select(slice(row, row + 1))
-            verdict = check_row(source.sinogram(row), signal.threshold, own, signal.air_of(None, row))
-            advance(1)
-            return verdict
-
-        introduce_argument_types()
-    verdicts = map_threads(judge, range(source.rows), threads)
+    checker = Unfolder(Checked(signal), Method(neighbors=neighbors), geometry, is_unfolded=True)
+    rows = range(source.rows)
+    with row_progress(progress, "Checking", len(rows)) as advance:
+        verdicts = checker.write_rows(source, rows, rows, None, threads, advance)
     return Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 
@@ -195,8 +190,8 @@ def find_air(
 ) -> Air:
     """Choose the level of a folded scan once, so that it can be unfolded in blocks of rows.
 
-    It reads five fixed rows. Blocks that get the result as ``air=``, and overlap by three rows on each side,
-    equal the scan unfolded whole if air is in view.
+    It reads five fixed rows. Blocks that get the result as ``air=``, start at multiples of eight rows and
+    hold at least four, equal the scan unfolded whole if air is in view.
 
     Parameters
     ----------

@@ -21,7 +21,7 @@ class Problem:
 
     ``valid`` is False where ``folded`` was filled in, and None where nothing was. A method returns a new
     array that is right up to one common number of folds; the level is settled afterwards. ``permutation``
-    is what sorted the angles, if they needed it.
+    lists the projections that it holds, unless those are all of them in their own order.
     """
 
     folded: Sinogram
@@ -65,14 +65,34 @@ def median(values: NDArray[Any]) -> float:
     return float(ordered[ordered.size // 2] + ordered[(ordered.size - 1) // 2]) / 2
 
 
+def sampled_angles(values: NDArray[Any]) -> slice:
+    """A few dozen projections, spread over the turn."""
+    return slice(None, None, 1 + len(values) // 48)
+
+
+def mode_of(folds: NDArray[Any]) -> int:
+    """The most frequent of some whole numbers."""
+    numbers = folds.astype(np.intp).ravel()
+    least = numbers.min()
+    return int(np.bincount(numbers - least).argmax() + least)
+
+
+@kernel(inline="always")
+def quick_sine(turns: np.float32) -> np.float32:
+    """Within 0.002, in arithmetic that vectorises."""
+    turns -= np.rint(turns)
+    arch = np.float32(8) * turns * (np.float32(1) - np.float32(2) * abs(turns))
+    return arch * (np.float32(0.775) + np.float32(0.225) * abs(arch))
+
+
 @kernel
-def round_to_folds(estimate: Sinogram, folded: Sinogram, period: float, unit: float = 1.0) -> Sinogram:
-    """The folded data plus the whole folds that bring it nearest to ``estimate`` times ``unit``."""
+def round_to_folds(estimate: Sinogram, folded: Sinogram, period: float) -> Sinogram:
+    """The folded data plus the whole folds that bring it nearest to ``estimate``."""
     result = np.empty(folded.shape, np.float32)
-    inverse, scale = np.float32(1 / period), np.float32(unit)
+    inverse = np.float32(1 / period)
     for angle in range(folded.shape[0]):
         for column in range(folded.shape[1]):
             sample = folded[angle, column]
-            folds = np.rint((estimate[angle, column] * scale - sample) * inverse)
+            folds = np.rint((estimate[angle, column] - sample) * inverse)
             result[angle, column] = sample + period * folds
     return result

@@ -1,5 +1,6 @@
-"""Unfolding one row: the order of its angles, its invalid samples and its level, for every method."""
+"""What every method needs done to a row: the order of its angles, its invalid samples and its level."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,85 +10,89 @@ from numpy.typing import NDArray
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
 from ..core.jit import kernel
+from ..core.stack import runs
+from ..core.threads import map_threads
 from .calibration.air import Air
-from .methods.robust.slab import solution_for
-from .methods.table import Result
 from .ordering import ascending
-from .problem import Problem, Sinogram, measured, round_to_folds
-from .quality.evidence import verdict_of
-from .quality.gaps import close_gap, doubt_gaps
-from .quality.physics import doubt_by_physics
+from .problem import Problem, Sinogram, measured
+from .quality.gaps import close_gap
 from .quality.verdict import Verdict
 
-
-def pose(sinogram: Sinogram, threshold: float, geometry: Geometry, is_folded: bool = True) -> Problem | None:
-    """The problem of a sinogram, which may be overwritten; None if nothing in it is valid."""
-    valid = measured(sinogram, 2 * threshold)
-    if not valid.any():
-        return None
-    permutation, theta = ascending(geometry.theta)
-    is_sorted = bool((np.diff(permutation) == 1).all())
-    if not is_sorted:
-        sinogram, valid = sinogram[permutation], valid[permutation]
-    complete = bool(valid.all())
-    if not complete:
-        sinogram[~valid] = np.nan
-        fill_sinogram(sinogram, 2 * threshold if is_folded else 0.0)
-    geometry = replace(geometry, theta=theta)
-    return Problem(
-        sinogram,
-        threshold,
-        geometry,
-        None if complete else valid,
-        permutation=None if is_sorted else permutation,
-    )
+# A longer run of projections without data is left out, since nothing could bridge it.
+_LONGEST_BRIDGE = 8
 
 
-def finish(
-    problem: Problem, air: Air, result: Result, judged: bool, is_air_lowest: bool
-) -> tuple[Sinogram, Verdict | None]:
-    """Settle the level, check the result if it is ``judged``, and give the samples back as they came."""
-    unfolded, verdict = result.unfolded, None
-    if problem.period:
-        unfolded = close_gap(problem, unfolded)
-        folds = round(air.offset(unfolded) / problem.period)
-        unfolded = _shifted(unfolded, problem, -folds) if folds else unfolded
-    if judged:
-        # LMU smooths over its errors, so it is the folds that it stands for which are judged.
-        solution = result.solution or solution_for(
-            problem, round_to_folds(unfolded, problem.folded, problem.period)
+def pose(
+    sinograms: Sequence[Sinogram],
+    rows: range,
+    threshold: float,
+    geometry: Geometry,
+    ncore: int,
+    is_folded: bool,
+) -> dict[int, Problem]:
+    """The problems of those ``rows`` that hold valid samples. Their ``sinograms`` may be overwritten."""
+    marks = [measured(sinogram, 2 * threshold) for sinogram in sinograms]
+    has_data = np.logical_or.reduce([valid.any(axis=1) for valid in marks])
+    if not has_data.any():
+        return {}
+    order, _ = ascending(geometry.theta)
+    is_kept, empty = np.ones(order.size, bool), np.flatnonzero(~has_data[order])
+    for run in runs(empty):
+        is_kept[order[empty[run]]] = empty[run].size <= _LONGEST_BRIDGE
+    order, theta = ascending(geometry.theta[is_kept])
+    order = np.flatnonzero(is_kept)[order]
+    is_in_order = np.array_equal(order, np.arange(is_kept.size))
+
+    def problem(index: int) -> Problem:
+        sinogram, valid = (each[index] if is_in_order else each[index][order] for each in (sinograms, marks))
+        if not (is_complete := bool(valid.all())):
+            sinogram[~valid] = np.nan
+            fill_sinogram(sinogram, 2 * threshold * is_folded)
+        own = replace(geometry.select(slice(rows[index], rows[index] + 1)), theta=theta)
+        return Problem(
+            sinogram,
+            threshold,
+            own,
+            None if is_complete else valid,
+            permutation=None if is_in_order else order,
         )
-        verdict = _complete(
-            verdict_of(problem, solution, result.neighbors), problem, air, unfolded, is_air_lowest
-        )
+
+    indices = [index for index, valid in enumerate(marks) if valid.any()]
+    return {
+        rows[index]: each for index, each in zip(indices, map_threads(problem, indices, ncore), strict=True)
+    }
+
+
+def adjacent_runs(rows: Collection[int]) -> list[list[int]]:
+    return [list(rows)[run] for run in runs(list(rows))] if rows else []
+
+
+def levelled(problem: Problem, air: Air, unfolded: Sinogram) -> Sinogram:
+    """With the whole periods that the air asks for."""
+    if not problem.period:
+        return unfolded
+    unfolded = close_gap(problem, unfolded)
+    folds = round(air.offset(unfolded) / problem.period)
+    return _shifted(unfolded, problem, -folds) if folds else unfolded
+
+
+def as_stored(problem: Problem, values: NDArray[Any], shape: tuple[int, ...], missing: Any) -> NDArray[Any]:
+    """Values of a problem's samples in the data's own order, and ``missing`` for those that are not valid."""
     if problem.valid is not None:
-        unfolded = np.where(problem.valid, unfolded, np.float32(np.nan))
-    return _unsorted(unfolded, problem.permutation), verdict
+        values = np.where(problem.valid, values, values.dtype.type(missing))
+    if problem.permutation is None:
+        return values
+    stored = np.full(shape, missing, values.dtype)
+    stored[problem.permutation] = values
+    return stored
 
 
-def check_row(unfolded: Sinogram, threshold: float, geometry: Geometry, air: Air) -> Verdict:
-    """The verdict on a result from anywhere."""
-    wild = np.isfinite(unfolded) & ~measured(unfolded, 2 * threshold)
-    problem = pose(unfolded, threshold, geometry, is_folded=False)
-    if problem is None:
-        verdict = replace(Verdict.without_data(unfolded.shape), level_known=air.known)
-    else:
-        verdict = _complete(
-            verdict_of(problem, solution_for(problem, problem.folded)), problem, air, problem.folded
-        )
-    return verdict.with_evidence(wild=wild.mean()).marking(verdict.doubtful | wild)
-
-
-def _complete(
-    verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool = True
-) -> Verdict:
-    """Add the doubts that the steps cannot show, and lay the map out as the samples came."""
-    verdict = doubt_by_physics(doubt_gaps(verdict, problem, unfolded), problem, air, unfolded, is_air_lowest)
-    offset = abs(air.offset(unfolded)) / problem.period
-    if verdict.doubtful_count:
-        doubtful = verdict.doubtful if problem.valid is None else verdict.doubtful & problem.valid
-        verdict = verdict.marking(_unsorted(doubtful, problem.permutation))
-    return replace(verdict, level_known=air.known).with_evidence(air_offset=offset)
+def verdict_as_stored(problem: Problem, verdict: Verdict, shape: tuple[int, ...]) -> Verdict:
+    count = problem.folded.size if problem.valid is None else np.count_nonzero(problem.valid)
+    stored = replace(verdict, shape=shape).with_evidence(invalid=1 - count / (shape[0] * shape[1]))
+    if not verdict.doubtful_count or (problem.valid is None and problem.permutation is None):
+        return stored
+    return stored.marking(as_stored(problem, verdict.doubtful, shape, False))
 
 
 def _shifted(unfolded: Sinogram, problem: Problem, folds: int) -> Sinogram:
@@ -112,7 +117,3 @@ def _shift(
             added = np.float64(whole if to_whole else difference) + folds
             shifted[angle, column] = folded[angle, column] + period * added
     return is_whole
-
-
-def _unsorted(values: NDArray[Any], permutation: NDArray[np.intp] | None) -> NDArray[Any]:
-    return values if permutation is None else values[np.argsort(permutation)]

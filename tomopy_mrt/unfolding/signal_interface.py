@@ -61,3 +61,7 @@ class Signal(ABC):
         ``read`` gives the stored row again.
         """
         return unfolded, verdict
+
+    def advising(self, verdict: Verdict) -> Verdict:
+        """The verdict with the setting, in this kind's own terms, at which a doubted row would be trusted."""
+        return verdict

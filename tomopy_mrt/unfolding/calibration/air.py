@@ -14,7 +14,7 @@ from ...core.errors import InputError
 from ...core.geometry import Geometry
 from ...core.stack import sample_rows
 from ..edges import edge_width, follow, phasors, read_edges
-from ..methods.robust.slab import solve_row
+from ..methods.learned.group import unfold_group
 from ..problem import Problem, Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
@@ -233,6 +233,6 @@ def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: 
         strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
         geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
         problem = Problem(strip, period / 2, geometry)
-        unfolded = solve_row(problem).unfolded(problem)
+        unfolded = unfold_group([problem])[0].unfolded(problem)
         medians.append(np.median(unfolded[:, np.array(columns) - side.indices(sample.shape[1])[0]]))
     return float(np.angle(phasors(np.array(medians), period).mean()) * period / (2 * np.pi))

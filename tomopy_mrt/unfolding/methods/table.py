@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import pairwise
 
 from ...core.arguments import one_of, positive_integer, positive_number
 from ...core.errors import InputError
 from ..problem import Problem, Sinogram, round_to_folds
-from ..window import Window
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
-from .robust.slab import HALO, solve_in_stack, solve_row
-from .robust.solution import Solution
 from .us import unfold_us
 from .user_method import UserMethod, name_of, unfold_with
 
@@ -28,20 +25,14 @@ UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
     "us": unfold_us,
     "omp": _unfold_omp,
 }
-# These can use neighbouring rows.
+# Both are the method in learned/, which takes rows in groups.
 _ROBUST_METHODS = ("auto", "robust")
 METHODS = (*_ROBUST_METHODS, *UNFOLDERS)
 # Counts and phase must come back as the input plus whole periods, and are not band-limited.
 WHOLE_FOLD_METHODS = tuple(name for name in METHODS if name not in ("lmu", "omp"))
 _HIGHEST_ORDER = 8
-
-
-class Result(NamedTuple):
-    """A row that was unfolded with its neighbours comes with what only they showed, for the check."""
-
-    unfolded: Sinogram
-    solution: Solution | None = None
-    neighbors: Sequence[Solution] = ()
+# Groups start at multiples of the first. Fewer than the second at the detector's end join the group before.
+GROUP_ROWS, _FEWEST_ROWS = 8, 4
 
 
 @dataclass(frozen=True)
@@ -86,25 +77,31 @@ class Method:
         )
 
     @property
-    def halo(self) -> int:
-        """The rows on each side that a row's result depends on."""
-        return HALO * self.neighbors
+    def is_learned(self) -> bool:
+        return self.name in _ROBUST_METHODS
 
-    @property
-    def memory(self) -> tuple[int, int]:
-        """In sinograms of float32: what the window holds, and what each thread needs besides."""
-        return 6 * self.halo, 20
+    def groups(self, rows: range, row_count: int) -> list[range]:
+        """The rows that are unfolded together, for these ``rows`` of a detector that has ``row_count``."""
+        if not self.neighbors:
+            return [range(row, row + 1) for row in rows]
+        borders = [0, *range(GROUP_ROWS, row_count - _FEWEST_ROWS + 1, GROUP_ROWS), row_count]
+        return [
+            range(start, stop)
+            for start, stop in pairwise(borders)
+            if max(start, rows.start) < min(stop, rows.stop)
+        ]
 
-    def solve(self, window: Window, row: int, problem: Problem) -> Result:
-        """``problem`` is that of ``row``."""
-        if self.function is not None:
-            unfolded = unfold_with(self.function, problem, row)
-            return Result(
-                round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded
-            )
-        if self.name in _ROBUST_METHODS:
-            solution, others = solve_in_stack(window, row) if self.neighbors else (solve_row(problem), [])
-            # A row alone is priced afresh, as `check` would price it, unless it is too smooth to need prices.
-            is_kept = solution.is_smooth or (self.neighbors and window.has_neighbors(row))
-            return Result(solution.unfolded(problem), solution if is_kept else None, others)
-        return Result(UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth)))
+    def span(self, rows: range, row_count: int) -> range:
+        """The rows that the result of these depends on."""
+        groups = self.groups(rows, row_count) or [rows]
+        return range(groups[0].start, groups[-1].stop)
+
+    halo = property(lambda self: 11 * self.neighbors)
+    memory = (25, 20)
+
+    def solve(self, problem: Problem, row: int) -> Sinogram:
+        """For a method that takes each row alone."""
+        if self.function is None:
+            return UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth))
+        unfolded = unfold_with(self.function, problem, row)
+        return round_to_folds(unfolded, problem.folded, problem.period) if self.rounded else unfolded

@@ -8,50 +8,64 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import median_filter
 
-from ..problem import Sinogram, median
-from .reasons import FITTED
+from ...core.jit import kernel
+from ..problem import Problem, Sinogram, median, sampled_angles
 
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
-# The weights of a wrong region's crossing, of an unsure step's square, and of a missing sum's. The first is
-# twice what a known region adds to a slice, since those of measured rows are wrong more often than priced.
-_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.08, 0.03, 0.1
+# What a sample that is off by one period adds to that sum.
+_LONE_SAMPLE = 0.25
+# The weights of a wrong region's border, of an unsure step's square, and of a missing sum's.
+_CROSSINGS, _STEEP_STEPS, _MISSING_SUMS = 0.06, 0.05, 0.1
 # More than this is missing from many columns, and so does less harm than its square.
 _LARGEST_SUM = 30
-_FEW_STEPS = 4
+_FEW_SAMPLES = 4
 _FEWEST_STREAKS = 0.7
 
 
 def expected_damage(
-    values: Sinogram, span: float, places: NDArray[np.intp], unsure: NDArray[np.float32], crossings: float
-) -> float:
-    """The RMS that wrong folds are expected to add to the slice, over that of the noise-free slice.
+    problem: Problem, unfolded: Sinogram, lines: NDArray[np.intp], chances: NDArray[np.float32]
+) -> tuple[float, float]:
+    """The RMS that wrong folds are expected to add to the slice: over the noise-free slice's, and the noise's.
 
-    The angles ``span`` so many radians.
-    ``crossings`` is the expected sum of `weighted_crossings` over the wrong regions. A step that is
-    ``unsure`` and steep may be off by several periods, as at a plate seen edge on, and the sum of its
-    projection then shows how many are missing.
+    ``chances`` are those of the ``lines``. An unsure sample beside a steep step may be off by several periods,
+    as at a plate seen edge on, and the sum of its projection then shows how many are missing.
     """
-    if not places.size:
-        return 0.0
-    steps = values.ravel().take(places + 1, mode="clip") - values.ravel()[places]
+    values, span = unfolded / np.float32(problem.period), float(np.ptp(problem.geometry.theta))
+    crossings, steep = _sum_borders(values, lines, chances)
+    # A streak does its harm at its outline. A wide region also shifts an area of the slice.
+    width = 2 * float(chances.sum()) / (crossings + 1e-9)
+    errors = _CROSSINGS * crossings * np.log(2 + width) + _STEEP_STEPS * steep
     # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
-    widths = np.maximum(np.bincount(places // values.shape[1], unsure, len(values)) / _FEW_STEPS, 1)
-    errors = _CROSSINGS * crossings + _STEEP_STEPS * (unsure * steps**2).sum()
-    errors += _MISSING_SUMS * ((np.minimum(missing_sums(values), _LARGEST_SUM) / widths) ** 2).sum()
+    widths = np.maximum(chances.sum(axis=1) / _FEW_SAMPLES, 1)
+    errors += _MISSING_SUMS * ((np.minimum(missing_sums(values)[lines], _LARGEST_SUM) / widths) ** 2).sum()
+    noise = _LONE_SAMPLE * values.size * _noise(values) ** 2
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
-    errors *= max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
-    return min(FITTED["damage_factor"] * float(np.sqrt(errors / slice_energy(values))), 1.0)
+    streaks = max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
+    return min(float(np.sqrt(errors * streaks / slice_energy(values))), 1.0), float(
+        np.sqrt(errors / (noise + 1e-9))
+    )
 
 
-def weighted_crossings(crossings: NDArray[np.float64], sizes: NDArray[np.number]) -> NDArray[np.float64]:
-    """For regions that the projections enter or leave so often.
+@kernel(fastmath=True)
+def _sum_borders(values: Sinogram, lines: NDArray[np.intp], chances: Sinogram) -> tuple[float, float]:
+    """How often the lines are expected to enter or leave a wrong region, and the squares of unsure steps."""
+    crossings = steep = 0.0
+    for index, angle in enumerate(lines):
+        line, right, own, beside = values[angle], values[angle, 1:], chances[index], chances[index, 1:]
+        borders, squares = np.float32(0), np.float32(0)
+        for column in range(right.size):
+            borders += abs(beside[column] - own[column])
+            squares += own[column] * max((right[column] - line[column]) ** 2 - np.float32(0.5), np.float32(0))
+        crossings, steep = crossings + borders, steep + squares
+    return crossings, steep
 
-    A streak does its harm at its outline. A region that is both wide and long also shifts an area of the
-    slice, which adds the logarithm of its lesser extent.
-    """
-    angles = np.maximum(crossings, 1) / 2
-    return crossings * np.log(2 + np.minimum(sizes / angles, angles))
+
+def _noise(values: Sinogram) -> float:
+    """Of single samples, from the direction in which the object bends less."""
+    some, lines = sampled_angles(values), (values[:-2], values[1:-1], values[2:])
+    bends = np.diff(values[some], 2), lines[0][some] - 2 * lines[1][some] + lines[2][some]
+    return min((median(np.abs(each[:, ::3])) for each in bends if each.size), default=0.0) / 1.65
 
 
 def slice_energy(values: Sinogram) -> float:

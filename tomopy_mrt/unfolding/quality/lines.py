@@ -1,35 +1,23 @@
 """Doubts about whole columns of a sinogram, whose steps are all right or all wrong together."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 
-from ..methods.robust.solution import Solution
-from ..problem import Problem, Sinogram, median
-from .findings import FEWEST, SAMPLED_ANGLES, Finding
+from ..problem import Problem, Sinogram, median, sampled_angles
+from .verdict import Sign
 
 # In periods: the bend of a sharp edge in the mean projection.
 _SHARP = 0.25
 _WIDEST_STRIPE = 8
-# An edge that moves by this many pixels is seen in many ways, and the doubts about it count for this share.
-_MOVING, _IF_MOVING = 0.5, 0.08
+# An edge that moves by this many pixels is seen in many ways.
+_MOVING = 0.5
 _RUN_OF_LINES = 5
 
 
-def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.number]) -> list[Finding]:
-    """An edge that stays in its column is one witness, however many projections repeat it.
-
-    ``unsure`` is the number of steps that are expected to be wrong in each column.
-    """
-    guide = solution.guide
-    if min(guide.shape) < FEWEST:
-        return []
-    some = slice(None, None, 1 + len(guide) // SAMPLED_ANGLES)
-    lines = replace(solution, guide=guide[some].copy()).unfolded(
-        replace(problem, folded=problem.folded[some].copy())
-    )
+def signs_of_columns(problem: Problem, unfolded: Sinogram) -> list[Sign]:
+    """An edge that does not move is the same measurement at every angle, so it counts once."""
+    lines = unfolded[sampled_angles(unfolded)]
     profile = lines.mean(axis=0) / problem.period
     is_measured = np.full(profile.size, problem.valid is None or problem.valid.any(axis=0))
     # A lone bad pixel is an outlier, and no edge.
@@ -43,7 +31,6 @@ def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.n
     bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
     moving = _is_moving(lines / np.float32(problem.period))
-    doubts = unsure / len(guide) * maximum_filter1d((bends > _SHARP) * np.where(moving, _IF_MOVING, 1), 5)
     # Behind a thin wall that hides a fold, the object starts below the air.
     air = median(profile[:3]), median(profile[-3:])
     lowest = min(air) - 2 * median(np.abs(np.diff(profile, n=2)))  # Stripes dip too.
@@ -54,13 +41,12 @@ def doubts_of_columns(problem: Problem, solution: Solution, unsure: NDArray[np.n
     bends *= ~moving
     return [
         ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
-        ("standing_doubt", doubts.max(), np.s_[:, doubts > doubts.max() / 2]),
         ("dips_below_air", max(dips.max(), 0), np.s_[:, dips > dips.max() / 2]),
         _worst_stripe(steps, is_measured),
     ]
 
 
-def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) -> Finding:
+def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) -> Sign:
     """A band of columns that stands out by a part of a period may truly stand out the other way, by the rest.
 
     ``steps`` lead into each column of the mean projection. The figure is the band's share of the columns,

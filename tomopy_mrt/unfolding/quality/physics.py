@@ -13,10 +13,8 @@ from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 from ...core.jit import kernel
 from ..calibration.air import Air, folds_between_edges
 from ..edges import edge_width
-from ..methods.robust.noise.smoothing import quick_sine
-from ..problem import Problem, Sinogram
-from .findings import FEWEST, SAMPLED_ANGLES, Finding, with_findings
-from .verdict import WRONG_LIMIT, Verdict
+from ..problem import Problem, Sinogram, quick_sine, sampled_angles
+from .verdict import WRONG_LIMIT, Sign
 
 _SAMPLED_COLUMNS = 256
 # A change between two projections stands out if it is this many times the usual one.
@@ -36,16 +34,7 @@ _WIDTH = 7
 _EDGE = 0.4
 
 
-def doubt_by_physics(
-    verdict: Verdict, problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool
-) -> Verdict:
-    if min(unfolded.shape) < FEWEST:
-        return verdict
-    findings = [*_of_the_beam(problem, unfolded), *_of_the_air(problem, air, unfolded, is_air_lowest)]
-    return with_findings(verdict, findings)
-
-
-def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
+def signs_of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Sign]:
     """A beam that is topped up or lost, or a sample that is taken out, changes a whole projection at once."""
     stride = 1 + unfolded.shape[1] // _SAMPLED_COLUMNS
     (common, across, itself), heights = _mean_phasors(unfolded, stride, np.float32(1 / problem.period))
@@ -60,6 +49,10 @@ def _of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Finding]:
     slips, is_off = np.abs(np.diff(usual)), np.abs(heights - usual) > _SLIP
     lasting = np.maximum(jumps * ~passing, slips * (slips > _SLIP))
     yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
+
+    # A line whose own offset passes half a period takes the wrong fold, and the others show how often that is.
+    is_jumpy = np.median(np.abs(shifts) * (np.abs(common) > _COHERENT)) > _LEAST_JUMP
+    yield "line_noise", is_jumpy * np.diff(heights, 2).std() / 6**0.5, np.abs(heights - usual) > _SLIP / 2
 
     smoothness, evenness = np.abs(across), np.abs(itself)
     # Nothing in a projection without the sample departs from the rest by more than the noise.
@@ -118,7 +111,7 @@ def _is_abrupt(curve: NDArray[np.float32], least: float) -> NDArray[np.bool_]:
     return changes > np.maximum(_STANDS_OUT * usual, least)
 
 
-def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool) -> Iterator[Finding]:
+def signs_of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: bool) -> Iterator[Sign]:
     """Air is flat and does not climb, and matter does not lie below it."""
     yield "no_air", air.is_missing_in(unfolded, problem.period), np.s_[:, list(air.columns)]
     apart = folds_between_edges(unfolded, problem.period, problem.valid)
@@ -137,7 +130,7 @@ def _of_the_air(problem: Problem, air: Air, unfolded: Sinogram, is_air_lowest: b
     # Edges that lie in the sample may well rise together.
     yield "air_climb", np.ptp(common) * (air._is_air is not False), sides[2]
 
-    some = slice(None, None, 1 + len(unfolded) // SAMPLED_ANGLES)
+    some = sampled_angles(unfolded)
     lines = unfolded[some] / period
     if np.count_nonzero(np.abs(np.diff(lines, n=2)) > _EDGE) < len(lines) / 2:
         return  # Without sharp edges, a sinogram is sure even where it is negative.

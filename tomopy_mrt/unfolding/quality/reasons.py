@@ -1,48 +1,48 @@
 """The figures that can cost a row its trust: the limit of each, what it means and what to try."""
 
-import json
-from importlib.resources import files
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...core.remedies import advise
 
 # The share of wrong samples that a trusted row should stay below, and the damage to its slice.
 WRONG_LIMIT, DAMAGE_LIMIT = 1e-3, 0.1
-# benchmarks/fit_check.py writes these.
-FITTED = json.loads(files(__package__).joinpath("fitted.json").read_text(encoding="utf-8"))
 
 
 class Limit(NamedTuple):
-    """``meaning`` is formatted with the figure and the limit, and ``remedy`` with the period that is needed.
-
-    A figure with a ``floor`` shares its limit with the others that have one: how far each lies from its floor
-    towards its limit adds up to the row's doubt, which may reach 1.
-    """
+    """``meaning`` is formatted with the figure and the limit, and ``remedy`` with the setting to try."""
 
     most: float
     meaning: str
     remedy: str
-    floor: float | None = None
 
-    def share(self, figure: float) -> float:
-        return 0.0 if self.floor is None else max(figure - self.floor, 0) / (self.most - self.floor)
+    def excess(self, figure: float) -> float:
+        """The figure over its limit, if a longer period is the remedy; else 0."""
+        return ("{}" in self.remedy) * (figure / self.most if self.most else 100)
 
-    def explain(self, figure: float, doubt: float) -> str:
-        # The doubt falls with a power of the period, and half of what is allowed leaves a margin.
-        longer = min(max(2 * doubt, 2) ** (1 / FITTED["doubt_power"]), 3)
-        return f"{self.meaning.format(figure, self.most)}. Try: " + self.remedy.format(longer)
+    def explain(self, figure: float, setting: str) -> str:
+        return f"{self.meaning.format(figure, self.most)}. Try: " + self.remedy.format(setting)
 
 
-def _fitted(name: str, meaning: str, remedy: str, floor: float = 0.0) -> dict[str, Limit]:
-    return {name: Limit(FITTED["limits"][name], meaning, remedy, floor)}
+def period_factor(excess: float) -> float:
+    """The figures fall with about the fifth power of the period. Aiming at half the limit leaves a margin."""
+    return min((2 * excess) ** (1 / 5), 3)
 
 
-_TOO_FINE = "check the period; if it is right, this sample needs one about {:.1f} times as long"
+def setting_to_try(evidence: Mapping[str, float], factor: float) -> str:
+    if threshold := evidence["threshold_needed"]:
+        return f"a threshold of about {threshold:.2g}"
+    if exposure := evidence["exposure_needed"]:
+        return f"about {exposure:.0%} of this exposure"
+    return f"a period about {factor:.1f} times as long"
+
+
+_TOO_FINE = "check the period; if it is right, scan again with {}"
 _LEAVE_OUT = advise("leave the doubtful projections out with `skip_projections=`")
 _STEADY_BEAM = (
     "if a monitor recorded the beam, subtract its line integral from each projection, and fold again"
 )
-_OFF_AXIS = "mount the sample a few pixels off the axis, or use a period about {:.1f} times as long"
+_OFF_AXIS = "mount the sample a few pixels off the axis, or scan again with {}"
 
 # The most telling come first.
 LIMITS = {
@@ -119,34 +119,37 @@ LIMITS = {
         "its air lies {:.2f} periods from the scan's (limit {:.2f})",
         "take the level from columns that see air in every row, or leave this row out",
     ),
-    "steep_shadow": Limit(
-        5e-4,
-        "its shadow could be a period deeper where {:.2%} of the steps are unsure (limit {:.2%})",
-        "shorten the exposure",
+    "not_the_data": Limit(
+        0.12,
+        "it departs from the folded data plus whole periods by {:.0%} of a period (limit {:.0%})",
+        "make the method add whole periods to the data that it is given",
     ),
-    **_fitted("expected_wrong", "{:.3%} of its samples are expected to be wrong", _TOO_FINE),
-    **_fitted("unsure_steps", "{:.3%} of the steps between its samples are unsure", _TOO_FINE),
-    **_fitted("ambiguous", "noise puts {:.2%} of its samples midway between two folds", _TOO_FINE),
-    **_fitted(
-        "standing_edge",
-        "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold",
+    "line_noise": Limit(
+        0.14,
+        "each line of each frame has an offset of its own, of about {:.2f} periods (limit {:.2f})",
+        "scan again with {}",
+    ),
+    "expected_wrong": Limit(
+        WRONG_LIMIT, "{:.3%} of its samples are expected to be wrong (limit {:.2%})", _TOO_FINE
+    ),
+    "unsure_area": Limit(
+        0.03,
+        "in {:.1%} of its projections, a whole stretch is expected to be wrong (limit {:.1%})",
+        _TOO_FINE,
+    ),
+    "standing_edge": Limit(
+        0.92,
+        "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold (limit {:.2f})",
         _OFF_AXIS,
-        floor=0.3,
     ),
-    **_fitted(
-        "standing_doubt",
-        "an edge that looks the same at all angles has a chance of {:.1%} of a wrong fold",
-        _OFF_AXIS,
+    "stripes": Limit(
+        0.02,
+        "a stripe several columns wide may hide a fold, in about {:.1%} of its columns (limit {:.1%})",
+        advise("leave the doubtful columns out with `mask=`") + ", or scan again with {}",
     ),
-    **_fitted(
-        "stripes",
-        "a stripe several columns wide may hide a fold, in about {:.1%} of its columns",
-        advise("leave the doubtful columns out with `mask=`")
-        + ", or use a period about {:.1f} times as long",
-    ),
-    **_fitted(
-        "ends_differ",
-        "its first and last projections lie whole periods apart in {:.1%} of the columns",
+    "ends_differ": Limit(
+        0.046,
+        "its first and last projections lie whole periods apart in {:.1%} of the columns (limit {:.1%})",
         _TOO_FINE,
     ),
     "neighbors_differ": Limit(
@@ -154,14 +157,11 @@ LIMITS = {
         "{:.2%} of its samples lie whole periods from those of the rows beside it (limit {:.1%})",
         advise("if the rows are not adjacent, pass `neighbors=False`") + f"; if they are, {_TOO_FINE}",
     ),
-    "damage": Limit(
-        DAMAGE_LIMIT, "wrong folds are expected to put its slice off by {:.0%} (limit {:.0%})", _TOO_FINE
-    ),
-    # Only the reports in older files have these.
-    "clean_jumps": Limit(5e-4, "a thin line could shift {:.2%} of its samples by whole periods", _TOO_FINE),
-    "unsure_outline": Limit(0.3, "an edge is unsure in {:.0%} of the projections", _TOO_FINE),
-    "unsure_border": Limit(
-        7e-4, "unsure steps at its border, {:.2%} of all, could cut off a part of it", _TOO_FINE
+    "damage_over_noise": Limit(
+        DAMAGE_LIMIT,
+        "wrong folds are expected to put its slice off by {:.0%}, which its noise does not hide (limit {:.0%})",
+        _TOO_FINE,
     ),
 }
-EVIDENCE = (*LIMITS, "outliers", "disputed")
+SHARES_OF_SAMPLES = {"expected_wrong", "below_air", "wild", "odd_projections"}
+EVIDENCE = (*LIMITS, "damage", "outliers", "disputed", "threshold_needed", "exposure_needed")

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .reasons import EVIDENCE as EVIDENCE
-from .reasons import LIMITS
+from .reasons import LIMITS, SHARES_OF_SAMPLES, period_factor, setting_to_try
 from .reasons import WRONG_LIMIT as WRONG_LIMIT
+
+# A figure's name, its value, and the index of the samples that it casts doubt on.
+Sign = tuple[str, float, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,8 @@ class Verdict:
     level_known: bool = True
     doubtful_count: int = 0
     _compressed: bytes = b""
+    # The columns that stand out at every angle, and were kept from guiding the others.
+    bad_pixels: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, shape: tuple[int, ...], **figures: float) -> Verdict:
@@ -44,36 +51,38 @@ class Verdict:
         )
         return replace(known, trusted=self.trusted and not known.broken_limits)
 
-    @property
-    def doubt(self) -> float:
-        """The sum over the figures that share a limit. A trusted row has at most 1."""
-        return sum(limit.share(self.evidence[name]) for name, limit in LIMITS.items())
+    def with_signs(self, signs: Iterable[Sign]) -> Verdict:
+        """The places of those that cost the row its trust are marked as doubtful."""
+        signs = list(signs)
+        verdict = self.with_evidence(**{name: figure for name, figure, _ in signs})
+        broken = verdict.broken_limits
+        if places := [place for name, _, place in signs if name in broken]:
+            doubtful = verdict.doubtful
+            for place in places:
+                doubtful[place] = True
+            verdict = verdict.marking(doubtful)
+        return verdict
 
     @property
     def broken_limits(self) -> list[str]:
-        """The figures beyond a limit of their own; then, if the doubt is too large, its main parts."""
-        own, shares = [], {}
-        for name, limit in LIMITS.items():
-            if limit.floor is not None:
-                shares[name] = limit.share(self.evidence[name])
-            elif not self.evidence[name] <= limit.most:
-                own.append(name)
-        if sum(shares.values()) <= 1:
-            return own
-        least = min(max(shares.values()) / 2, 1)
-        return own + sorted(
-            (name for name in shares if not shares[name] < least), key=lambda name: -shares[name]
-        )
+        """The most telling first."""
+        return [name for name, limit in LIMITS.items() if not self.evidence[name] <= limit.most]
+
+    @property
+    def period_needed(self) -> float:
+        """About how many times as long a period would earn the row its trust; 0 if that is no remedy."""
+        excess = [LIMITS[name].excess(self.evidence[name]) for name in self.broken_limits]
+        return period_factor(max(excess)) if any(excess) else 0.0
 
     def has_few_wrong(self, share: float = 1.0) -> bool:
         """Whether it serves to find the axis and the like, for which damage to a slice does not matter.
 
         A ``share`` of a row may hold as many wrong samples as the whole, and must keep the other limits.
         """
-        broken = {name: LIMITS[name] for name in self.broken_limits if name != "damage"}
         return all(
-            limit.floor is None and share * self.evidence[name] <= limit.most == WRONG_LIMIT
-            for name, limit in broken.items()
+            name in SHARES_OF_SAMPLES and share * self.evidence[name] <= LIMITS[name].most
+            for name in self.broken_limits
+            if name != "damage_over_noise"
         )
 
     @property
@@ -81,8 +90,9 @@ class Verdict:
         """For each broken limit, the most telling first: what it means, and what to try."""
         if self.trusted:
             return []
-        return [LIMITS[name].explain(self.evidence[name], self.doubt) for name in self.broken_limits] or [
-            "the release that checked it stored no reason. Try: unfold it again"
+        setting = setting_to_try(self.evidence, self.period_needed)
+        return [LIMITS[name].explain(self.evidence[name], setting) for name in self.broken_limits] or [
+            "an earlier release doubted it for a figure that this one does not use. Try: unfold it again"
         ]
 
     def marking(self, doubtful: NDArray[np.bool_]) -> Verdict:

@@ -244,8 +244,6 @@ class Counts(Signal):
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
             "impossible_counts": impossible.mean(),
         }
-        if verdict.evidence["unsure_steps"] and _could_hide_a_fold(above_dark):
-            figures["steep_shadow"] = verdict.evidence["unsure_steps"]
         if own.mismatch:
             figures["period_mismatch"] = _damage(counts, wrapped, own)
         judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)

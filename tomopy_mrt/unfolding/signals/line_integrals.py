@@ -20,8 +20,7 @@ from ..calibration.periods import Mismatch
 from ..calibration.row_levels import edge_rise
 from ..calibration.samples import read_samples, refuse_unfolded
 from ..calibration.threshold import find_mismatch
-from ..methods.robust.flow import cheapest_folds
-from ..methods.robust.slopes import smallest_steps
+from ..methods.flow import cheapest_folds, smallest_steps
 from ..ordering import ascending
 from ..problem import Problem, Sinogram, measured, wrap
 from ..quality.verdict import Verdict
@@ -106,6 +105,9 @@ class LineIntegrals(Signal):
     def air_of(self, problem: Problem | None, row: int) -> Air:
         return self.air if self.rise is None else replace(self.air, level=self.air.level + self.rise[row])
 
+    def advising(self, verdict: Verdict) -> Verdict:
+        return verdict.with_evidence(threshold_needed=self.threshold * verdict.period_needed)
+
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
         """With a map, the data as pixels of the usual period would have folded it.
 
@@ -142,3 +144,25 @@ class LineIntegrals(Signal):
         if self.mismatch is not None:
             figures["period_mismatch"] = self.mismatch.damage(unfolded, unfolded - stored)
         return unfolded, verdict and verdict.with_evidence(**figures)
+
+
+class Checked(Signal):
+    """Line integrals that are unfolded already, and so need no map of periods to be understood."""
+
+    def __init__(self, lines: LineIntegrals) -> None:
+        self.lines, self.threshold = lines, lines.threshold
+
+    def air_of(self, problem: Problem | None, row: int) -> Air:
+        return self.lines.air_of(problem, row)
+
+    def advising(self, verdict: Verdict) -> Verdict:
+        return self.lines.advising(verdict)
+
+    def from_problem(
+        self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
+    ) -> tuple[NDArray[Any], Verdict | None]:
+        assert verdict is not None
+        if not verdict.evidence["invalid"]:
+            return unfolded, verdict
+        wild = np.isfinite(read()) & np.isnan(unfolded)
+        return unfolded, verdict.with_evidence(wild=wild.mean()).marking(verdict.doubtful | wild)

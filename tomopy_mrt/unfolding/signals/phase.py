@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
-from ...core.stack import Stack, sample_rows, widen
+from ...core.stack import Stack, sample_rows
 from ...core.threads import map_threads, thread_count
 from ..calibration.air import NO_AIR, Air
 from ..calibration.phase.image_folds import ImageFolds
@@ -220,7 +220,7 @@ class Phase(Signal):
         unfolder = Unfolder(self, Method(neighbors=method.neighbors), geometry)
         results = []
         for row in sample_rows(stack.rows, _TRIED_ROWS):
-            span = widen(range(row, row + 1), unfolder.method.halo, stack.rows)
+            span = unfolder.method.span(range(row, row + 1), stack.rows)
             block = Stack(stack.read(slice(span.start, span.stop), self.read_dtype), True, kinds="iufc")
             phase, (verdict,) = unfolder.unfold_block(block, span, range(row, row + 1))
             results.append((self.sign * phase / _TURN, verdict))

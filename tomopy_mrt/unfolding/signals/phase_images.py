@@ -46,7 +46,7 @@ _TRIED_IMAGES, _NOISE_PROBES = 5, 8
 _MOSTLY = 0.75
 # Shares of an image: expected to be wrong if a method is lost, and in dispute if its flaws are local.
 _LOST, _LOCAL = 0.05, 0.2
-_LOCAL_DOUBTS = {"expected_wrong", "unsure_steps"}
+_LOCAL_DOUBTS = {"expected_wrong"}
 # Shifts along the axis change the sum of a projection by less than this share.
 _SAME_TOTAL = 0.05
 
@@ -66,7 +66,7 @@ class Trial(NamedTuple):
             trusted.append(set(verdict.broken_limits) <= {"doubtful_in_projections", "invalid"})
             # An object too weak to lie far below its air still does so on average.
             below_air = np.mean(turns < -0.25) + 0.1 * (np.nansum(turns) < 0)
-            badness.append(figures["unsure_steps"] + 0.01 * (figures["expected_wrong"] + below_air))
+            badness.append(figures["expected_wrong"] + below_air)
         return cls(float(np.mean(trusted)), float(np.mean(badness)))
 
 
@@ -180,7 +180,7 @@ class Projections:
         geometry = Geometry(np.linspace(0, 1, image.shape[1]), image.shape[2], None)
         unfolder = Unfolder(LineIntegrals(0.5, self.air), Method(), geometry)
         (unfolded,), (verdict,) = unfolder.unfold_block(image, range(1), range(1))
-        return waves, unfolded, replace(verdict, trusted=True).with_evidence(damage=0)
+        return waves, unfolded, replace(verdict, trusted=True).with_evidence(damage_over_noise=0)
 
     def _better(self, sign: int, index: int) -> UnwrappedImage:
         """The default method's result or, where the check doubts that, the plain one if it is no worse."""

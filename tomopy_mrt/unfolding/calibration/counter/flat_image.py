@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import label, uniform_filter
 
 from ....core.invalid import fill_sinogram
-from ...methods.robust.flow import cheapest_folds
-from ...methods.robust.slopes import smallest_steps
+from ...methods.flow import cheapest_folds, smallest_steps
 from ...problem import wrap
 from .flat_frames import Frame, in_strips, waves
 

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, label, uniform_filter, uniform_filter1d
 
 from ....core.invalid import fill_sinogram
-from ...methods.robust.flow import ALONG_ANGLES, ALONG_DETECTOR, cheapest_folds
-from ...methods.robust.slopes import smallest_steps
+from ...methods.flow import ALONG_ANGLES, ALONG_DETECTOR, cheapest_folds, smallest_steps
 from ...problem import Sinogram, wrap
 
 _EFFORT = 10

@@ -1,0 +1,1 @@
+"""The default method: a cheap first pass, and learned rounds on the tiles that it leaves in doubt."""

@@ -1,0 +1,94 @@
+"""The default method as one function of a group of rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.threads import map_threads
+from ...edges import edge_width
+from ...problem import Problem, median, mode_of
+from ..folds import Folds, encoded
+from .first_pass.guess import Guess, tiles_in_doubt
+from .sectors import OVERLAP, Sector, sector_ranges
+
+# Two projections have nothing in common if the step between them is this many times the usual one, and
+# moves the rim of the field by this many pixels.
+_JUMP_STEPS, _JUMP_PIXELS = 8, 10
+# In periods: across such a jump, air changes by less.
+_SAME_AIR = 0.2
+_EVEN_CHANCE = encoded(0.5)
+
+
+def unfold_group(problems: Sequence[Problem], ncore: int = 1) -> list[Folds]:
+    """The folds of adjacent rows with the same angles, and each one's chance of being wrong.
+
+    Each row is right up to a number of periods of its own. The result does not depend on ``ncore``.
+    """
+    theta, columns = problems[0].geometry.theta, problems[0].folded.shape[1]
+    steps = np.diff(theta)
+    widest = max(_JUMP_STEPS * median(steps[steps > 0]), 2 * _JUMP_PIXELS / columns) if steps.any() else 0
+    if not (jumps := (1 + np.flatnonzero(steps > widest)).tolist()):
+        return _unfold_run(problems, ncore)
+    runs = [slice(*ends) for ends in pairwise([0, *jumps, theta.size])]
+    found = [_unfold_run([_part(problem, run) for problem in problems], ncore) for run in runs]
+    return [_joined(problem, runs, parts) for problem, *parts in zip(problems, *found, strict=True)]
+
+
+def _unfold_run(problems: Sequence[Problem], ncore: int) -> list[Folds]:
+    def guess(row: int) -> Guess:
+        return Guess.of(problems[row], [*problems[max(row - 1, 0) : row], *problems[row + 1 : row + 2]])
+
+    guesses = map_threads(guess, range(len(problems)), ncore)
+    ranges = sector_ranges(len(problems), *problems[0].folded.shape)
+    sectors = map_threads(partial(Sector.of, guesses, tiles_in_doubt(guesses)), ranges, ncore)
+    return map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), range(len(guesses)), ncore)
+
+
+def _assembled(guess: Guess, row: int, ranges: list[range], sectors: list[Sector | None]) -> Folds:
+    shape = guess.problem.folded.shape
+    counts = np.zeros(shape, np.int16) if guess.folds is None else guess.folds
+    if not any(sectors):
+        return Folds(counts, None, np.flatnonzero(guess.offsets))
+
+    def moves(sector: Sector | None, angles: range) -> NDArray[np.int16]:
+        return np.zeros((1, shape[1]), np.int16) if sector is None else sector.at(sector.moves[row], angles)
+
+    codes, level = np.zeros(shape, np.uint8), 0
+    for own, sector, previous in zip(ranges, sectors, [None, *sectors], strict=False):
+        lines = slice(own.start, own.stop)
+        if sector:
+            codes[lines] = sector.at(sector.codes[row], own)
+        if own.start:
+            shared = range(own.start - OVERLAP, min(own.start + OVERLAP, shape[0]))
+            gaps = moves(previous, shared) - moves(sector, shared)
+            level += (usual := mode_of(gaps))
+            # Where two sectors dispute a column, one of them is wrong in it.
+            codes[lines, (gaps != usual).mean(axis=0) > 0.5] = _EVEN_CHANCE
+        counts[lines] += moves(sector, own) + level
+    return Folds(counts, codes, np.flatnonzero(guess.offsets))
+
+
+def _part(problem: Problem, run: slice) -> Problem:
+    return replace(
+        problem, folded=problem.folded[run], valid=None if problem.valid is None else problem.valid[run]
+    )
+
+
+def _joined(problem: Problem, runs: list[slice], parts: list[Folds]) -> Folds:
+    """Only the edges of the detector can carry the level across a jump."""
+    counts, codes = np.vstack([part.counts for part in parts]), np.zeros(problem.folded.shape, np.uint8)
+    width = edge_width(counts.shape[1])
+    for run, part in zip(runs, parts, strict=True):
+        codes[run] = 0 if part.codes is None else part.codes
+        if run.start:
+            pair = slice(run.start - 1, run.start + 1)
+            (rise,) = np.diff(problem.folded[pair] / problem.period + counts[pair], axis=0)
+            edges = np.array([median(rise[:width]), median(rise[-width:])])
+            counts[run] -= (folds := round(edges.mean()))
+            if np.abs(edges - folds).max() > _SAME_AIR:
+                codes[run] = _EVEN_CHANCE
+    return Folds(counts, codes, np.unique(np.concatenate([part.bad_pixels for part in parts])))

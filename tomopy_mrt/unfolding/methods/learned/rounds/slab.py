@@ -1,0 +1,97 @@
+"""A part of a group of rows between two rounds, on a CPU. tensors/one_round.py is the same in PyTorch."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....problem import median, wrap
+from ..design import HALF_WEIGHT_VARIANCE, STEADY_EDGES
+from ..weighting import direction_weights, row_steps
+from .adding_up import Values, add_up
+from .features import describe, take_answers
+from .network import predict
+
+_TURN = np.float32(2 * np.pi)
+
+
+class Slab:
+    """Arrays are (rows, angles, columns), in periods. ``folded`` is 0 where it is not ``valid``.
+
+    Without a ``start``, the smallest steps are added up. Where columns have been left out, ``widths`` has
+    the number that each one stands for, and ``rest`` what that misses of each line's sum.
+    """
+
+    def __init__(
+        self, folded: Values, valid: NDArray[np.bool_], start: Values | None, widths: Values, rest: Values
+    ) -> None:
+        self.folded, self.valid, self._widths, self._rest = folded, valid, widths, rest
+        self.smooth = np.zeros_like(folded) if start is None else start.copy()
+        # Towards the next column, angle and row. The network corrects those of the first two kinds.
+        self.steps, self._weights = (np.zeros((3, *folded.shape), np.float32) for _ in range(2))
+        for along, axis in ((self.steps[0, ..., :-1], 2), (self.steps[1, :, :-1], 1)):
+            along[...] = wrap(np.diff(folded, axis=axis)) if start is None else np.diff(start, axis=axis)
+        self.variance = np.zeros((2, *folded.shape), np.float32)
+        self._directions = np.float32(direction_weights(folded[len(folded) // 2]))[:, None, None, None]
+        if start is None:
+            self._weights[:2] = 1
+            self._solve()
+        self.steps[2], self._weights[2] = row_steps(folded, valid)
+        self._air = np.abs(np.exp(1j * _TURN * _edges(folded)).mean(axis=(1, 2)))
+        self._is_plain = start is None
+
+    def improve(self, chosen: NDArray[np.bool_]) -> None:
+        """One round, in which the network looks at the ``chosen`` (angles, columns)."""
+        self._level_rows()
+        self.judge(chosen)
+        np.add(self.variance, np.float32(HALF_WEIGHT_VARIANCE), out=self._weights[:2])
+        np.divide(
+            self._directions * np.float32(HALF_WEIGHT_VARIANCE), self._weights[:2], out=self._weights[:2]
+        )
+        self._solve()
+
+    def _level_rows(self) -> None:
+        """Take the whole periods between adjacent rows out."""
+        for row in range(1, len(self.smooth)):
+            pair = self.smooth[row - 1 : row + 1]
+            some = _edges(pair) if self._air[row - 1 : row + 1].min() > STEADY_EDGES else pair[:, ::3, ::3]
+            self.smooth[row] -= round(median(some[1] - some[0]))
+
+    def judge(self, chosen: NDArray[np.bool_]) -> None:
+        answers = predict(partial(self._describe, chosen), len(self.folded), chosen)
+        for row, outputs in enumerate(answers):
+            take_answers(outputs, self.folded, row, chosen, self.steps, self.variance)
+        self._is_plain = False
+
+    def _solve(self) -> None:
+        add_up(self.smooth, self.steps, self._weights)
+        # Steps leave each row's constant open; the data fixes it, up to whole periods.
+        some = np.s_[:, :: 1 + self.folded.shape[1] // 64]
+        misfit = _TURN * (self.folded[some] - self.smooth[some])
+        sums = (
+            (part(misfit) * self.valid[some]).sum(axis=(1, 2), keepdims=True) for part in (np.sin, np.cos)
+        )
+        self.smooth += np.arctan2(*sums) / _TURN
+
+    def _describe(self, chosen: NDArray[np.bool_], row: int, out: NDArray[np.int16]) -> None:
+        smooth = self.smooth[row]
+        means = ((smooth * self._widths).sum(axis=1) + self._rest[row]) / self._widths.sum()
+        of_row = means - means.mean(), float(self._air[row]), float(_edges(smooth).mean())
+        describe(
+            self.folded,
+            self.valid,
+            self.smooth,
+            self.steps,
+            self.variance,
+            *of_row,
+            self._is_plain,
+            row,
+            chosen,
+            out,
+        )
+
+
+def _edges(values: Values) -> Values:
+    return np.concatenate([values[..., :2], values[..., -2:]], axis=-1)

@@ -1,1 +1,0 @@
-"""A small network that says how likely each step of a sinogram is to be off by whole folds."""
