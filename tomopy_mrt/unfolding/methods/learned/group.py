@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ....core.threads import map_threads
 from ...edges import edge_width
-from ...problem import Problem, median, mode_of
+from ...problem import Problem, median, mode_of, sampled_angles
 from ..folds import Folds, encoded
 from .first_pass.guess import Guess, tiles_in_doubt
+from .row_links import are_related
 from .sectors import OVERLAP, Sector, sector_ranges
 
 # Two projections have nothing in common if the step between them is this many times the usual one, and
@@ -43,7 +44,14 @@ def _unfold_run(problems: Sequence[Problem], ncore: int) -> list[Folds]:
         return Guess.of(problems[row], [*problems[max(row - 1, 0) : row], *problems[row + 1 : row + 2]])
 
     guesses = map_threads(guess, range(len(problems)), ncore)
-    ranges = sector_ranges(len(problems), *problems[0].folded.shape)
+    lines = [guess.values(sampled_angles(guess.problem.folded), slice(None)) for guess in guesses]
+    breaks = [row for row in range(1, len(lines)) if not are_related(lines[row - 1], lines[row])]
+    parts = (guesses[start:stop] for start, stop in pairwise([0, *breaks, len(guesses)]))
+    return [folds for part in parts for folds in _after_rounds(part, ncore)]
+
+
+def _after_rounds(guesses: Sequence[Guess], ncore: int) -> list[Folds]:
+    ranges = sector_ranges(len(guesses), *guesses[0].problem.folded.shape)
     sectors = map_threads(partial(Sector.of, guesses, tiles_in_doubt(guesses)), ranges, ncore)
     return map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), range(len(guesses)), ncore)
 

@@ -21,6 +21,8 @@ from .rounds.slab import Slab
 SECTOR_SAMPLES, FEWEST_ANGLES = 1_500_000, 64
 # On each side of a border between two sectors.
 OVERLAP = TILE_SIDE
+# Between these shares of expected errors, the rounds begin again without the first pass.
+_FAILED, _MAX_ERROR_RATE = 0.005, 0.15
 
 
 def sector_ranges(rows: int, angles: int, columns: int) -> list[range]:
@@ -41,23 +43,42 @@ class Sector:
     codes: NDArray[np.uint8]
     lines: NDArray[np.intp]
     columns: NDArray[np.intp]
+    # The share of the samples that is expected to be wrong.
+    expected: float
 
     @classmethod
     def of(cls, guesses: Sequence[Guess], doubts: NDArray[np.bool_], own: range) -> Sector | None:
         """None if the angles ``own`` hold no doubt."""
         if not doubts[own.start // TILE_SIDE : -(-own.stop // TILE_SIDE)].any():
             return None
-        total, width = guesses[0].problem.folded.shape
-        first, stop = max(own.start - OVERLAP, 0), min(own.stop + OVERLAP, total)
-        tiles = doubts[first // TILE_SIDE : -(-stop // TILE_SIDE)]
-        near = dilated(np.ascontiguousarray(tiles), 1, 1)
+        angles = range(max(own.start - OVERLAP, 0), min(own.stop + OVERLAP, len(guesses[0].problem.folded)))
+        tiles = doubts[angles.start // TILE_SIDE : -(-angles.stop // TILE_SIDE)]
+        found = []
+        if all(guess.folds is not None for guess in guesses):
+            found.append(cls._after_rounds(guesses, tiles, angles, is_plain=False))
+        # The first pass hides its errors well. The plain sum of the smallest steps shows them to the network.
+        if not found or _FAILED < found[0].expected < _MAX_ERROR_RATE:
+            found.append(cls._after_rounds(guesses, np.ones_like(tiles), angles, is_plain=True))
+        return min(found, key=lambda sector: sector.expected)
+
+    @classmethod
+    def _after_rounds(
+        cls, guesses: Sequence[Guess], tiles: NDArray[np.bool_], angles: range, is_plain: bool
+    ) -> Sector:
+        near, width = dilated(np.ascontiguousarray(tiles), 1, 1), guesses[0].problem.folded.shape[1]
         down, across = near.any(axis=1), near.any(axis=0)
         across[[0, -1]] = True  # for the air
-        (angles, lines), (kept, columns) = _kept(down, stop - first), _kept(across, width)
-        slab, added = _slab(guesses, first + angles, kept, np.bincount(columns).astype(np.float32))
-        chances = run_rounds(slab, tiles[down][:, across], len(guesses) * (stop - first) * width)
+        (kept_angles, lines), (kept_columns, columns) = _kept(down, len(angles)), _kept(across, width)
+        results, valid, sums = _first_results(guesses, angles.start + kept_angles, kept_columns)
         # An invalid sample is at a whole period in the slab, and takes the fold nearest to that.
-        return cls(first, np.rint(slab.smooth - added).astype(np.int16), encoded(chances), lines, columns)
+        start, widths = np.where(valid, results, np.rint(results)), np.bincount(columns).astype(np.float32)
+        slab = Slab(
+            wrap(start), valid, None if is_plain else start, widths, sums - (results * widths).sum(axis=2)
+        )
+        samples = len(guesses) * len(angles) * width
+        chances = run_rounds(slab, tiles[down][:, across], samples)
+        moves = np.rint(slab.smooth - results).astype(np.int16)
+        return cls(angles.start, moves, encoded(chances), lines, columns, float(chances.sum()) / samples)
 
     def at(self, values: NDArray[np.generic], angles: range) -> NDArray[np.generic]:
         """``moves`` or ``codes``, or a row of them, for all columns of these angles."""
@@ -71,10 +92,10 @@ def _kept(tiles: NDArray[np.bool_], size: int) -> tuple[NDArray[np.intp], NDArra
     return np.flatnonzero(is_kept), np.maximum(np.cumsum(is_kept) - 1, 0)
 
 
-def _slab(
-    guesses: Sequence[Guess], angles: NDArray[np.intp], columns: NDArray[np.intp], widths: NDArray[np.float32]
-) -> tuple[Slab, NDArray[np.float32]]:
-    """The slab, and the first pass's result for its samples."""
+def _first_results(
+    guesses: Sequence[Guess], angles: NDArray[np.intp], columns: NDArray[np.intp]
+) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.float32]]:
+    """Those of the first pass for these samples, which of them are valid, and the sums of their whole lines."""
     results = np.empty((len(guesses), angles.size, columns.size), np.float32)
     valid, sums = np.ones(results.shape, bool), np.empty(results.shape[:2], np.float32)
     for row, guess in enumerate(guesses):
@@ -82,7 +103,4 @@ def _slab(
         results[row], sums[row] = lines[:, columns], lines.sum(axis=1)
         if guess.problem.valid is not None:
             valid[row] = guess.problem.valid[angles][:, columns]
-    start = np.where(valid, results, np.rint(results))
-    is_lost = any(guess.folds is None for guess in guesses)
-    rest = sums - (results * widths).sum(axis=2)
-    return Slab(wrap(start), valid, None if is_lost else start, widths, rest), results
+    return results, valid, sums

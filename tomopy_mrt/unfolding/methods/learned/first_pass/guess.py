@@ -9,27 +9,23 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from .....core.jit import kernel
 from ....edges import read_edges
 from ....masks import dilated
-from ....problem import Problem, Sinogram, wrap
-from ...flow import cheapest_folds, smallest_steps
+from ....problem import Problem, Sinogram, sampled_angles, wrap
+from ...flow import ALONG_DETECTOR, StepCosts, cheapest_folds, smallest_steps
 from ..design import TILE_SIDE
-from ..weighting import direction_weights
 from .flicker import faint_flicker, flicker_in_air
 from .noise import TILE_ANGLES, TILE_COLUMNS, Tiles
 from .offsets import pixel_offsets
-from .running_sum import BENT, STEEP, folds_if_gentle, folds_if_smooth
+from .roughness import rough_tiles
+from .running_sum import STEEP, folds_if_gentle, folds_if_smooth
 from .smoothing import smooth
 
 # The faces that the flow solver may visit for each sample. Data that needs more is left to the network.
-_EFFORT = 3
-# A step or bend that is not taken at face value counts 1, and one of nearly half a period 2.
-_NEARLY_HALF = 0.4
-# Noise and lone outliers give a tile a small count, and the loops around them settle those.
-_EDGE_COUNT = 9
+_EFFORT, _DENSE_EFFORT = 3, 100
 # In periods: with more noise, the means misplace too many of the samples that lie nearly midway.
 _MOST_NOISE = 0.13
+_LEAST_WEIGHT, _DENSE_SPACING = 1 / 16, 32
 _FEWEST_SAMPLES_PER_SIDE = 8
 
 
@@ -73,16 +69,33 @@ class Guess:
             values = smooth(values, others, tiles)
             is_noisy = (tiles.noise > _MOST_NOISE).repeat(TILE_ANGLES // TILE_SIDE, 0)
             doubts |= is_noisy.repeat(TILE_COLUMNS // TILE_SIDE, 1)[: len(doubts), : doubts.shape[1]]
-        folds, is_solved = cheapest_folds(smallest_steps(values, direction_weights(values)), _EFFORT)
+        costs, is_dense = _costs(values)
+        folds, is_solved = cheapest_folds(costs, _DENSE_EFFORT if is_dense else _EFFORT)
         if not is_solved:
             return cls(problem, None, np.ones_like(doubts), flicker, offsets)
-        _mark_rough_tiles(values, folds, doubts)
+        doubts |= rough_tiles(values, folds, is_dense)
         return cls(problem, folds, doubts, flicker, offsets)
 
     def values(self, angles: NDArray[np.intp] | slice, columns: NDArray[np.intp] | slice) -> Sinogram:
         """Some of the folded samples, in periods, without what is no fold."""
         folded = self.problem.folded[angles][:, columns] / np.float32(self.problem.period)
         return folded - self.flicker[angles, None] - self.offsets[columns]
+
+
+def _costs(values: Sinogram) -> tuple[StepCosts, bool]:
+    """Each direction counts in inverse proportion to its steps' mean square. Also, if the angles are dense."""
+    if min(values.shape) < 2:
+        return smallest_steps(values), False
+    some = sampled_angles(values)
+    steps = np.diff(values[some]), values[1:][some] - values[:-1][some]
+    across, along = (float(np.mean(wrap(each) ** 2)) + 1e-9 for each in steps)
+    first, second = (min(max(ratio, _LEAST_WEIGHT), 1.0) for ratio in (along / across, across / along))
+    costs, is_dense = smallest_steps(values, (first, second)), first == _LEAST_WEIGHT
+    if is_dense:
+        # A step along the detector is then the same measurement many times over, so only a few count.
+        skipped = np.arange(len(values)) % _DENSE_SPACING > 0
+        costs.up[ALONG_DETECTOR, skipped] = costs.down[ALONG_DETECTOR, skipped] = 0
+    return costs, is_dense
 
 
 def tiles_in_doubt(guesses: Sequence[Guess]) -> NDArray[np.bool_]:
@@ -100,38 +113,3 @@ def tiles_in_doubt(guesses: Sequence[Guess]) -> NDArray[np.bool_]:
         jumps[1:] &= jumps[:-1].copy()
         doubts[:, 1:-1] |= dilated(jumps, 1, 1)
     return doubts
-
-
-@kernel(fastmath=True)
-def _mark_rough_tiles(values: Sinogram, folds: NDArray[np.int16], doubts: NDArray[np.bool_]) -> None:
-    """Only steps along the detector count: where those are sure, each line is right up to a constant.
-
-    A square of half a tile's side that is rough marks the tiles within half a side of it.
-    """
-    (angles, columns), half = values.shape, TILE_SIDE // 2
-    steps, counts = np.zeros(columns + 1, np.float32), np.zeros(columns + 2 * TILE_SIDE, np.int32)
-    leaving, inner = steps[1:], counts[half:]
-    for angle in range(angles):
-        line, whole, right, whole_right = values[angle], folds[angle], values[angle, 1:], folds[angle, 1:]
-        for column in range(columns - 1):
-            leaving[column] = right[column] - line[column] + np.float32(whole_right[column] - whole[column])
-        steps[0], steps[columns] = steps[1], steps[columns - 1]
-        for column in range(columns):
-            size = max(abs(steps[column]), abs(leaving[column]))
-            is_notable = (size > np.float32(STEEP)) | (
-                abs(leaving[column] - steps[column]) > np.float32(BENT)
-            )
-            inner[column] += np.int32(is_notable) + np.int32(size > np.float32(_NEARLY_HALF))
-        if (angle + 1) % half and angle + 1 < angles:
-            continue
-        least = _EDGE_COUNT * (angle % half + 1) / half
-        first, last = max(angle // half - 1, 0) // 2, min((angle // half + 1) // 2, len(doubts) - 1)
-        for tile in range(doubts.shape[1] + 1):
-            # These columns lie around the border between two tiles, or in the middle of one.
-            for start, leftmost in ((tile * TILE_SIDE, max(tile - 1, 0)), (tile * TILE_SIDE + half, tile)):
-                total = 0
-                for column in range(start, min(start + TILE_SIDE, counts.size)):
-                    total += counts[column]
-                if total >= least:
-                    doubts[first : last + 1, leftmost : tile + 1] = True
-        counts[:] = 0

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from .....core.jit import kernel
 from ....problem import median, wrap
-from ..design import HALF_WEIGHT_VARIANCE, STEADY_EDGES
-from ..weighting import direction_weights, row_steps
+from ..design import HALF_WEIGHT_VARIANCE, STEADY_EDGES, TILE_SIDE
+from ..row_links import row_weights
 from .adding_up import Values, add_up
 from .features import describe, take_answers
 from .network import predict
@@ -34,11 +35,10 @@ class Slab:
         for along, axis in ((self.steps[0, ..., :-1], 2), (self.steps[1, :, :-1], 1)):
             along[...] = wrap(np.diff(folded, axis=axis)) if start is None else np.diff(start, axis=axis)
         self.variance = np.zeros((2, *folded.shape), np.float32)
-        self._directions = np.float32(direction_weights(folded[len(folded) // 2]))[:, None, None, None]
         if start is None:
             self._weights[:2] = 1
             self._solve()
-        self.steps[2], self._weights[2] = row_steps(folded, valid)
+        self._weights[2] = row_weights(folded, valid)
         self._air = np.abs(np.exp(1j * _TURN * _edges(folded)).mean(axis=(1, 2)))
         self._is_plain = start is None
 
@@ -46,10 +46,9 @@ class Slab:
         """One round, in which the network looks at the ``chosen`` (angles, columns)."""
         self._level_rows()
         self.judge(chosen)
-        np.add(self.variance, np.float32(HALF_WEIGHT_VARIANCE), out=self._weights[:2])
-        np.divide(
-            self._directions * np.float32(HALF_WEIGHT_VARIANCE), self._weights[:2], out=self._weights[:2]
-        )
+        half = np.float32(HALF_WEIGHT_VARIANCE)
+        np.divide(half, self.variance + half, out=self._weights[:2])
+        _fill_row_steps(self.folded, self.smooth, self.steps[2])
         self._solve()
 
     def _level_rows(self) -> None:
@@ -95,3 +94,27 @@ class Slab:
 
 def _edges(values: Values) -> Values:
     return np.concatenate([values[..., :2], values[..., -2:]], axis=-1)
+
+
+@kernel(fastmath=True)
+def _fill_row_steps(folded: Values, smooth: Values, steps: Values) -> None:
+    """The present steps to the next row, less the whole periods by which a tile's lie from the smallest."""
+    rows, angles, columns = folded.shape
+    sums = np.empty(columns, np.float32)
+    for row in range(rows - 1):
+        for first in range(0, angles, TILE_SIDE):
+            lines = range(first, min(first + TILE_SIDE, angles))
+            sums[:] = 0
+            for angle in lines:
+                for column in range(columns):
+                    step = folded[row + 1, angle, column] - folded[row, angle, column]
+                    step -= np.rint(step)
+                    periods = np.rint(smooth[row + 1, angle, column] - smooth[row, angle, column] - step)
+                    steps[row, angle, column] = step + periods
+                    sums[column] += periods
+            for start in range(0, columns, TILE_SIDE):
+                tile = sums[start : start + TILE_SIDE]
+                tile[:] = np.rint(tile.sum() / (len(lines) * tile.size))
+            for angle in lines:
+                for column in range(columns):
+                    steps[row, angle, column] -= sums[column]

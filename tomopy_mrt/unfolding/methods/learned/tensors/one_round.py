@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import avg_pool2d
 
-from ..design import CLASSES, HALF_WEIGHT_VARIANCE, LARGEST_CORRECTION, STEADY_EDGES, WRONG
-from ..weighting import direction_weights, row_steps
+from ..design import CLASSES, HALF_WEIGHT_VARIANCE, LARGEST_CORRECTION, STEADY_EDGES, TILE_SIDE, WRONG
+from ..row_links import row_weights
 from .least_squares import differences, gradient, solve
 from .unet import UNet
 
@@ -21,7 +22,7 @@ class Slabs(NamedTuple):
 
     ``folded`` is 0 where ``valid`` is. ``linked`` is 1 for a row that the next one lies beside. ``steps`` and
     their ``variance`` are what is expected within the rows, and ``smooth`` is their sum. ``is_plain`` is 1
-    while those are the smallest steps. ``between`` and ``directions`` are as weighting.py gives them.
+    while those are the smallest steps. ``links`` weigh the steps to the next row.
     """
 
     folded: Tensor
@@ -31,8 +32,7 @@ class Slabs(NamedTuple):
     variance: Tensor
     smooth: Tensor
     is_plain: Tensor
-    between: Tensor
-    directions: Tensor
+    links: Tensor
     # Where columns were left out: the share of a line's mean that each stands for, and what that misses.
     shares: Tensor
     rest: Tensor
@@ -48,12 +48,11 @@ class Slabs(NamedTuple):
             summed = solve(torch.zeros_like(start), smallest := less_whole(gradient(folded)), in_plane, 1)
             steps = torch.where(is_plain > 0, smallest, steps)
             start = torch.where(is_plain > 0, fitted_to_data(summed, folded, valid), start)
-        arrays = list(zip(folded.cpu().numpy(), (valid > 0).cpu().numpy(), strict=True))
-        between = torch.stack([folded.new_tensor(row_steps(*each)) for each in arrays], 1) * linked
-        directions = folded.new_tensor([direction_weights(each[len(each) // 2]) for each, _ in arrays])
+        arrays = zip(folded.cpu().numpy(), (valid > 0).cpu().numpy(), strict=True)
+        links = torch.stack([folded.new_tensor(row_weights(*each)) for each in arrays]) * linked
         state = steps[:2], torch.zeros_like(steps[:2]), start, is_plain
         lines = folded.new_tensor(1 / folded.shape[3]), folded.new_tensor(0)
-        return cls(folded, valid, linked, *state, between, directions.T[..., None, None, None], *lines)
+        return cls(folded, valid, linked, *state, links, *lines)
 
 
 class Judgement(NamedTuple):
@@ -100,12 +99,24 @@ def judge(network: UNet, slabs: Slabs, chosen: Tensor) -> Judgement:
 
 
 def advance(slabs: Slabs, steps: Tensor, variance: Tensor, iterations: int) -> Slabs:
-    weights = slabs.directions * HALF_WEIGHT_VARIANCE / (HALF_WEIGHT_VARIANCE + variance)
-    all_steps, all_weights = torch.cat([steps, slabs.between[:1]]), torch.cat([weights, slabs.between[1:]])
+    weights = HALF_WEIGHT_VARIANCE / (HALF_WEIGHT_VARIANCE + variance)
+    all_steps, all_weights = (
+        torch.cat([steps, _row_steps(slabs)[None]]),
+        torch.cat([weights, slabs.links[None]]),
+    )
     smooth = fitted_to_data(
         solve(slabs.smooth, all_steps, all_weights, iterations), slabs.folded, slabs.valid
     )
     return slabs._replace(steps=steps, variance=variance, smooth=smooth, is_plain=0 * slabs.is_plain)
+
+
+def _row_steps(slabs: Slabs) -> Tensor:
+    """The present steps to the next row, less the whole periods by which a tile's lie from the smallest."""
+    smallest = less_whole(differences(slabs.folded, 2))
+    periods = (differences(slabs.smooth, 2) - smallest).round()
+    usual = avg_pool2d(periods, TILE_SIDE, ceil_mode=True).round()
+    usual = usual.repeat_interleave(TILE_SIDE, 2).repeat_interleave(TILE_SIDE, 3)
+    return smallest + periods - usual[..., : periods.shape[2], : periods.shape[3]]
 
 
 def fitted_to_data(smooth: Tensor, folded: Tensor, valid: Tensor) -> Tensor:
