@@ -4,6 +4,7 @@ from .core.errors import InputError as InputError
 from .core.errors import InputWarning as InputWarning
 from .core.errors import ScanError as ScanError
 from .core.errors import UnfoldWarning as UnfoldWarning
+from .core.findings import Finding as Finding
 from .core.invalid import fill_invalid as fill_invalid
 from .io.reading.assembly import read_scan as read_scan
 from .io.scan import Scan as Scan

@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -31,6 +31,8 @@ class Finding:
         ``"note"``: the right thing was done. ``"warning"``: the same, but you should hear of it.
         ``"refusal"``: the result would be wrong, so none is made. ``"doubt"``: the result is made, but
         is not trusted.
+    settled_by
+        The options with which a run mends the cause of a doubt, so that it is only a warning there.
 
     Examples
     --------
@@ -41,6 +43,12 @@ class Finding:
 
     text: str
     outcome: Consequence = "doubt"
+    settled_by: tuple[str, ...] = ()
+
+
+def doubts_among(findings: Iterable[Finding]) -> list[Finding]:
+    """A result is trusted if there are none."""
+    return [finding for finding in findings if finding.outcome == "doubt"]
 
 
 _listener: ContextVar[Callable[[Finding], None] | None] = ContextVar("listener", default=None)

@@ -6,10 +6,12 @@ they do not know; a key that changes its meaning needs a new version.
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .._version import __version__
 from ..core.errors import ScanError
+from ..core.findings import Finding, doubts_among
 
 ATTRIBUTE = "tomopy_mrt"
 # The newest that we read. A file gets the oldest that fits it, so that older releases open all they can.
@@ -23,6 +25,7 @@ TRANSMISSION = "transmission"
 WRAPPED_COUNTS = "wrapped counts"
 # The format version that brought each.
 CONTENTS = {FOLDED: 1, UNFOLDED: 1, PHASE: 1, SLICES: 1, TRANSMISSION: 2, WRAPPED_COUNTS: 2}
+_INHERITED = "in the scan that this was made from, "
 
 
 def make_record(content: str, **facts: Any) -> dict[str, Any]:
@@ -54,3 +57,18 @@ def read_record(attrs: Mapping[str, Any]) -> dict[str, Any] | None:
             f"the file's {ATTRIBUTE!r} attribute, which says what it holds, is damaged: write the file again"
         )
     return dict(record)
+
+
+def findings_in(record: Mapping[str, Any] | None) -> list[Finding]:
+    """What was found in making a file."""
+    try:
+        listed = (record or {}).get("findings", ())
+        return [Finding(str(each["text"]), each["outcome"], tuple(each["settled_by"])) for each in listed]
+    except (KeyError, TypeError):
+        raise ScanError("the findings that the file records are damaged: write the file again") from None
+
+
+def stored_findings(record: Mapping[str, Any] | None) -> list[Finding]:
+    """The doubts that pass from a file to whatever is made of it."""
+    doubts = doubts_among(findings_in(record))
+    return [replace(doubt, text=_INHERITED + doubt.text.removeprefix(_INHERITED)) for doubt in doubts]
