@@ -1,6 +1,6 @@
 # Build with `make conda`. tests/test_packaging.py keeps the version and the bounds equal to the package's.
 context:
-  version: "0.2.0"
+  version: "0.3.0"
   python_min: "3.10"
 
 package:

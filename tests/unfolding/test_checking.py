@@ -86,11 +86,3 @@ def test_repair_mends_single_samples_and_leaves_regions(truth):
     assert np.isnan(repaired[5, 5])
     with pytest.raises(ValueError, match="shape"):
         mrt.repair(spoiled[1:], report)
-
-
-def test_report_can_be_made_from_its_four_arrays():
-    report = mrt.Report(
-        np.array([True, False]), {"expected_wrong": np.array([0, 0.5])}, np.array([0, 7]), False
-    )
-    assert "1 of 2 rows trusted; 7 doubtful samples" in report.summary()
-    assert "50.000% of its samples are expected to be wrong" in report.reasons(1)[0]

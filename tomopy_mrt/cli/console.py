@@ -2,10 +2,11 @@
 
 import os
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ..core.errors import InputError, ScanError
+from ..core.findings import Finding, doubts_among
 from ..core.progress import Progress, print_line
 from ..core.remedies import Message
 from ..io.writing.names import kept_blocks
@@ -14,6 +15,11 @@ from .flags import as_flags
 PROGRAM = "tomopy-mrt"
 FAILED, MISUSED, DOUBTFUL = 1, 2, 3
 _DEBUG = "TOMOPY_MRT_DEBUG"
+
+
+def exit_status(findings: Iterable[Finding]) -> int:
+    """Of a command that has done its work."""
+    return DOUBTFUL if doubts_among(findings) else 0
 
 
 class Console:
@@ -27,7 +33,7 @@ class Console:
         self.progress = Progress()
 
     def say(self, text: str) -> None:
-        print_line(self._fitted(text), sys.stdout)
+        print_line(self.fitted(text), sys.stdout)
 
     def begin(self, heading: str) -> None:
         """Go on to another scan, which may deserve the same warnings."""
@@ -40,7 +46,7 @@ class Console:
             self.complain("warning", text)
 
     def complain(self, kind: str, text: str) -> None:
-        print_line(f"{PROGRAM}: {kind}: {' '.join(self._fitted(text).splitlines())}", sys.stderr)
+        print_line(f"{PROGRAM}: {kind}: {' '.join(self.fitted(text).splitlines())}", sys.stderr)
 
     def fail(self, error: BaseException, output: str | None = None) -> None:
         """Explain ``error`` in one line."""
@@ -53,7 +59,7 @@ class Console:
             text += f"; the finished blocks are kept, and {way} goes on from them"
         self.complain("error", text)
 
-    def _fitted(self, text: str) -> str:
+    def fitted(self, text: str) -> str:
         return as_flags(Message(text).for_run(self.given), self._flags)
 
     def _explain(self, error: BaseException) -> str:

@@ -11,8 +11,9 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..core.errors import InputWarning
 from ..core.remedies import Message
+from ..pipeline.display import showing_findings
 from . import batch, calibrate, center, check_gpu, demo, info, plan, report_command, streaming
-from .console import FAILED, MISUSED, PROGRAM, Console
+from .console import FAILED, MISUSED, PROGRAM, Console, exit_status
 from .flags import UsageError, add_config, apply_config, mark_bare_flags
 from .interrupts import interruptible
 
@@ -31,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog=PROGRAM,
         description="Unfold the scans of a modulo detector, and reconstruct them.",
-        epilog="Exit status: 0 done, 1 failed, 2 wrong arguments, 3 done but some rows are doubtful.",
+        epilog="Exit status: 0 done, 1 failed, 2 wrong arguments, 3 done but not trusted.",
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
@@ -65,7 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", InputWarning)
             warnings.showwarning = lambda message, *_, **__: console.warn(Message.of(message))
             apply_config(namespace, arguments[1:])
-            return int(namespace.run(namespace))
+            with showing_findings(console) as findings:
+                return int(namespace.run(namespace)) or exit_status(findings)
     except UsageError as error:
         console.complain("error", f"{error}; see {PROGRAM} {namespace.command} --help")
         return MISUSED

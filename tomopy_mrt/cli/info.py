@@ -7,7 +7,10 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..pipeline.options.run_options import READING
+from ..core.errors import ScanError
+from ..core.findings import Finding, announce, collected
+from ..core.remedies import Message
+from ..pipeline.options.run_options import READING, RunOptions
 from .flags import add_command, add_flags, options_from
 
 if TYPE_CHECKING:
@@ -29,16 +32,23 @@ def add_parser(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..io.reading.assembly import open_scan
     from ..io.reading.log import Log
+    from ..io.record import findings_in
     from ..io.stored_report import read_trusted
 
-    log, options = Log(), options_from(arguments)
-    with open_scan(options.source, log, **options.some(READING)) as scan:
+    options = options_from(arguments)
+    with open_scan(options.source, Log(), **options.some(READING)) as scan, collected() as flaws:
         lines = list(_facts(scan))
         if "level_known" in (scan.record or {}):
             trusted = read_trusted(options.source)
             lines.append(("trusted", f"{trusted.sum()} of {trusted.size} rows"))
-        lines += [("warning" if note in log.doubts else "note", note) for note in scan.notes]
-        lines += _flaws(scan)
+        try:
+            _inspect(scan, options)
+        except ScanError as error:
+            flaws.append(Finding(Message.of(error), "refusal"))
+        # The doubts of a file of ours are among the scan's findings already.
+        recorded = [finding for finding in findings_in(scan.record) if finding.outcome != "doubt"]
+        findings = dict.fromkeys((*scan.findings, *recorded, *flaws))
+        lines += [(finding.outcome, finding.text) for finding in findings]
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
         arguments.display.say(f"{label:<{width}}  {text}")
@@ -67,44 +77,32 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
     chunks = f", in chunks of {'x'.join(map(str, scan.proj.chunks))}" if scan.proj.chunks else ""
     packing = "compressed" if scan.proj.compressed else "not compressed"
     yield "storage", f"{scan.proj.nbytes / 1e6:,.1f} MB when read, {packing}{chunks}"
-    for key, value in record.items():
+    for key in (key for key in record if key != "findings"):
+        value = record[key]
         yield key.replace("_", " "), value if isinstance(value, str) else json.dumps(value)
 
 
-def _flaws(scan: Scan) -> Iterator[tuple[str, str]]:
-    """What a run would say of raw counts."""
-    from ..core.errors import ScanError
+def _inspect(scan: Scan, options: RunOptions) -> None:
+    """Announce what a run would find in raw counts."""
+    from ..pipeline.caller import Caller
     from ..pipeline.contents import has_flats
-    from ..pipeline.raw_counts import sign_of_wrapping, with_true_sign
-    from ..prep.beam import survey_beam
-    from ..prep.exposures import Exposures
-    from ..prep.fields import Fields
-    from ..prep.inspection import inspect_scan
-    from ..prep.orientation import axis_flaws
+    from ..pipeline.source import Input
+    from ..pipeline.stages.first_stage import Normalize
+    from ..pipeline.stages.stage import Setup
 
     if scan.record or not has_flats(scan) or scan.proj.dtype.kind == "c":
         return
-    mask, flaws = scan.mask, list[str]()
-    scan = with_true_sign(scan, mask, flaws.append)
-    proj = scan.proj
-    try:
-        beam = survey_beam(proj, scan.flat, scan.dark, None, mask, Exposures.stated(proj, scan.flat))
-        rows = beam.sample_rows
-        height = proj.chunks[1] if proj.compressed and proj.chunks else 0
-        decoded = proj.nbytes / proj.shape[1] * height * len({row // max(height, 1) for row in rows})
-        if sign := sign_of_wrapping(scan, mask, beam):
-            flaws += [f"{sign}, so the frames cannot be judged"]
-        elif decoded > _MOST_DECODED_BYTES:
-            yield "note", f"only a run inspects the projections, as that decodes {decoded / 1e9:.0f} GB"
-            flaws += beam.flaws
-        else:
-            inspection = inspect_scan(beam, proj[:, rows].swapaxes(0, 1))
-            fields = Fields.of(scan, range(proj.shape[1]), None, inspection)
-            flaws += inspection.flaws
-            flaws += axis_flaws(proj, inspection.projections, lambda index: fields.projection(proj[index]))
-    except ScanError as error:
-        flaws += [str(error)]
-    yield from (("warning", flaw) for flaw in flaws)
+    source, proj = Input(scan, options, Caller(False, {}), None), scan.proj
+    if source.beam is None:
+        return
+    height = proj.chunks[1] if proj.compressed and proj.chunks else 0
+    bands = len({row // max(height, 1) for row in source.beam.sample_rows})
+    if (decoded := proj.nbytes / proj.shape[1] * height * bands) > _MOST_DECODED_BYTES:
+        announce(
+            Finding(f"only a run inspects the projections, as that decodes {decoded / 1e9:.0f} GB", "note")
+        )
+    else:
+        Normalize(source).prepare(Setup(source, [], 1))
 
 
 def _frames(frames: Frames | None) -> str:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..pipeline.options.run_options import KEYWORDS
-from .console import DOUBTFUL
+from .console import exit_status
 from .flags import add_command, add_flags, options_from
 
 _PURPOSES = {
@@ -27,4 +27,4 @@ def _run(namespace: argparse.Namespace) -> int:
     options = options_from(namespace)
     from ..pipeline.run import run
 
-    return 0 if run(options, namespace.display, namespace.command_line).trusted else DOUBTFUL
+    return exit_status(run(options, namespace.display, namespace.command_line).findings)

@@ -60,14 +60,19 @@ def arrays_of(verdicts: Sequence[Verdict], with_maps: bool = True) -> dict[str, 
 
 
 def verdicts_from(arrays: Any, columns: int, rows: range) -> list[Verdict]:
-    """Evidence that an older file lacks reads as zero."""
+    """From a stored group, or from `arrays_of`. All its evidence is kept, and what it lacks reads as zero."""
     span, bits = slice(rows.start, rows.stop), arrays[_BITS]
     trusted, counts = arrays["trusted"][span], arrays["doubtful_count"][span]
     known = arrays["level_known"][span] if "level_known" in arrays else np.ones(len(rows))
-    stored = {name: arrays[f"evidence/{name}"][span] for name in EVIDENCE if f"evidence/{name}" in arrays}
+    paths = [f"evidence/{name}" for name in arrays["evidence"].keys()] if "evidence" in arrays else arrays  # noqa: SIM118
+    stored = {
+        path.removeprefix("evidence/"): arrays[path][span] for path in paths if path.startswith("evidence/")
+    }
     verdicts = []
     for index, row in enumerate(rows):
-        evidence = {name: float(stored[name][index]) if name in stored else 0.0 for name in EVIDENCE}
+        evidence = dict.fromkeys(EVIDENCE, 0.0) | {
+            name: float(values[index]) for name, values in stored.items()
+        }
         verdict = Verdict(bool(trusted[index]), evidence, (bits.shape[1], columns), bool(known[index]))
         if counts[index]:
             verdict = verdict.marking(np.unpackbits(bits[row], axis=1, count=columns).view(bool))

@@ -1,13 +1,12 @@
 """A command that is called from Python: its keywords, and its display."""
 
 import sys
-import traceback
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from ..core.errors import InputWarning
+from ..core.findings import warn_caller
 from ..core.progress import Advance, Progress, print_line, unseen
 from ..core.remedies import Message
 from .options.config import read_config
@@ -37,7 +36,7 @@ class Caller:
     def warn(self, text: str) -> None:
         if (text := Message(text).for_run(self._given)) not in self.notes:
             self.notes.append(text)
-            warnings.warn(text, InputWarning, stacklevel=_depth_of_caller())
+            warn_caller(text, InputWarning)
 
     @contextmanager
     def progress(self, label: str, total: int, unit: str) -> Iterator[Advance]:
@@ -46,10 +45,3 @@ class Caller:
         else:
             with self._progress(label, total, unit) as advance:
                 yield advance
-
-
-def _depth_of_caller() -> int:
-    """So that a warning points at the user's line, from wherever in the run it comes."""
-    modules = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1))]
-    ours = [depth for depth, module in enumerate(modules, 1) if module.startswith("tomopy_mrt.")]
-    return ours[-1] + 1

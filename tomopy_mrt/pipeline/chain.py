@@ -136,11 +136,11 @@ class Chain:
             wanted, start = widen(rows, halo, self.row_count), time.perf_counter() - sum(compiling)
             with timing_compilation(compiling.append):
                 block = stage.apply(block, wanted, ncore).crop(wanted)
-            if "invalid" not in block.findings:
+            if "invalid" not in block.figures:
                 valid = [np.count_nonzero(np.isfinite(line)) for line in block.data]
-                block.findings["invalid"] = block.data[0].size - np.array(valid)
+                block.figures["invalid"] = block.data[0].size - np.array(valid)
             seconds.append(max(time.perf_counter() - sum(compiling) - start, 0))
-        block.findings |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
+        block.figures |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
         return block
 
 

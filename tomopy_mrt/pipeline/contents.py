@@ -1,6 +1,5 @@
 """What a scan holds, from its record, the options and a glance at its values."""
 
-import warnings
 from contextlib import suppress
 from enum import Enum
 
@@ -8,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.arguments import positive_number
-from ..core.errors import InputError, InputWarning, ScanError
+from ..core.errors import InputError, ScanError
+from ..core.findings import Finding, announce, collected
 from ..core.invalid import is_flagged
 from ..core.remedies import advise
 from ..core.stack import sample_rows
@@ -16,7 +16,6 @@ from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
 from ..unfolding.calibration.threshold import estimate_threshold
-from .display import Display
 from .options.run_options import METHOD, RunOptions
 
 Mask = NDArray[np.bool_] | None
@@ -25,6 +24,8 @@ _ORDINARY_ONLY = ("fold", "plan")
 _GLANCED_FRAMES = 6
 # No beam gets through this much attenuation, so line integrals cannot all lie above it.
 _OPAQUE = 20
+# A share of a counter's range by which no sample sets two neighbouring pixels apart.
+_ROLL_OVER = 0.9
 
 
 class Content(Enum):
@@ -42,21 +43,17 @@ class Content(Enum):
 _RECORDED = {record.FOLDED: Content.FOLDED, record.WRAPPED_COUNTS: Content.WRAPPED_COUNTS}
 
 
-def content_of(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
+def content_of(options: RunOptions, scan: Scan, mask: Mask) -> Content:
     """Settle what the scan holds, and refuse it if the command cannot take that."""
     declared = _declared(options)
-    content = (
-        _recorded(options, scan, declared)
-        if scan.record
-        else declared or _guessed(options, scan, mask, display)
-    )
+    content = _recorded(options, scan, declared) if scan.record else declared or _guessed(options, scan, mask)
     if options.command == "plan" and options.phase and not scan.record and _is_wrapped_phase(scan, mask):
         raise ScanError(
             f"{options.source} holds wrapped phase, and plan needs the true one: unwrap it with "
             "tomopy-mrt unfold, and name the result"
         )
     if scan.proj.dtype.kind == "c" and content is not Content.WRAPPED_PHASE:
-        remedy = _if_folded(options, "give `phase=True`")
+        remedy = if_folded(options, "give `phase=True`")
         raise ScanError(f"{options.source} holds complex projections: {remedy}")
     if options.flat_level is not None:
         if content not in (Content.COUNTS, Content.WRAPPED_COUNTS):
@@ -84,11 +81,7 @@ def has_flats(scan: Scan) -> bool:
     return scan.flat is not None and not (scan.flat[:, scan.flat.shape[1] // 2] == 1).all()
 
 
-def bits_advice(options: RunOptions, scan: Scan) -> str:
-    return _if_folded(options, f"if so, give `bits={scan.bit_depth or ''}`")
-
-
-def _if_folded(options: RunOptions, remedy: str) -> str:
+def if_folded(options: RunOptions, remedy: str) -> str:
     if options.command in _ORDINARY_ONLY:
         return f"{options.command} takes an ordinary scan"
     return remedy
@@ -141,7 +134,13 @@ def _recorded(options: RunOptions, scan: Scan, declared: Content | None) -> Cont
     return content
 
 
-def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> Content:
+def _guessed(options: RunOptions, scan: Scan, mask: Mask) -> Content:
+    if _has_rolled_over(scan, mask):
+        text = f"the counts roll over at the {scan.bit_depth} bits that the file states"
+        if options.command in _ORDINARY_ONLY:
+            raise ScanError(f"{text}, and {options.command} takes an ordinary scan")
+        announce(Finding(f"{text}, so they must be unfolded: `bits={scan.bit_depth}` is taken", "warning"))
+        return Content.WRAPPED_COUNTS
     if options.command == "unfold":
         raise ScanError(
             f"{options.source} does not say how it was folded: "
@@ -160,7 +159,7 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
         remedy = f"give `threshold=` (or `bits={scan.bit_depth or ''}`, or `phase=True`)"
         raise ScanError(
             f"{options.source} looks folded, with a threshold near {threshold:.3g}: "
-            f"{_if_folded(options, remedy)}; " + advise("pass `line_integrals=True` if it is not folded")
+            f"{if_folded(options, remedy)}; " + advise("pass `line_integrals=True` if it is not folded")
         )
     if scan.proj.dtype.kind in "iu" or _looks_like_intensity(values):
         raise ScanError(
@@ -171,13 +170,26 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask, display: Display) -> C
             )
         )
     folded = "; if they are folded, give `threshold=`" * (options.command not in _ORDINARY_ONLY)
-    display.warn(f"there are no flats, so `line_integrals=True` is assumed{folded}")
+    text = "there are no flats, so line integrals are assumed: if they are, pass `line_integrals=True`"
+    announce(Finding(text + folded))
     return Content.LINE_INTEGRALS
 
 
+def _has_rolled_over(scan: Scan, mask: Mask) -> bool:
+    """Whether most projections step from the top of the stated bits to their bottom."""
+    if not scan.bit_depth or scan.proj.dtype.kind not in "iu":
+        return False
+    values, period = glance(scan.proj, mask), 2.0**scan.bit_depth
+    # A dead or unlit pixel is always low, and a hot one always high.
+    lowest, highest = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
+    values = np.where((highest < (1 - _ROLL_OVER) * period) | (lowest >= period - 1), np.nan, values)
+    if np.mean(np.any(np.abs(np.diff(values)) > _ROLL_OVER * period, axis=(0, 2))) > 0.5:
+        return True
+    return abs(2 * (apparent_threshold(values) or 0) / period - 1) < 1 - _ROLL_OVER
+
+
 def apparent_threshold(values: NDArray[np.float32]) -> float | None:
-    with warnings.catch_warnings(), suppress(InputError):
-        warnings.simplefilter("ignore", InputWarning)
+    with collected(), suppress(InputError):
         return estimate_threshold(values, sinogram_order=True)
     return None
 

@@ -1,15 +1,14 @@
 """The commands that turn one file into another, as Python functions."""
 
 import os
-import warnings
 from typing import Any
 
 from ..core.errors import UnfoldWarning
-from ..unfolding.quality.report import row_ranges
+from ..core.findings import warn_caller
 from .caller import Caller, keywords_of
 from .options.description import describe
 from .options.run_options import KEYWORDS, RunOptions
-from .output import Output
+from .output import OPEN_LEVEL, Output
 from .run import run
 
 PathLike = str | os.PathLike[str]
@@ -39,7 +38,7 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
     Returns
     -------
     Output
-        With the ``path``, the ``record`` and the ``report``.
+        With the ``path``, the ``record``, the ``report``, and whether it is ``trusted``.
 
     Raises
     ------
@@ -51,7 +50,7 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
     UnfoldWarning
         Naming the rows that are not trusted.
     InputWarning
-        If something was assumed, or looks wrong.
+        For each other finding that is a warning or a doubt.
 
     Examples
     --------
@@ -132,8 +131,6 @@ def _call(name: str, command: str, source: Any, output: Any, progress: bool, giv
     with caller.progress("Working", 0, ""):
         result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
-    if result.report is not None and (doubted := result.report._doubted_rows).size:
-        rows = row_ranges(doubted + result.record["rows"][0])
-        message = f"rows {rows} ({doubted.size} of {result.report.trusted.size}) are not trusted"
-        warnings.warn(f"{message}; the result's report says why", UnfoldWarning, stacklevel=3)
+    for finding in set(result._row_findings) - {OPEN_LEVEL}:
+        warn_caller(f"{finding.text}; the result's report says why", UnfoldWarning)
     return result

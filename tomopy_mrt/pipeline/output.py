@@ -1,11 +1,18 @@
-"""What a run returns."""
+"""What a run returns, and the one place that says whether it is trusted."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..io.record import PHASE
-from ..unfolding.quality.report import Report
+from ..core.findings import Finding, doubts_among
+from ..core.remedies import advise
+from ..io.record import findings_in
+from ..unfolding.quality.report import Report, row_ranges
+
+OPEN_LEVEL = Finding(
+    "nothing in view fixes the level of some rows, so their values may be off by whole periods, and phase "
+    "may keep its ramps: " + advise("state the air with `air=`")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,22 +39,28 @@ class Output:
     _was_done: bool = field(default=False, repr=False)
 
     @property
-    def trusted(self) -> bool:
-        """False where the command's exit status is 3: some rows are doubtful, or counts or phase lack air.
+    def findings(self) -> list[Finding]:
+        """What was learnt about the scan, with the outcome of each. Doubtful rows are one finding, the last.
 
-        Rows that lie wholly in a gap of the detector do not count, unless there are no others.
+        Rows that lie wholly in a gap of the detector are not doubtful, unless there are no others.
         """
-        return self.report is None or not (self.report._doubted_rows.size or lacks_air(self.record))
+        return [*findings_in(self.record), *self._row_findings]
+
+    @property
+    def trusted(self) -> bool:
+        """False where any finding is a doubt, and so the command's exit status is 3."""
+        return not doubts_among(self.findings)
+
+    @property
+    def _row_findings(self) -> list[Finding]:
+        """They are not stored, since a later run may take only some of the rows and their verdicts."""
+        if self.report is None:
+            return []
+        findings = [] if self.report.level_known else [OPEN_LEVEL]
+        if (doubted := self.report._doubted_rows).size:
+            rows, count = row_ranges(doubted + self.record["rows"][0]), self.report.trusted.size
+            findings.append(Finding(f"rows {rows} ({doubted.size} of {count}) are not trusted"))
+        return findings
 
     def __fspath__(self) -> str:
         return str(self.path)
-
-
-def is_from_counts(record: dict[str, Any]) -> bool:
-    return "bits" in record or "period" in record
-
-
-def lacks_air(record: dict[str, Any]) -> bool:
-    """Without air, line integrals are merely offset; counts spoil the logarithm, and phase keeps ramps."""
-    is_phase = record["content"] == PHASE or "sign" in record
-    return (is_from_counts(record) or is_phase) and not record.get("level_known", True)

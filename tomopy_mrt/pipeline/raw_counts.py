@@ -1,20 +1,21 @@
 """Raw counts that are not what they seem: stored with a sign, or wrapped."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.findings import Finding, announce
 from ..io.frames import Frames, Unsigned
 from ..io.scan import Scan
 from ..prep.beam import Beam
-from .contents import Mask, apparent_threshold, glance
+from .contents import Mask, apparent_threshold, glance, if_folded
+from .options.run_options import RunOptions
 
-# Shares of a type's range: further below zero than noise goes, and as good as at the counter's top.
-_FAR_BELOW_ZERO, _NEAR_TOP = 1 / 64, 0.95
+# A share of a type's range that is further below zero than noise goes.
+_FAR_BELOW_ZERO = 1 / 64
 
 
-def with_true_sign(scan: Scan, mask: Mask, warn: Callable[[str], None]) -> Scan:
+def with_true_sign(scan: Scan, mask: Mask) -> Scan:
     """Counts that were unsigned, and came out negative in a signed type, are made unsigned again."""
     dtype = scan.proj.dtype
     if dtype.kind != "i" or dtype.itemsize > 2:
@@ -33,21 +34,16 @@ def with_true_sign(scan: Scan, mask: Mask, warn: Callable[[str], None]) -> Scan:
     def unsigned(frames: Frames | None) -> Frames | None:
         return Unsigned(frames) if frames is not None and frames.dtype == dtype else frames
 
-    warn(
-        f"the counts are stored as {dtype}, in which those from {period // 2} up are negative: they are read "
-        "as unsigned"
-    )
+    text = f"the counts are stored as {dtype}, in which those from {period // 2} up are negative"
+    announce(Finding(f"{text}: they are read as unsigned", "warning"))
     return replace(scan, proj=Unsigned(scan.proj), flat=unsigned(scan.flat), dark=unsigned(scan.dark))
 
 
-def sign_of_wrapping(scan: Scan, mask: Mask, beam: Beam) -> str | None:
-    """Why the counts seem to have wrapped, if they do."""
+def look_for_wrapping(options: RunOptions, scan: Scan, mask: Mask, beam: Beam) -> None:
+    """At a period that the file does not state, so that only the user can tell."""
     values = np.where(
         beam.lit_samples[:, None], glance(scan.proj, mask, beam.sample_rows), np.float32(np.nan)
     )
     if threshold := apparent_threshold(values):
-        return f"the counts look wrapped at about {2 * threshold:.0f}"
-    top = 2 ** (scan.bit_depth or np.inf) - 1
-    if np.any((values >= _NEAR_TOP * top) & (values < top)):
-        return f"the counts reach the top of the file's {scan.bit_depth} bits, and may have wrapped"
-    return None
+        remedy = if_folded(options, "if so, give `bits=` or `period=`")
+        announce(Finding(f"the counts look wrapped at about {2 * threshold:.0f}: {remedy}"))

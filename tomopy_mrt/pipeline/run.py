@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import asdict
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -11,42 +12,54 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..core.remedies import advise
+from ..core.findings import Finding, announce, doubts_among
+from ..core.remedies import Message, advise
 from ..core.threads import thread_count
 from ..io import record
 from ..io.stored_report import StoredReport, read_report, report_of
 from ..io.writing.target import Target
-from ..io.writing.writer import Description, Writer
+from ..io.writing.writer import Description
 from ..recon.axis.locate import axis_rows
-from ..unfolding.signals.counts import Counts
-from ..unfolding.signals.phase import Phase
 from .blocks import CLUSTER_ROWS, MOST_ROWS, Blocks, Footprint, fit, size_text, split
 from .chain import Chain, stages_for
-from .display import Display
+from .display import Display, showing_findings
 from .execution.cluster import connect, first_worker_says, run_on_cluster
 from .execution.forecast import Forecast
 from .execution.journal import Journal, is_own_folder, open_journal, published_record
 from .execution.local import run_here
 from .execution.work import Work, gather
 from .options.description import code_digest, describe
-from .options.run_options import EXECUTION, KEYWORDS, LATER_KEYWORDS, RunOptions
-from .output import Output, is_from_counts, lacks_air
+from .options.run_options import EXECUTION, KEYWORDS, RunOptions
+from .output import OPEN_LEVEL, Output
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
-from .stages.stage import Findings, Setup
+from .stages.stage import Figures, Product, Setup
 from .stages.user_step import UserStep
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 
 
 def run(options: RunOptions, display: Display, command_line: str) -> Output:
+    with showing_findings(display, options.chosen) as findings:
+        output = _run(options, display, command_line, findings)
+    if OPEN_LEVEL in output.findings:
+        display.warn(OPEN_LEVEL.text)
+    if count := len(doubts_among(output.findings)):
+        display.say(f"The result is not trusted, for {count} of the reasons above.")
+    return output
+
+
+def _run(options: RunOptions, display: Display, command_line: str, findings: list[Finding]) -> Output:
     with ExitStack() as resources:
-        job = _Run(resources.enter_context(open_input(options, display)), command_line)
+        job = _Run(resources.enter_context(open_input(options, display)), command_line, findings)
         # Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up.
         may_skip = options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
         if may_skip and (earlier := published_record(job.target, job.identity)):
             display.say(f"{options.output} is complete already, from this input and these options.")
+            announce(*record.findings_in(earlier))
             report = read_report(job.target.path) if "level_known" in earlier else None
+            if report is not None and report._doubted_rows.size:
+                display.say(report.summary(earlier["rows"][0]))
             return Output(job.target.path, earlier, report, _was_done=True)
         if may_skip and not job.may_replace and is_own_folder(job.target, job.identity):
             display.say(
@@ -66,25 +79,21 @@ def run(options: RunOptions, display: Display, command_line: str) -> Output:
 
 
 class _Run:
-    def __init__(self, source: Input, command_line: str) -> None:
-        """Check everything that is quick to check, and write nothing."""
+    def __init__(self, source: Input, command_line: str, findings: list[Finding]) -> None:
+        """Check everything that is quick to check, and write nothing. ``findings`` grows during the run."""
         self.source, self.command_line, self.display = source, command_line, source.display
         self.options = options = source.options
-        self.start = monotonic()
+        self.start, self.findings = monotonic(), findings
         self.target = Target.named(
             options.output, slices=options.command == "recon", in_parts=bool(options.scheduler)
         )
         self.may_replace = options.overwrite
         self.scratch = scratch_folder(options.scratch, self.target.path, source.inputs)
         self.chain = Chain(stages_for(source, self.target.writer.needs_transmission), source.shape[0])
-        self.product = self.chain.makes(source)
-        self.row_bytes = np.dtype(self.product.dtype).itemsize * math.prod(self.product.shape)
         self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
         self.threads = self._blocks(source.rows).threads
         # Where a run goes on may have another device.
-        free: tuple[str, ...] = (*EXECUTION, "ncore", "device")
-        # An option that version 0.2 lacked counts only if it is given, so that its runs are still recognised.
-        free += tuple(key for key in LATER_KEYWORDS if not options.given([key]))
+        free = (*EXECUTION, "ncore", "device")
         deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
         deciding["mask"] = source.given_mask
         if source.period:
@@ -99,8 +108,25 @@ class _Run:
             **{key: value if isinstance(value, str) else describe(value) for key, value in deciding.items()},
         }
 
+    @property
+    def product(self) -> Product:
+        """A stage may change its shape in `prepare`."""
+        return self.chain.makes(self.source)
+
+    @property
+    def row_bytes(self) -> int:
+        return np.dtype(self.product.dtype).itemsize * math.prod(self.product.shape)
+
     def carry_out(self, journal: Journal, client: Any) -> Output:
         source, display = self.source, self.display
+        pending = self._blocks(source.rows, journal.finished()).rows
+        self._copy_if_slow(journal, pending)
+        setup = Setup(source, pending, self.threads, journal.remember)
+        if client:
+            setup.call = partial(first_worker_says, client)
+        self.chain.prepare(setup)
+        del setup.line_integrals, setup.earlier  # They hold the sample rows.
+        self.threads = self._blocks(source.rows).threads
         if self.threads < min(self.ncore, self.options.block_rows or self.ncore, len(source.rows)):
             display.say(
                 f"{size_text(self.options.memory)} of memory is enough for {self.threads} of {self.ncore} "
@@ -130,12 +156,7 @@ class _Run:
             )
         done = journal.recover(writer, display)
         pending = (blocks := self._blocks(source.rows, done)).rows
-        self._copy_if_slow(journal, pending)
-        setup = Setup(source, pending, self.threads, journal.remember)
-        if client:
-            setup.call = partial(first_worker_says, client)
-        self.chain.prepare(setup)
-        del setup.line_integrals, setup.earlier  # They hold the sample rows.
+        check_space((journal.folder, sum(map(len, pending)) * self.row_bytes), (journal.folder, 0))
         work = Work(self.chain, writer, self.threads, source.watch)
         parallel = sum(client.nthreads().values()) if client else 1
         forecast = Forecast(
@@ -143,15 +164,15 @@ class _Run:
         )
         with display.progress(_LABELS[self.options.command], sum(map(len, pending)), "row") as advance:
 
-            def listener(rows: range, findings: Findings) -> None:
+            def listener(rows: range, figures: Figures) -> None:
                 advance(len(rows))
-                forecast.add(rows, findings)
+                forecast.add(rows, figures)
 
             if client:
                 run_on_cluster(client, work, source, pending, listener)
             else:
                 run_here(work, source.reader, pending, listener, blocks.overlaps)
-        return self._publish(writer, sorted([*done, *pending], key=min), setup, journal.digest)
+        return self._publish(work, sorted([*done, *pending], key=min), setup, journal.digest)
 
     def _blocks(self, rows: range, done: Sequence[range] = ()) -> Blocks:
         """What ``done`` leaves of ``rows``, in blocks that fit the memory."""
@@ -197,10 +218,11 @@ class _Run:
             with self.display.progress(f"Decompressing {size_text(size)}", len(frames), "frame") as advance:
                 self.source.reader.copy = make_copy(frames, needed, path, advance)
 
-    def _publish(self, writer: Writer, blocks: list[range], setup: Setup, digest: str) -> Output:
-        source, display = self.source, self.display
+    def _publish(self, work: Work, blocks: list[range], setup: Setup, digest: str) -> Output:
+        source, display, writer = self.source, self.display, work.writer
         facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
-        findings, verdicts = gather(writer, blocks, source.shape[2])
+        figures, verdicts = gather(writer, blocks, source.shape[2])
+        work.revise(blocks, figures)
         facts["gap_rows"] = gaps = source.gap_rows or None
         report = (
             StoredReport(verdicts, source.rows.start, facts.get("bad_pixels"), gaps) if verdicts else None
@@ -208,12 +230,12 @@ class _Run:
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
         skipped = len(source.skipped) * len(source.rows) * source.shape[2]
-        facts["invalid_samples"] = invalid = int(findings["invalid"].sum()) - skipped
+        facts["invalid_samples"] = invalid = int(figures["invalid"].sum()) - skipped
         if invalid:
             fate = "were filled in by interpolation" if self.product.is_filled else "are NaN in the output"
             display.say(f"{invalid} invalid samples {fate}.")
         for stage in self.chain.stages:
-            facts |= stage.conclude(findings, display)
+            facts |= stage.conclude(figures, display)
         parts, earlier, first = self.target.new_parts_name(), source.scan.record, source.rows.start
         written = record.make_record(
             self.product.content,
@@ -222,10 +244,12 @@ class _Run:
             rows=[first, source.rows.stop],
             row_offset=source.row_offset or None,
             parts=parts,
+            findings=[
+                asdict(each) | {"text": Message(each.text).for_run(self.options.chosen)}
+                for each in self.findings
+            ],
             **facts,
         )
-        if lacks_air(written):
-            display.warn(str((Counts if is_from_counts(written) else Phase).level_warning))
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
             Description(written, None if writer.slices else source.scan.theta, report, **setup.frames),

@@ -14,26 +14,25 @@ from numpy.typing import NDArray
 
 from ..core.arguments import positive_number
 from ..core.errors import InputError, ScanError
+from ..core.findings import Finding, announce
 from ..core.geometry import Geometry
 from ..core.remedies import advise
 from ..core.stack import listed_projections, sample_rows
 from ..io.mask_file import read_mask
 from ..io.reading.assembly import open_scan
 from ..io.reading.log import Log
-from ..io.record import PHASE
+from ..io.record import PHASE, stored_findings
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
 from ..prep.beam import Beam, survey_beam
 from ..prep.exposures import Exposures
 from ..recon.axis.line import Axis
-from .contents import Content, bits_advice, content_of
+from .contents import Content, content_of
 from .display import Display
 from .options.run_options import READING, RunOptions
-from .raw_counts import sign_of_wrapping, with_true_sign
+from .raw_counts import look_for_wrapping, with_true_sign
 from .scratch import ScratchCopy
 from .stated_period import StatedPeriod
-
-_BITS_THAT_ROLL_OVER = 8
 
 
 class Reader:
@@ -84,15 +83,16 @@ class Input:
         self.watch = Watch(self.files)
         self.given_mask = None if options.mask is None else read_mask(options.mask, self.shape[::2])
         if self.given_mask is not None and (share := self.given_mask.mean()) > 0.5:
-            display.warn(f"the mask marks {share:.0%} of the pixels as bad: non-zero means bad")
+            announce(Finding(f"the mask marks {share:.0%} of the pixels as bad: non-zero means bad"))
         first_row = self.row_offset if self.record else None
         self.period = (
             None if options.period is None else StatedPeriod.of(options.period, self.shape[::2], first_row)
         )
         self.mask = self._all_bad_pixels()
-        self.content = content_of(options, scan, self.mask, display)
+        self.content = content_of(options, scan, self.mask)
         if self.content is Content.COUNTS:
-            self.scan = with_true_sign(scan, self.mask, display.warn)
+            self.scan = with_true_sign(scan, self.mask)
+        self.exposures = Exposures.stated(scan.proj, scan.flat)
         self.reader, self.beam = Reader(self.scan), self._beam()
         self.is_phase = options.phase or self.record.get("content") == PHASE
         # The rows that decisions for the whole scan are drawn from.
@@ -142,24 +142,11 @@ class Input:
 
     def _beam(self) -> Beam | None:
         """Only raw counts have one."""
-        scan, options, display = self.scan, self.options, self.display
-        exposures = Exposures.stated(scan.proj, scan.flat)
-        if exposures and (
-            self.content is Content.WRAPPED_COUNTS or (options.counter_bits and not options.photons)
-        ):
-            display.warn(
-                "wrapped counts are not corrected for the exposure, so the attenuation comes out wrong"
-            )
-            exposures = None
         if self.content is not Content.COUNTS:
             return None
-        beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level, self.mask, exposures)
-        if sign := sign_of_wrapping(scan, self.mask, beam):
-            display.warn(f"{sign}: {bits_advice(options, scan)}")
-        elif scan.bit_depth and scan.bit_depth <= _BITS_THAT_ROLL_OVER:
-            display.say(
-                f"The file states {scan.bit_depth} bits, which may roll over: {bits_advice(options, scan)}."
-            )
+        scan, options = self.scan, self.options
+        beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level, self.mask, self.exposures)
+        look_for_wrapping(options, scan, self.mask, beam)
         return beam
 
     def _skipped_projections(self) -> list[int]:
@@ -215,8 +202,8 @@ def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
     log, path, reading = Log(), Path(options.source).absolute(), options.some(READING)
     with ExitStack() as resources:
         scan = resources.enter_context(open_scan(path, log, **reading))
-        for doubt in log.doubts:
-            display.warn(doubt)
+        waived = stored_findings(scan.record) if options.line_integrals else ()
+        announce(*(finding for finding in scan.findings if finding not in waived))
         short = None
         if options.short_flat is not None:
             try:

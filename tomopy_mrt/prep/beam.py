@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..core.errors import ScanError
+from ..core.findings import Finding, announce
 from ..core.stack import sample_rows
 from .exposures import Exposures
 from .profiles import Profiles, Values, leave_out, numbered, pixel_noise
+
+Mask = NDArray[np.bool_]
 
 # Shares of the full beam.
 _LIT_DARK = 0.005
@@ -21,7 +24,7 @@ _CLOSED = 0.05
 _BRIGHT = 0.25
 _FAINT_SHADOW, _DEEP_SHADOW = 0.02, 0.25
 # The share of the pixels that may be saturated without harm, as by zingers.
-SATURATED = 0.002
+_SATURATED = 0.002
 NO_BEAM = (
     "the flats are nowhere brighter than the darks, beyond noise, so the shutter was closed for the flats "
     "or open for the darks: check `flats=` and `darks=`"
@@ -47,7 +50,6 @@ class Beam:
     flat_samples: Values
     dark_sample: Values
     ceiling: float | None
-    flaws: list[str]
     mask: NDArray[np.bool_] | None = None
     exposures: Exposures | None = None
 
@@ -84,19 +86,19 @@ def survey_beam(
     dark = np.broadcast_to(np.float32(0), frame) if dark is None else dark
     flats, darks = Profiles.of(flat, mask), Profiles.of(dark, mask)
     darkest = int(np.argmin(darks.levels))
-    kept_darks, flaws, noise = _screen_darks(dark, darks, (flats.tiles - darks.tiles[darkest]).max())
+    kept_darks, noise = _screen_darks(dark, darks, (flats.tiles - darks.tiles[darkest]).max())
     tiles = (flats.tiles - darks.tiles[kept_darks].mean(axis=0)) / times[:, None]
     levels = tiles.mean(axis=(1, 2))
     if not levels.max() > 0:
         raise ScanError(NO_BEAM)
     kept = np.ones(len(flat), bool)
-    flaws += leave_out("flat", kept, levels < _CLOSED * levels.max(), "no beam, as with the shutter closed")
+    leave_out("flat", kept, levels < _CLOSED * levels.max(), "no beam, as with the shutter closed")
     ceiling = None if flat_level is not None else _ceiling(flats, kept)
     if ceiling is not None:
-        flaws += _screen_saturated(flats.share_at(ceiling) - darks.share_at(ceiling)[darkest], ceiling, kept)
+        _screen_saturated(flats.share_at(ceiling) - darks.share_at(ceiling)[darkest], ceiling, kept)
     reference = tiles[np.argmax(levels * kept)]
     shaded = np.array([_has_shadow(each, reference) for each in tiles])
-    flaws += leave_out("flat", kept, shaded, "a shadow, as of the sample, which the brightest flat lacks")
+    leave_out("flat", kept, shaded, "a shadow, as of the sample, which the brightest flat lacks")
 
     rows = np.median(((flats.rows - np.median(darks.rows[kept_darks], axis=0)) / times)[kept], axis=0)
     columns = np.median(
@@ -113,7 +115,9 @@ def survey_beam(
         ("column", ~(lit_columns | gap_columns), "not used"),
     ):
         if unlit.any():
-            flaws.append(f"no beam reaches {numbered(noun, unlit)}, as behind slits: {effect}")
+            announce(
+                Finding(f"no beam reaches {numbered(noun, unlit)}, as behind slits: {effect}", "warning")
+            )
     bright = np.flatnonzero(rows >= _BRIGHT * _peak(rows)).tolist()
     samples = [bright[place] for place in sample_rows(len(bright))]
     flat_samples = np.array(flat[:, samples], float)
@@ -133,30 +137,28 @@ def survey_beam(
         flat_samples,
         dark_sample,
         ceiling,
-        flaws,
         mask,
         exposures,
     )
 
 
-def usable_darks(dark: Any, beam: float) -> tuple[NDArray[np.intp], list[str]]:
-    """The darks that saw no light, and why the others are left out. ``beam`` is roughly its full level."""
-    kept, flaws, _ = _screen_darks(dark, Profiles.of(dark), beam)
-    return np.flatnonzero(kept), flaws
+def usable_darks(dark: Any, beam: float) -> NDArray[np.intp]:
+    """The darks that saw no light. ``beam`` is roughly its full level."""
+    return np.flatnonzero(_screen_darks(dark, Profiles.of(dark), beam)[0])
 
 
-def _screen_darks(dark: Any, darks: Profiles, beam: float) -> tuple[NDArray[np.bool_], list[str], float]:
+def _screen_darks(dark: Any, darks: Profiles, beam: float) -> tuple[NDArray[np.bool_], float]:
     """Also returns the noise of a pixel in the dark."""
     kept, blank = np.ones(len(dark), bool), np.count_nonzero(darks.rows, axis=1) == 0
     # The darks of a photon counter are all zero by rights.
-    flaws = leave_out("dark", kept, blank, "all zero, unlike the others") if blank.mean() < 0.5 else []
+    leave_out("dark", kept, blank & (blank.mean() < 0.5), "all zero, unlike the others")
     darkest = int(np.argmin(np.where(kept, darks.levels, np.inf)))
     noise = pixel_noise(dark[darkest])
     # A zinger lights one tile, and the beam several.
     excess = ndimage.median_filter(darks.tiles - darks.tiles[darkest], (1, 1, 3), mode="constant")
     lit = excess.max(axis=(1, 2)) > max(_LIT_DARK * beam, 3 * noise)
-    flaws += leave_out("dark", kept, lit, "brighter than the darkest, as with the shutter open")
-    return kept, flaws, noise
+    leave_out("dark", kept, lit, "brighter than the darkest, as with the shutter open")
+    return kept, noise
 
 
 def is_full_scale(value: float) -> bool:
@@ -164,16 +166,19 @@ def is_full_scale(value: float) -> bool:
     return any(value == (2**bits - 1) << shift for bits in range(8, 33) for shift in {0, max(16 - bits, 0)})
 
 
-def _screen_saturated(shares: Values, ceiling: float, kept: NDArray[np.bool_]) -> list[str]:
+def _screen_saturated(shares: Values, ceiling: float, kept: NDArray[np.bool_]) -> None:
     """``shares`` are those of each flat that lie at the ceiling, without the hot pixels."""
-    saturated = shares > max(SATURATED, 2 * shares[kept].min())
-    flaws = leave_out("flat", kept, saturated, f"saturated at {ceiling:g}")
-    if (share := shares[kept].mean()) > SATURATED:
-        flaws.append(
-            f"{share:.1%} of the pixels of the flats are saturated at {ceiling:g}, so the attenuation there "
-            "comes out too low"
+    leave_out_saturated("flat", kept, shares > max(_SATURATED, 2 * shares[kept].min()), shares, ceiling)
+
+
+def leave_out_saturated(noun: str, kept: Mask, odd: Mask, shares: Values, ceiling: float) -> None:
+    """Leave out the ``odd`` frames. Saturation in the others cannot be mended."""
+    leave_out(noun, kept, odd, f"saturated at {ceiling:g}")
+    if (share := shares[kept].mean()) > _SATURATED:
+        text = f"{share:.1%} of the samples of the {noun}s are saturated at {ceiling:g}"
+        announce(
+            Finding(f"{text}, so the attenuation there comes out too {'low' if noun == 'flat' else 'high'}")
         )
-    return flaws
 
 
 def _ceiling(flats: Profiles, kept: NDArray[np.bool_]) -> float | None:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import ScanError
+from ..core.findings import Finding, announce
 from ..core.forking import cached_property
+from ..core.remedies import advise
 from ..core.stack import runs
-from .beam import NO_BEAM, SATURATED, Beam, is_full_scale
+from .beam import NO_BEAM, Beam, Mask, is_full_scale, leave_out_saturated
 from .profiles import Values, bin_columns, leave_out, numbered, pixel_noise, zero_invalid
-
-Mask = NDArray[np.bool_]
 
 _FEWEST_ANGLES, _FEWEST_SATURATED = 16, 8
 # Ratios between levels of the beam.
@@ -26,18 +26,20 @@ _EMPTY = 0.25
 # A step this many times those around it is not the sample turning.
 _ABRUPT = 5
 _STEPS_COMPARED = 8
-# Beyond this share of the projections, interpolation cannot stand in for those left out.
 _MANY = 0.05
+# Beyond this share of a row's samples, interpolation cannot stand in for those that are missing.
+MOST_INTERPOLATED = 0.05
+# Taking out each projection's air level mends a beam that is not the flats'.
+_AIR_SUBTRACTED = ("subtract_air",)
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """``flats`` and ``projections`` mark the frames to use. Each of the ``flaws`` is a sentence."""
+    """``flats`` and ``projections`` mark the frames to use."""
 
     beam: Beam
     flats: Mask
     projections: Mask
-    flaws: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +61,7 @@ class _Tiles:
 
 def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     """``sinograms`` are the raw counts of the beam's sample rows, each (angles, columns)."""
-    flats, flaws = beam.flats.copy(), list(beam.flaws)
-    kept = np.ones(len(sinograms[0]), bool)
+    flats, kept = beam.flats.copy(), np.ones(len(sinograms[0]), bool)
     lit = beam.lit_samples
     if not lit.any():
         raise ScanError(NO_BEAM)
@@ -88,32 +89,31 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
     noise = 1.5 * max(map(pixel_noise, pixels)) * np.sqrt(len(full) / lit.sum())
     tiles = _Tiles(counts / full, float(noise))
 
-    flaws += _screen_saturation(np.hstack(raw), beam, kept)
+    _screen_saturation(np.hstack(raw), beam, kept)
     air = tiles.air
     lost = air < _LOST * np.quantile(air, 0.95)
-    flaws += leave_out("projection", kept, lost & (air < _SURELY_LOST) | _abrupt(lost, air, kept), "no beam")
+    leave_out("projection", kept, lost & (air < _SURELY_LOST) | _abrupt(lost, air, kept), "no beam")
     if not kept.any():
         raise ScanError("the projections are nowhere brighter than the darks: check the scan and `darks=`")
     if _flats_hold_sample(_Tiles(tiles.values[kept], tiles.noise)):
-        flaws.append(
-            "the flats match one of the projections, so the sample seems to be in them: check `flats=`"
-        )
-        return Inspection(beam, flats, kept, flaws)
+        text = "the flats match one of the projections, so the sample seems to be in them: check `flats=`"
+        announce(Finding(text))
+        return Inspection(beam, flats, kept)
     if np.count_nonzero(kept) >= _FEWEST_ANGLES:
-        flaws += _screen_changes(tiles, kept)
-    if np.mean(~kept) > _MANY:
-        flaws.append(f"with {np.mean(~kept):.0%} of the projections left out, expect streaks in the slices")
+        _screen_changes(tiles, kept)
+    if (share := np.mean(~kept)) > MOST_INTERPOLATED:
+        announce(Finding(f"with {share:.0%} of the projections left out, expect streaks in the slices"))
 
     levels = flat_counts.mean(axis=1) / full.mean()
     other = _other_exposures(levels, flats, air[kept], noise / np.sqrt(len(full)))
     ratio = levels[other].sum() / max(other.sum(), 1) / (level := levels[flats & ~other].mean())
     reason = f"{ratio:.2g} times as bright as those that fit the projections, as with another exposure time"
-    flaws += leave_out("flat", flats, other, reason)
-    flaws += _misfits(_Tiles(tiles.values[kept] / level, noise / level))
-    return Inspection(beam, flats, kept, flaws)
+    leave_out("flat", flats, other, reason)
+    _check_levels(_Tiles(tiles.values[kept] / level, noise / level))
+    return Inspection(beam, flats, kept)
 
 
-def _screen_saturation(counts: NDArray[Any], beam: Beam, kept: Mask) -> list[str]:
+def _screen_saturation(counts: NDArray[Any], beam: Beam, kept: Mask) -> None:
     """Like the other screens, this takes the bad projections out of ``kept``, and says what it found."""
     top = counts.max()
     shares = np.array([np.count_nonzero(frame == top) for frame in counts]) / counts.shape[1]
@@ -124,34 +124,29 @@ def _screen_saturation(counts: NDArray[Any], beam: Beam, kept: Mask) -> list[str
     if shares.max() * counts.shape[1] < _FEWEST_SATURATED or not (
         is_piled or top == beam.ceiling or is_full_scale(float(top))
     ):
-        return []
+        return
     blinded = _abrupt(shares > 2 * np.median(shares) + _MANY, shares, kept)
-    flaws = leave_out("projection", kept, blinded, f"saturated at {top:g}")
-    if (share := shares[kept].mean()) > SATURATED:
-        flaws.append(
-            f"{share:.1%} of the samples of the projections are saturated at {top:g}, so the attenuation "
-            "there comes out too high"
-        )
-    return flaws
+    leave_out_saturated("projection", kept, blinded, shares, top)
 
 
-def _screen_changes(tiles: _Tiles, kept: Mask) -> list[str]:
+def _screen_changes(tiles: _Tiles, kept: Mask) -> None:
     """Projections in which the sample is suddenly gone, or the beam suddenly another."""
-    lines, flaws = tiles.lines, []
+    lines = tiles.lines
     contrast, mass = lines.std(axis=1), lines.mean(axis=1)
     usual, air = np.quantile(contrast[kept], 0.9), np.median(tiles.air[kept])
     if usual > 2 * tiles.noise / np.exp(-np.median(mass[kept])):
         empty = (contrast < _EMPTY * usual) & (np.exp(-mass) > air / _SAME_EXPOSURE - 2 * tiles.noise)
         gone = _abrupt(empty, contrast, kept, _EMPTY * usual)
-        flaws += leave_out("projection", kept, gone, "the sample is not in view")
+        leave_out("projection", kept, gone, "the sample is not in view")
     margin = _OTHER_LEVEL + 4 * tiles.noise / max(air, _SURELY_LOST)
     for odd, word in ((tiles.air < air / margin, "dimmer"), (tiles.air > air * margin, "brighter")):
         odd = _abrupt(odd, mass, kept, np.log(_OTHER_LEVEL) / 2)
-        if odd.mean() > _MANY:
-            flaws.append(f"the beam is much {word} in {numbered('projection', odd)}, which shifts the values")
+        if odd.mean() > MOST_INTERPOLATED:
+            text = f"the beam is much {word} in {numbered('projection', odd)}, which shifts the values"
+            remedy = "; with air beside the sample, " + advise("pass `subtract_air=True`")
+            announce(Finding(text + remedy, "doubt", _AIR_SUBTRACTED))
         else:
-            flaws += leave_out("projection", kept, odd, f"the beam is much {word} than in the others")
-    return flaws
+            leave_out("projection", kept, odd, f"the beam is much {word} than in the others")
 
 
 def _abrupt(suspects: Mask, values: Values, kept: Mask, least: float = 0) -> Mask:
@@ -200,16 +195,17 @@ def _other_exposures(levels: Values, flats: Mask, air: Values, noise: float) -> 
     return other
 
 
-def _misfits(tiles: _Tiles) -> list[str]:
-    """What shows that all of the darks, or all of the flats, are wrong."""
+def _check_levels(tiles: _Tiles) -> None:
+    """Look for signs that all of the darks, or all of the flats, are wrong."""
     if (share := np.mean(tiles.values < -_LOST - 3 * tiles.noise)) > 0.01:
-        return [
+        text = (
             f"the darks are brighter than {share:.0%} of the projections' samples, so they may have been "
             "taken with the shutter open: check `darks=`"
-        ]
-    if (air := np.median(tiles.air)) > _SAME_EXPOSURE**2 + 2 * tiles.noise:
-        return [
+        )
+        announce(Finding(text))
+    elif (air := np.median(tiles.air)) > _SAME_EXPOSURE**2 + 2 * tiles.noise:
+        text = (
             f"the projections are up to {air:.2g} times as bright as the flats, which may have another "
-            "exposure time or the sample in them: check `flats=`"
-        ]
-    return []
+            "exposure time or the sample in them: check `flats=`; if it is the exposure, "
+        )
+        announce(Finding(text + advise("pass `subtract_air=True`"), "doubt", _AIR_SUBTRACTED))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.findings import Finding, announce
 from ..core.invalid import fill_sinogram
 from ..core.remedies import advise
 
@@ -27,26 +28,27 @@ _HORIZONTAL = (
 )
 
 
-def axis_flaws(
+def check_orientation(
     proj: Any, usable: NDArray[np.bool_], line_integrals: Callable[[int], NDArray[Any] | None]
-) -> list[str]:
+) -> None:
     """From a few of the ``usable`` projections. ``line_integrals`` gives one's image, if it can."""
     depth = proj.chunks[0] if proj.compressed and proj.chunks else 1
     indices = np.flatnonzero(usable)
     is_slow = _FRAMES * depth * proj.nbytes / len(proj) > _MOST_DECODED_BYTES
     if min(proj.shape[1:]) < _TILES or len(indices) < _FRAMES or is_slow:
-        return []
+        return
     # Steps that share no factor with a turn, so that the views differ however many turns there are.
     chosen = indices[np.sort(np.arange(_FRAMES) * 0.618 % 1 * len(indices)).astype(int)]
     images = takewhile(lambda image: image is not None, map(line_integrals, chosen.tolist()))
     if len(tiles := np.array(list(map(_tiles, images)))) < _FRAMES:
-        return []
+        return
     changes = tiles - tiles.mean(axis=0)
     changes -= changes.mean(axis=(1, 2), keepdims=True)
     of_rows, of_columns = changes.mean(axis=2).var(), changes.mean(axis=1).var()
     is_drift = of_rows > _WHOLE_ROWS * changes.var() and of_rows < _DRIFT**2
     is_lopsided = of_rows > max(_LOPSIDED * of_columns, _VISIBLE**2 * tiles.var())
-    return [_HORIZONTAL] if is_lopsided and not is_drift else []
+    if is_lopsided and not is_drift:
+        announce(Finding(_HORIZONTAL))
 
 
 def plainly_unfolded(folded: NDArray[Any], period: float) -> NDArray[Any] | None:

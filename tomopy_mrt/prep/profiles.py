@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.findings import Finding, announce
 from ..core.invalid import is_flagged
 from ..unfolding.quality.report import row_ranges
 
@@ -92,8 +93,9 @@ def numbered(noun: str, chosen: ArrayLike) -> str:
     return f"{noun}s {row_ranges(indices)} ({len(indices)} of {total})"
 
 
-def leave_out(noun: str, kept: NDArray[np.bool_], bad: NDArray[np.bool_], reason: str) -> list[str]:
+def leave_out(noun: str, kept: NDArray[np.bool_], bad: NDArray[np.bool_], reason: str) -> None:
     """Take the ``bad`` frames out of ``kept``, in place, and say so."""
     bad = bad & kept
     kept &= ~bad
-    return [f"leaving out {numbered(noun, bad)}: {reason}"] if bad.any() else []
+    if bad.any():
+        announce(Finding(f"leaving out {numbered(noun, bad)}: {reason}", "warning"))

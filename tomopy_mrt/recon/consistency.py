@@ -13,11 +13,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..core.invalid import fill_sinogram
 from .axis.fit import axis_from_pairs, opposite_pairs
 from .coverage import TURN, Coverage
 
 Sinogram = NDArray[np.float32]
 
+# The most rows of a stack that are held against their angles.
+COMPARED_ROWS = 9
 _FEWEST_ANGLES, _FEWEST_COLUMNS, _MOST_COLUMNS = 24, 8, 128
 # A row in which less than this share of the contrast moves shows the beam's drift as much as the sample.
 _LEAST_MOVEMENT = 0.04
@@ -41,9 +44,11 @@ CONTRADICTIONS = (
 
 
 def contradictions(sinogram: Sinogram, theta: NDArray[np.float64], center: float) -> list[bool] | None:
-    """Which of the `CONTRADICTIONS` a finite sinogram shows; None if it shows too little to tell."""
+    """Which of the `CONTRADICTIONS` a sinogram shows; None if it shows too little to tell."""
     if len(theta) < _FEWEST_ANGLES or sinogram.shape[1] < 2 * _FEWEST_COLUMNS:
         return None
+    if not np.isfinite(sinogram).all():
+        fill_sinogram(sinogram := sinogram.copy())
     width = -(-sinogram.shape[1] // _MOST_COLUMNS)
     smooth = ndimage.uniform_filter1d(sinogram, 2 * (width // 2) + 1, mode="nearest")
     moving, turn = _moving(smooth[:, ::width]), Coverage.of(theta, TURN)

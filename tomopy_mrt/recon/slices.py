@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..core.errors import InputError, InputWarning
+from ..core.errors import InputError
+from ..core.findings import Finding, announce
 from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
 from ..core.progress import Advance, row_progress, unseen
-from ..core.remedies import advise
-from ..core.stack import Stack
+from ..core.stack import Stack, sample_rows
 from ..core.threads import thread_count
 from .axis.fit import opposite_pairs
-from .coverage import TURN, Coverage
+from .consistency import COMPARED_ROWS, agreed_contradiction, contradictions
+from .coverage import TURN, Coverage, missing_wedge
 from .options import ReconOptions
 from .recon_plan import ReconPlan, choose_backend
 from .stitching import Opposites, missing_columns
+
+# Shares of the detector that its short side may lack before the grid grows, and before a wedge matters.
+_WIDER_FIELD, _HALF_ACQUISITION = 1 / 10, 1 / 3
 
 
 def reconstruct(
@@ -65,7 +69,8 @@ def reconstruct(
     cutoff : float
         Where the window ends, as a fraction of the Nyquist frequency.
     grid_size : int, optional
-        Voxels along each side of a slice, which is centred on the axis. By default the number of columns.
+        Voxels along each side of a slice, which is centred on the axis. By default the number of columns,
+        or the whole field of view of a full turn whose axis is well off the middle.
     voxel_size : float
         The width of a voxel in detector pixels.
     pad : bool
@@ -86,6 +91,11 @@ def reconstruct(
         float32 (rows, grid_size, grid_size), or one slice for one sinogram, oriented as TomoPy's. Values
         are attenuation a detector pixel, whatever ``voxel_size`` is.
 
+    Warns
+    -----
+    InputWarning
+        If a wedge of angles is missing, or the projections contradict their angles or the axis.
+
     Examples
     --------
     >>> import numpy as np, tomopy_mrt as mrt
@@ -97,22 +107,14 @@ def reconstruct(
     stack = Stack(tomo, sinogram_order)
     geometry = Geometry.validated(theta, center, stack.shape)
     options = ReconOptions(backend, device, filter_name, cutoff, grid_size, voxel_size, pad)
+    options = whole_field(options, geometry)
     shape = options.slice_shape(geometry.columns)
     chosen, _ = choose_backend(options, len(geometry.theta), shape)
     # Dask's workers choose for themselves, unless this thread has been set to a card.
     options = chosen if ":" in chosen.device else options
     threads = thread_count(ncore)
-    if grid_size is None and (width := half_acquisition_width(geometry)):
-        needed = math.ceil(width / options.voxel_size)
-        if needed > shape[0]:
-            warnings.warn(
-                f"this half-acquisition scan sees more than a grid of {shape[0]} holds: "
-                + advise(f"pass `grid_size={needed}` for the whole field of view"),
-                InputWarning,
-                stacklevel=2,
-            )
-    if gap := half_acquisition_gap(geometry):
-        warnings.warn(gap, InputWarning, stacklevel=2)
+    announce_wedges(geometry)
+    compared = sample_rows(stack.rows, COMPARED_ROWS)
 
     def compute(
         block: Stack, rows: range, threads: int = 1, advance: Advance = unseen
@@ -121,6 +123,13 @@ def reconstruct(
         reconstruct_into(
             slices, block, geometry.select(slice(rows.start, rows.stop)), options, threads, advance
         )
+        found = [
+            contradictions(block.sinogram(row - rows.start), geometry.theta, geometry.center(row))
+            for row in compared
+            if row in rows
+        ]
+        if text := agreed_contradiction([each for each in found if each]):
+            announce(Finding(text))
         return slices
 
     if is_dask(tomo):
@@ -133,15 +142,25 @@ def reconstruct(
     return slices[0] if stack.is_single else slices
 
 
-def half_acquisition_width(geometry: Geometry) -> int | None:
-    """The pixels across the field of view of a full turn whose axis is far off the middle, else None."""
-    missing = _unseen_columns(geometry)
-    return geometry.columns + missing if missing and Opposites.of(geometry.theta) else None
+def whole_field(options: ReconOptions, geometry: Geometry) -> ReconOptions:
+    """Unless they name a grid, ``options`` with one that holds all that a half acquisition sees."""
+    missing = _unseen_columns(geometry, _WIDER_FIELD)
+    if options.grid_size or not (missing and Opposites.of(geometry.theta)):
+        return options
+    # Fine voxels enlarge the middle of any scan.
+    side = math.ceil((geometry.columns + missing) / max(options.voxel_size, 1))
+    return replace(options, grid_size=max(side, geometry.columns))
 
 
-def half_acquisition_gap(geometry: Geometry) -> str | None:
+def announce_wedges(geometry: Geometry) -> None:
+    if geometry.theta.size and (text := _half_acquisition_gap(geometry) or missing_wedge(geometry.theta)):
+        announce(Finding(text))
+
+
+def _half_acquisition_gap(geometry: Geometry) -> str | None:
     """A warning, if the axis is far off the middle and the scan goes beyond a half turn but not all round."""
-    if not _unseen_columns(geometry) or len(opposite_pairs(geometry.theta)) < len(geometry.theta) / 10:
+    is_off = _unseen_columns(geometry, _HALF_ACQUISITION)
+    if not is_off or len(opposite_pairs(geometry.theta)) < len(geometry.theta) / 10:
         return None
     if not (wedges := Coverage.of(geometry.theta, TURN).wedges()):
         return None
@@ -153,12 +172,12 @@ def half_acquisition_gap(geometry: Geometry) -> str | None:
     )
 
 
-def _unseen_columns(geometry: Geometry) -> int:
-    """What the detector lacks on its short side, if the axis is far off the middle; otherwise 0."""
+def _unseen_columns(geometry: Geometry, share: float) -> int:
+    """What the detector lacks on its short side, if that is more than a ``share`` of it; otherwise 0."""
     if geometry.centers is None or not (geometry.centers.size and geometry.theta.size):
         return 0
     missing = max(missing_columns(geometry.columns, center) for center in geometry.centers)
-    return missing if missing > geometry.columns / 3 else 0
+    return missing if missing > share * geometry.columns else 0
 
 
 def reconstruct_into(
@@ -177,8 +196,5 @@ def reconstruct_into(
     if filled := ReconPlan(geometry.theta, geometry.columns, shape, options).apply(
         stack, geometry, slices, ncore, advance
     ):
-        warnings.warn(
-            f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}",
-            InputWarning,
-            stacklevel=4,
-        )
+        text = f"filled in {filled} NaN, infinite or masked samples of {math.prod(stack.shape)}"
+        announce(Finding(text, "warning"))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -12,7 +11,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..core.arguments import positive_number
-from ..core.errors import InputError, InputWarning
+from ..core.errors import InputError
+from ..core.findings import collected
 from ..core.geometry import Geometry
 from ..core.stack import sample_rows
 from ..pipeline.chain import Chain, find_axis, line_integrals_of, stages_for
@@ -22,7 +22,8 @@ from ..pipeline.scratch import make_copy, needs_copy
 from ..pipeline.source import Input, open_input
 from ..recon.axis.line import CHECK_BY_EYE, Axis
 from ..recon.axis.locate import axis_rows
-from ..recon.slices import half_acquisition_width, reconstruct
+from ..recon.options import ReconOptions
+from ..recon.slices import reconstruct, whole_field
 from .plot_file import check_plot, save_plot
 
 _ROWS_SHOWN = 3
@@ -104,12 +105,11 @@ def _strip(
 ) -> _Strip:
     theta, columns = source.geometry.theta, source.shape[2]
     centers = np.array([center for center in middle + offsets if -0.5 <= center <= columns - 0.5])
-    wide = half_acquisition_width(Geometry.validated(theta, middle, (1, len(theta), columns)))
+    wide = whole_field(ReconOptions(), Geometry.validated(theta, middle, (1, len(theta), columns))).grid_size
 
     def slice_at(center: float) -> NDArray[np.float32]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # or each slice would repeat them
-            keywords: Any = {"grid_size": wide, "ncore": source.options.ncore}
+        with collected():  # Most of these axes are wrong on purpose.
+            keywords: Any = {"grid_size": wide or columns, "ncore": source.options.ncore}
             return reconstruct(sinogram, theta, center, backend="fourier", pad=True, **keywords)
 
     whole = slice_at(middle)

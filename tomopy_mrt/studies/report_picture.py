@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.findings import doubts_among
 from ..io.reading.assembly import open_scan
 from ..io.reading.log import Log
-from ..io.record import SLICES
+from ..io.record import SLICES, findings_in
 from ..io.stored_report import read_report
+from ..io.writing.target import record_at
 from ..pipeline.display import Display
 from ..unfolding.quality.report import Report, row_ranges
 from .plot_file import check_plot, save_plot
@@ -27,17 +29,24 @@ def show_report(
 
     from ..unfolding.quality.report_figure import draw_overview, draw_row
 
+    record = record_at(output) or {}
+    doubts = doubts_among(findings_in(record))
+    for doubt in doubts:
+        display.say(f"Not trusted: {doubt.text}.")
+    if doubts and "level_known" not in record:
+        return
     report = read_report(output)
     with open_scan(output, Log()) as scan:
-        check_plot(plot, scan, overwrite)
-        record = scan.record or {}
-        first = int(record["rows"][0])
+        first, has_sinograms = int(record["rows"][0]), record["content"] != SLICES
         chosen = _chosen_rows(report, rows or [], first, display)
-        has_sinograms = record["content"] != SLICES
+        pixels = report.bad_pixels + np.array([first, 0])
+        display.say(replace(report, bad_pixels=pixels).summary(first, whole=True))
+        for row in chosen:
+            for reason in report.reasons(row):
+                display.say(f"Row {first + row}: {reason}.")
+        # Only now, so that a picture that is in the way does not withhold the words.
+        check_plot(plot, scan, overwrite)
         sinograms = [scan.proj[:, row] if has_sinograms else None for row in chosen]
-    display.say(
-        replace(report, bad_pixels=report.bad_pixels + np.array([first, 0])).summary(first, whole=True)
-    )
 
     figure = Figure(figsize=(12, 5 + 3.5 * len(chosen)), layout="constrained")
     overview, *panels = figure.subfigures(
@@ -46,8 +55,6 @@ def show_report(
     draw_overview(overview, report, first)
     for panel, row, sinogram in zip(panels, chosen, sinograms, strict=True):
         draw_row(panel, report, row, sinogram, first)
-        for reason in report.reasons(row):
-            display.say(f"Row {first + row}: {reason}.")
     if chosen and not has_sinograms:
         display.say(f"{output} holds slices, so the doubtful samples are drawn without their sinograms.")
     save_plot(figure, plot, 110)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..marks import RECORD_FILE
@@ -41,6 +42,11 @@ class TiffWriter(Writer):
             tifffile.imwrite(encoded := io.BytesIO(), image.astype(self.sample, copy=False), **tags)
             with whole_or_absent(self._file(row)) as draft:
                 draft.write_bytes(encoded.getbuffer())
+
+    def read(self, rows: range) -> NDArray[Any]:
+        import tifffile
+
+        return np.stack([tifffile.imread(self._file(row)) for row in rows])
 
     def _pieces(self, rows: range) -> Iterator[bytes]:
         return (self._file(row).read_bytes() for row in rows)

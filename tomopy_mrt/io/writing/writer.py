@@ -118,9 +118,9 @@ class Writer(ABC):
     def write(self, start: int, block: NDArray[Any]) -> None:
         """Store the rows from ``start`` on. Writing a block again is harmless."""
 
+    @abstractmethod
     def read(self, rows: range) -> NDArray[Any]:
-        """A block as it was written. A format with two layouts needs this, to move blocks between them."""
-        raise NotImplementedError
+        """A block as it was written."""
 
     def checksum(self, rows: range) -> int:
         """Of the bytes that hold a block, so that damaged ones never reach a decoder."""

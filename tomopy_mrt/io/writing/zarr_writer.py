@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -49,9 +48,6 @@ class ZarrWriter(Writer):
             self._array.mkdir(parents=True, exist_ok=True)
             for metadata in empty.iterdir():
                 metadata.replace(self._array / metadata.name)
-            # A run that version 0.2 began may have its slices under the other separator.
-            for chunk in list(self._array.glob("*.0.0")) if self.slices else ():
-                os.renames(chunk, self._array / chunk.name.replace(".", "/"))
 
     def write(self, start: int, block: NDArray[Any]) -> None:
         array = import_zarr().open_array(store=str(self._array), mode="r+")
@@ -59,6 +55,10 @@ class ZarrWriter(Writer):
         for row, image in enumerate(block, start):
             with naming(self._chunk(row)):
                 array[self.region(row, row + 1)] = self.stored(image[None])
+
+    def read(self, rows: range) -> NDArray[Any]:
+        array = import_zarr().open_array(store=str(self._array), mode="r")
+        return self.stored(array[self.region(rows.start, rows.stop)])
 
     def _chunk(self, row: int) -> Path:
         return self._array / self._separator.join(map(str, (row, 0, 0) if self.slices else (0, row, 0)))

@@ -13,7 +13,7 @@ from ...io.reading.assembly import open_scan
 from ..display import Display
 from ..options.run_options import READING
 from ..source import Input, Reader
-from ..stages.stage import Findings
+from ..stages.stage import Figures
 from .work import Listener, Work, brief
 
 _CONNECT_SECONDS = 10
@@ -92,7 +92,7 @@ class _Task:
         self.path, self.reading, self.copy = source.path, source.options.some(READING), source.reader.copy
         self.dtype = source.reader.dtype  # Unsigned, where the file's sign is false.
 
-    def run(self) -> tuple[range, Findings]:
+    def run(self) -> tuple[range, Figures]:
         if self.version != __version__:
             raise BackendError(f"a worker has tomopy-mrt {__version__}, not {self.version}: install the same")
         for path in (self.work.writer.unfinished, *([self.copy.path] if self.copy else [])):

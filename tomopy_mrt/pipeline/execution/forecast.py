@@ -9,7 +9,7 @@ from ...core.progress import duration_text
 from ..blocks import Blocks
 from ..chain import Chain
 from ..source import Input
-from ..stages.stage import Findings
+from ..stages.stage import Figures
 
 # Shorter times say more about the start of a program than about the scan.
 _BRIEF_SECONDS = 10
@@ -35,17 +35,17 @@ class Forecast:
         self._announced = self._judged = self._hopeless = 0.0
         self._has_warned = False
 
-    def add(self, rows: range, findings: Findings) -> None:
+    def add(self, rows: range, figures: Figures) -> None:
         """Take note of a finished block."""
         self._pending.remove(rows)
         self._done.append(rows)
-        self._seconds += findings["seconds"]
-        self._compiling += findings["compiling"].sum()
+        self._seconds += figures["seconds"]
+        self._compiling += figures["compiling"].sum()
         if len(self._done) >= self._parallel:
             self._tell_time()
-        if "hopeless" in findings:
-            self._judged += np.count_nonzero(findings["invalid"] < math.prod(self._source.shape[1:]))
-            self._hopeless += findings["hopeless"].sum()
+        if "hopeless" in figures:
+            self._judged += np.count_nonzero(figures["invalid"] < math.prod(self._source.shape[1:]))
+            self._hopeless += figures["hopeless"].sum()
             self._warn_if_hopeless()
 
     def _tell_time(self) -> None:

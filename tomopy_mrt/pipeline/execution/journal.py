@@ -11,6 +11,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, ScanError
+from ...core.findings import announce, collected
 from ...core.remedies import advise
 from ...io.reading.assembly import open_scan
 from ...io.reading.log import Log
+from ...io.record import findings_in, stored_findings
 from ...io.stored_report import read_trusted
 from ...io.writing.disk import remove, whole_or_absent
 from ...io.writing.names import kept_blocks
@@ -30,8 +33,6 @@ from ..display import Display
 
 _STATE, _LOCK, _CHECKSUM = "run.json", "lock", "checksum"
 _OWN_NAMES = re.compile(r"run\.json|lock|earlier|run-[0-9a-f]{8}|\..*\.draft")
-# Version 0.2 took a digest of 12 digits from a step's bytecode, which cannot be compared with ours of 16.
-_OLD_DIGEST, _DIGEST = (re.compile(rf"code: '[0-9a-f]{{{digits}}}'") for digits in (12, 16))
 _ENTRY = re.compile(r"done_(\d+)-(\d+)\.npz")
 
 
@@ -46,11 +47,16 @@ class Journal:
         self.digest = _digest(state["identity"])
 
     def remember(self, key: str, decide: Callable[[], Any]) -> Any:
-        """A JSON value that is decided once, and stays the same when the run is resumed."""
-        if key not in self._state["decisions"]:
-            self._state["decisions"][key] = decide()
+        """A JSON value that is decided once. A resumed run gets the same, with what was found on the way."""
+        decisions = self._state["decisions"]
+        if key in decisions:
+            announce(*findings_in(decisions[key]))
+        else:
+            with collected() as findings:
+                decisions[key] = {"value": decide(), "findings": list(map(asdict, findings))}
             self.save()
-        return self._state["decisions"][key]
+            announce(*findings)
+        return decisions[key]["value"]
 
     def staging_file(self, scratch: Path | None) -> Path:
         """Where to restage the input. It is noted, so that it can be removed even if this run is killed."""
@@ -66,7 +72,8 @@ class Journal:
         with suppress(OSError):
             self._staged.unlink()
 
-    def _entries(self) -> list[range]:
+    def finished(self) -> list[range]:
+        """The blocks that are noted, which `recover` has yet to verify."""
         names = (_ENTRY.fullmatch(path.name) for path in self.folder.glob("done_*"))
         return sorted((range(int(name[1]), int(name[2])) for name in names if name), key=lambda r: r.start)
 
@@ -81,7 +88,7 @@ class Journal:
             other.create()
             stores.append(other)
         intact: list[range] = []
-        if entries := self._entries():
+        if entries := self.finished():
             with display.progress("Verifying", sum(map(len, entries)), "row") as advance:
                 for rows in entries:
                     if (not intact or rows.start >= intact[-1].stop) and _restore(rows, stores):
@@ -104,10 +111,6 @@ class Journal:
 
     def refuse_changes(self, identity: dict[str, Any]) -> None:
         before = self._state["identity"]
-        if _OLD_DIGEST.search(steps := before.get("steps", "")):
-            self._warning = "an earlier release began this run, so changes in the steps' code go unnoticed"
-            before = before | {"steps": _OLD_DIGEST.sub("", steps)}
-            identity = identity | {"steps": _DIGEST.sub("", identity["steps"])}
         for key in identity | before:
             if before.get(key) != (value := identity.get(key)):
                 what = "the input" if key == "input" else f"{key} ({before.get(key)}, now {value})"
@@ -117,38 +120,38 @@ class Journal:
                 )
 
 
-def store_block(writer: Writer, rows: range, block: NDArray[Any], findings: dict[str, NDArray[Any]]) -> None:
+def store_block(writer: Writer, rows: range, block: NDArray[Any], figures: dict[str, NDArray[Any]]) -> None:
     """Write a block, and then note that it is on the disk, with what was found in it."""
     stored = _in_output(rows, writer)
     writer.write(stored.start, block)
-    mark_finished(writer.folder, rows, findings | {_CHECKSUM: np.array(writer.checksum(stored))})
+    mark_finished(writer.folder, rows, figures | {_CHECKSUM: np.array(writer.checksum(stored))})
 
 
-def mark_finished(folder: Path, rows: range, findings: dict[str, NDArray[Any]]) -> None:
+def mark_finished(folder: Path, rows: range, figures: dict[str, NDArray[Any]]) -> None:
     with whole_or_absent(_entry(folder, rows)) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **findings)  # type: ignore[arg-type]
+        np.savez_compressed(file, **figures)  # type: ignore[arg-type]
 
 
-def findings_of(folder: Path, rows: range) -> dict[str, NDArray[Any]]:
+def figures_of(folder: Path, rows: range) -> dict[str, NDArray[Any]]:
     return _read_entry(folder, rows)[0]
 
 
 def _read_entry(folder: Path, rows: range) -> tuple[dict[str, NDArray[Any]], int | None]:
-    """The findings and the block's checksum. The archive has checksums of its own."""
+    """The figures and the block's checksum. The archive has checksums of its own."""
     path = _entry(folder, rows)
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            findings = dict(archive)
+            figures = dict(archive)
     except Exception as error:  # Damage shows as an error of zipfile, zlib or NumPy.
         raise ScanError(f"cannot read {path} ({error}): `resume=True` computes its rows again") from error
-    return findings, findings.pop(_CHECKSUM, None)
+    return figures, figures.pop(_CHECKSUM, None)
 
 
 def _restore(rows: range, stores: list[Writer]) -> bool:
     """Whether a block is intact. If a later one of the ``stores`` has it, it is copied to the first."""
     writer = stores[0]
     try:
-        findings, checksum = _read_entry(writer.folder, rows)
+        figures, checksum = _read_entry(writer.folder, rows)
     except ScanError:
         return False
     stored = _in_output(rows, writer)
@@ -159,7 +162,7 @@ def _restore(rows: range, stores: list[Writer]) -> bool:
         except OSError:
             continue
         if store is not writer:
-            store_block(writer, rows, store.read(stored), findings)
+            store_block(writer, rows, store.read(stored), figures)
         return True
     return False
 
@@ -178,15 +181,19 @@ def _entry(folder: Path, rows: range) -> Path:
 
 def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | None:
     """The output's record if this very run wrote it and nothing is missing. Its work folder is removed."""
-    record, root = None, target.work_folder
-    if not kept_blocks(target.path):
-        with suppress(InputError, KeyError), open_scan(target.path, log := Log()) as scan:
+    record, root = record_at(target.path), target.work_folder
+    if not record or record.get("run") != _digest(identity) or kept_blocks(target.path):
+        return None
+    try:
+        with open_scan(target.path, Log()) as scan:
             rows = scan.proj.shape[1 if scan.theta.size else 0]
-            if scan.record and rows == len(range(*scan.record["rows"])) and not log.doubts:
-                if "level_known" in scan.record:
-                    read_trusted(target.path)
-                record = scan.record
-    if not record or record.get("run") != _digest(identity):
+        if "level_known" in record:
+            read_trusted(target.path)
+    except (InputError, KeyError):
+        return None
+    known = [finding.text for finding in (*findings_in(record), *stored_findings(record))]
+    is_harmed = any(each.outcome != "note" and each.text not in known for each in scan.findings)
+    if is_harmed or rows != len(range(*record["rows"])):
         return None
     if _is_ours(root):
         with _locked(root):

@@ -1,16 +1,18 @@
 """Options in TOML files: those of one command, and a batch of scans. Nothing heavy may be imported here."""
 
+import glob
 import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
 from ...core.text import read_text
+from ...io.writing.names import work_folder
 from . import values
 from .run_options import KEYWORDS, RunOptions, known_keywords, overridden, unknown_word
 
@@ -56,8 +58,7 @@ def read_batch(name: str, flags: Mapping[str, Any]) -> list[RunOptions]:
     anywhere = {*general, *(keyword for keywords in KEYWORDS.values() for keyword in keywords)}
     shared = _options_in(shared | defaults, anywhere, path, str(path))
     runs = []
-    for number, table in enumerate(scans, 1):
-        place = f"{path}, scan {number}"
+    for place, table in _each_scan(scans, path):
         command = table.get("command", shared.get("command", "recon"))
         if not isinstance(command, str) or command not in KEYWORDS:
             raise InputError(f"{place}: the command must be one of {', '.join(KEYWORDS)}, not {command!r}")
@@ -74,6 +75,30 @@ def read_batch(name: str, flags: Mapping[str, Any]) -> list[RunOptions]:
     if twice := [output for output, count in outputs.items() if count > 1]:
         raise InputError(f"{path}: several scans have the output {twice[0]}")
     return runs
+
+
+def _each_scan(tables: list[dict[str, Any]], path: Path) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A table with ``{name}`` in its output stands for one for each file that its source matches."""
+    for number, table in enumerate(tables, 1):
+        place, pattern = f"{path}, scan {number}", table.get("source")
+        if "{name}" not in str(table.get("output")) or not isinstance(pattern, str):
+            yield place, table
+            continue
+        found = glob.glob(values.path(pattern), root_dir=path.parent)  # noqa: PTH207 (it may be absolute)
+        scans = {match: _named(table, Path(match).stem) | {"source": match} for match in sorted(found)}
+        # When a batch is run again, its pattern may match what it has written.
+        outputs = [path.parent / values.path(scan["output"]) for scan in scans.values()]
+        written = {os.path.realpath(each) for output in outputs for each in (output, work_folder(output))}
+        kept = [scan for match, scan in scans.items() if os.path.realpath(path.parent / match) not in written]
+        if not kept:
+            raise InputError(f"{place}: the source {pattern!r} matches no file that is not also an output")
+        yield from ((place, scan) for scan in kept)
+
+
+def _named(table: dict[str, Any], name: str) -> dict[str, Any]:
+    return {
+        key: text.replace("{name}", name) if isinstance(text, str) else text for key, text in table.items()
+    }
 
 
 def _is_tables(value: Any) -> bool:

@@ -43,8 +43,6 @@ KEYWORDS = {
     "unfold": (*INPUT, *UNFOLDING, "transmission", "pixel_size", "steps", *EXECUTION),
     "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
 }
-# Those that came after version 0.2.
-LATER_KEYWORDS = ("horizontal_axis", "period", *FAULTS)
 # At most one of each group may be given.
 _RIVALS = (("threshold", "bits", "period", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
 # One of a group replaces those of its others that a file or the shared defaults give.

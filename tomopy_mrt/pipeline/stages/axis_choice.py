@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.findings import announce
 from ...prep.repairs import repair_sinogram
 from ...recon.axis.line import Axis
 from ...recon.axis.locate import locate_axis
@@ -20,10 +21,7 @@ def choose_axis(setup: Setup) -> Axis:
         return source.axis
     axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup))))
     display.say(f"Found the axis at {axis.center:.2f}; `center=` sets it.")
-    if axis.tilt:
-        display.warn(f"{axis.tilt}, so each row takes its own; `center=({axis.top}, {axis.bottom})` sets it")
-    for doubt in axis.doubts:
-        display.warn(doubt)
+    announce(*axis.findings(f"each row takes its own axis, and `center=({axis.top}, {axis.bottom})` sets it"))
     return axis
 
 

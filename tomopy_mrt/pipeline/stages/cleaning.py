@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arguments import positive_number
 from ...core.errors import InputError
+from ...core.findings import Finding, announce
 from ...core.invalid import fill_sinogram
 from ...core.stack import runs
 from ...core.threads import map_threads
@@ -17,7 +18,7 @@ from ...unfolding.calibration.air import listed_columns
 from ..blocks import Footprint
 from ..display import Display
 from ..source import Input
-from .stage import Block, Findings, Product, Setup, Stage
+from .stage import Block, Figures, Product, Setup, Stage
 
 _NARROWEST_WINDOW = 3
 
@@ -30,11 +31,11 @@ class RemoveZingers(Stage):
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         counts = map_threads(partial(zingers.remove_zingers, size=self.size), block.data, ncore)
-        block.findings["zingers"] = np.array(counts)
+        block.figures["zingers"] = np.array(counts)
         return block
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        total = int(findings["zingers"].sum())
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        total = int(figures["zingers"].sum())
         display.say(f"Replaced {total} samples as zingers.")
         return {"remove_zingers": self.size or True, "zinger_samples": total}
 
@@ -48,9 +49,7 @@ class SubtractAir(Stage):
 
     def prepare(self, setup: Setup) -> None:
         if not self.columns:
-            self.columns, doubt = setup.remember("air margins", lambda: _margins(setup))
-            if doubt:
-                setup.source.display.warn(doubt)
+            self.columns = setup.remember("air margins", lambda: _margins(setup))
         spans = [[self.columns[run][0], self.columns[run][-1] + 1] for run in runs(self.columns)]
         listed = " and ".join(f"{start}:{stop}" for start, stop in spans)
         setup.source.display.say(f"Subtracting the air's level, taken in the columns {listed}.")
@@ -61,14 +60,16 @@ class SubtractAir(Stage):
         return block
 
 
-def _margins(setup: Setup) -> tuple[list[int], str | None]:
+def _margins(setup: Setup) -> list[int]:
     """Columns behind slits were filled in, and are no air."""
     samples = [range(row, row + 1) for row in setup.source.sample_rows]
     valid = np.any([np.isfinite(setup.line_integrals(rows).data[0]).any(axis=0) for rows in samples], axis=0)
     first, last = np.flatnonzero(valid)[[0, -1]].tolist() if valid.any() else (0, valid.size - 1)
     lines = np.concatenate([setup.earlier(rows).data[..., first : last + 1] for rows in samples])
     columns, doubt = air_level.air_margins(lines)
-    return [first + column for column in columns], doubt
+    if doubt:
+        announce(Finding(doubt))
+    return [first + column for column in columns]
 
 
 class RemoveStripes(Stage):
@@ -108,14 +109,14 @@ class Repair(Stage):
         def mend(index: int) -> int:
             line, verdicts = block.data[index], block.verdicts
             changed = repair_sinogram(line, verdicts[index].doubtful) if verdicts and self.repairs else 0
-            if block.findings["invalid"][index]:
+            if block.figures["invalid"][index]:
                 fill_sinogram(line)
             return changed
 
-        block.findings["repaired"] = np.array(map_threads(mend, range(len(rows)), ncore))
+        block.figures["repaired"] = np.array(map_threads(mend, range(len(rows)), ncore))
         return block
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        if total := int(findings["repaired"].sum()):
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        if total := int(figures["repaired"].sum()):
             display.say(f"Interpolated over {total} isolated doubtful samples; `repair=False` keeps them.")
         return {"repaired_samples": total}

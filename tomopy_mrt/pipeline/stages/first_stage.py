@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.findings import Finding, announce
 from ...core.stack import Stack
 from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
-from ...prep.inspection import inspect_scan
-from ...prep.orientation import axis_flaws, plainly_unfolded
+from ...prep.inspection import MOST_INTERPOLATED, inspect_scan
+from ...prep.orientation import check_orientation, plainly_unfolded
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
 from ..blocks import Footprint
 from ..contents import Content
+from ..display import Display
 from ..source import Input
-from .stage import Block, Setup, Stage
+from .stage import Block, Figures, Setup, Stage
 
 
 class FirstStage(Stage):
@@ -34,22 +36,18 @@ class FirstStage(Stage):
             setup.facts["skipped_projections"] = self.skipped
         if self.mask is not None:
             setup.facts["masked_pixels"] = int(self.mask.sum())
-        for flaw in self._axis_flaws(setup.source):
-            setup.source.display.warn(flaw)
-
-    def _axis_flaws(self, source: Input) -> list[str]:
-        """Of line integrals from another program. Raw counts are judged once they are normalised."""
+        # Of line integrals from another program. Raw counts are judged once they are normalised.
+        source = setup.source
         stack, threshold = self.stack_of(source.reader, range(source.shape[0])), source.options.threshold
         usable = np.isin(np.arange(stack.shape[1]), stack.kept) & (not source.record)
         if source.content is Content.LINE_INTEGRALS:
-            return axis_flaws(source.scan.proj, usable, stack.projection)
-        if source.content is Content.FOLDED and isinstance(threshold, float):
-            return axis_flaws(
+            check_orientation(source.scan.proj, usable, stack.projection)
+        elif source.content is Content.FOLDED and isinstance(threshold, float):
+            check_orientation(
                 source.scan.proj,
                 usable,
                 lambda index: plainly_unfolded(stack.projection(index), 2 * threshold),
             )
-        return []
 
     def mask_of(self, rows: range) -> NDArray[Any] | None:
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
@@ -110,19 +108,29 @@ class Normalize(FirstStage):
         inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
         self.flats, proj = inspection.flats, source.scan.proj
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
-        flaws = inspection.flaws + axis_flaws(
-            proj, inspection.projections, lambda index: self.fields.projection(proj[index])
-        )
-        for flaw in flaws:
-            source.display.warn(flaw)
-        setup.facts["flaws"] = flaws or None
+        check_orientation(proj, inspection.projections, lambda index: self.fields.projection(proj[index]))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        lines = self.fields.select(rows).line_integrals(block.data, ncore)
+        fields = self.fields.select(rows)
+        lines = fields.line_integrals(block.data, ncore)
         if (mask := self.mask_of(rows)) is not None:
             lines.swapaxes(0, 1)[:, mask] = np.nan
         lines[:, self.skipped] = np.nan
-        return Block(rows, lines)
+        # The share of each row's measurements that give no line integral.
+        frames = lines.shape[1] - len({*self.skipped, *fields.left_out})
+        measured = frames * np.isfinite(fields.flat).sum(axis=1)
+        valid = np.array([np.count_nonzero(np.isfinite(line)) for line in lines])
+        lost = (measured - valid) / np.maximum(measured, 1)
+        return Block(rows, lines, figures={"invalid": lines[0].size - valid, "lost": lost})
+
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        if (share := figures.get("lost", np.zeros(1)).max()) > MOST_INTERPOLATED:
+            text = (
+                f"up to {share:.0%} of a row's counts are invalid or no brighter than the dark, as behind a "
+                "sample that is too dense for the exposure, so the attenuation there is unknown"
+            )
+            announce(Finding(text))
+        return {}
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)

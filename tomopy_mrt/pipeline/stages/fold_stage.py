@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import nonnegative_number, positive_number
 from ...core.errors import InputError
+from ...core.findings import Finding, announce
 from ...core.threads import map_threads
 from ...io.record import FOLDED, WRAPPED_COUNTS
 from ...sim.counter import ShortCounter
@@ -84,6 +85,8 @@ class WrapCounts(Normalize):
             raise InputError(
                 f"`{idle[0]}` does not apply to `counter_bits`, which keeps the counts as they are"
             )
+        if source.exposures:
+            announce(Finding(f"{source.exposures}, which the folded file does not record"))
         super().__init__(source)
         self.counter = ShortCounter(options.counter_bits or 0, options.exposure)
         self.footprint = replace(self.footprint, thread=10 * source.sinogram_bytes)

@@ -9,26 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import BackendError
+from ...core.findings import Finding, announce
 from ...core.geometry import Geometry
-from ...core.invalid import fill_sinogram
 from ...core.stack import Stack, sample_rows, widen
 from ...core.threads import map_threads
 from ...io.record import SLICES
 from ...prep.voxels import outside_view, per_centimetre
-from ...recon.consistency import CONTRADICTIONS, agreed_contradiction, contradictions
-from ...recon.coverage import missing_wedge
+from ...recon.consistency import COMPARED_ROWS, CONTRADICTIONS, agreed_contradiction, contradictions
 from ...recon.jitter import JITTER_LIMIT, jitter
 from ...recon.options import ReconOptions
 from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
-from ...recon.slices import half_acquisition_gap, half_acquisition_width
+from ...recon.slices import announce_wedges, whole_field
 from ..blocks import Footprint
 from ..display import Display
 from ..options.run_options import SLICING
 from ..source import Input
 from .axis_choice import choose_axis
-from .stage import Block, Findings, Product, Setup, Stage
+from .stage import Block, Figures, Product, Setup, Stage
 
-_CHECKED_ROWS, _COMPARED_ROWS, _JITTER_SLABS = 3, 9, 3
+_CHECKED_ROWS, _JITTER_SLABS = 3, 3
 
 
 class Reconstruct(Stage):
@@ -46,10 +45,14 @@ class Reconstruct(Stage):
         self.theta, self.drops = source.geometry.theta[self.kept], bool(len(source.skipped))
         count = len(rows) if options.cross_check == "all" else _CHECKED_ROWS * bool(options.cross_check)
         self.checked = {rows[place] for place in sample_rows(len(rows), count)}
-        self.compared = {rows[place] for place in sample_rows(len(rows), _COMPARED_ROWS)}
+        self.compared = {rows[place] for place in sample_rows(len(rows), COMPARED_ROWS)}
         if not options.scheduler:
             choose_backend(self.asked, len(self.theta), self.shape)  # A missing device fails before any work.
-        self.plan = ReconPlan(self.theta, columns, self.shape, self.asked)
+        self._plan(source, self.asked)
+
+    def _plan(self, source: Input, options: ReconOptions) -> None:
+        columns = source.shape[2]
+        self.plan = ReconPlan(self.theta, columns, self.shape, options)
         self.rows_at_once = self.plan.backend.rows_at_once
         image, copies = 4 * math.prod(self.shape), self.drops + bool(self.checked)
         memory = [self.plan.backend.memory()]
@@ -58,8 +61,9 @@ class Reconstruct(Stage):
             self.other = ReconPlan(self.theta, columns, self.shape, other)
             memory.append(self.other.backend.memory())
         fixed, thread = np.max(memory, axis=0)
-        row_out = image * (1 + bool(self.checked)) + copies * source.sinogram_bytes
-        self.footprint = Footprint(fixed, thread, row_out=row_out)
+        scaled = bool(source.options.given(("dtype", "value_range")))
+        row_out = image * (1 + bool(self.checked) + scaled) + copies * source.sinogram_bytes
+        self.footprint = Footprint(fixed, max(thread, 3 * image * scaled), row_out=row_out)
 
     def makes(self, product: Product) -> Product:
         spacing = (self.pixel_size, self.pixel_size * self.asked.voxel_size) if self.pixel_size else None
@@ -67,19 +71,21 @@ class Reconstruct(Stage):
 
     def prepare(self, setup: Setup) -> None:
         source, display, columns = setup.source, setup.source.display, setup.source.shape[2]
-        options, reason = self._choose_backend(setup)
-        self.plan, axis = ReconPlan(self.theta, columns, self.shape, options), choose_axis(setup)
+        axis = choose_axis(setup)
         self.geometry = Geometry(self.theta, columns, axis.at(range(source.shape[0])))
-        side = math.ceil((half_acquisition_width(self.geometry) or 0) / options.voxel_size)
-        if options.grid_size is None and side > columns:
-            display.warn(f"this is a half-acquisition scan: `grid_size={side}` shows all that it sees")
-        if wedge := half_acquisition_gap(self.geometry) or missing_wedge(self.theta):
-            display.warn(wedge)
+        self.asked = whole_field(self.asked, self.geometry)
+        if self.shape != (shape := self.asked.slice_shape(columns)):
+            self.shape = shape
+            display.say(f"This is a half acquisition, whose whole field takes {shape[0]} voxels on a side.")
+        options, reason = self._choose_backend(setup)
+        self._plan(source, options)
+        announce_wedges(self.geometry)
         if source.is_phase and (shaken := self._jitter(setup)) > JITTER_LIMIT:
-            display.warn(
+            text = (
                 f"the projections jitter by about {shaken:.1f} pixels, which blurs the slices: unwrap and "
                 "align them first, as recipes/wrapped_phase.py does"
             )
+            announce(Finding(text))
         display.say(f"Reconstructing with {_runner(options.backend, options.device)}, because {reason}.")
         setup.facts |= asdict(options) | source.axis_facts(axis)
         setup.facts |= {"backend_reason": reason, "grid_size": self.shape[0], "circle": self.circle}
@@ -106,23 +112,24 @@ class Reconstruct(Stage):
                 earlier = replace(self.asked, backend=first[0], device=first[1])
                 options, reason = setup.call(choose_backend, earlier, *geometry)[0], first[2]
         if (began := _runner(*first[:2])) != _runner(options.backend, options.device):
-            setup.source.display.warn(
+            text = (
                 f"the run began with {began}, and goes on with {_runner(options.backend, options.device)}: "
                 "the slices agree in scale and position, but differ a little in their noise"
             )
+            announce(Finding(text, "warning"))
             setup.facts["first_backend"] = {"backend": first[0], "device": first[1]}
         return options, reason
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = block.data[:, self.kept] if self.drops else block.data
-        found = block.findings["contradictions"] = np.full((len(rows), len(CONTRADICTIONS)), np.nan)
+        found = block.figures["contradictions"] = np.full((len(rows), len(CONTRADICTIONS)), np.nan)
         for place, row in enumerate(rows):
             # Wrong folds are no fault of the angles, and the report tells of them.
             if row in self.compared and (not block.verdicts or block.verdicts[place].trusted):
-                found[place] = self._contradictions(lines[place], row)
+                found[place] = contradictions(lines[place], self.theta, self.geometry.center(row)) or np.nan
         slices = self._slices(self.plan, lines, list(rows), ncore)
         if self.checked:
-            block.findings["cross_check"] = squares = np.zeros((len(rows), 2))
+            block.figures["cross_check"] = squares = np.zeros((len(rows), 2))
             places = [place for place, row in enumerate(rows) if row in self.checked]
             others = self._slices(self.other, lines[places], [rows[place] for place in places], ncore)
             for place, other in zip(places, others, strict=True):
@@ -140,10 +147,6 @@ class Reconstruct(Stage):
         map_threads(finish, range(len(rows)), ncore)
         return replace(block, data=slices)
 
-    def _contradictions(self, line: NDArray[np.float32], row: int) -> Any:
-        fill_sinogram(line := line.copy())
-        return contradictions(line, self.theta, self.geometry.center(row)) or np.nan
-
     def _slices(
         self, plan: ReconPlan, lines: NDArray[Any], rows: list[int], ncore: int
     ) -> NDArray[np.float32]:
@@ -157,21 +160,19 @@ class Reconstruct(Stage):
         columns, center = self.geometry.columns, self.geometry.center(row)
         return outside_view(self.shape, self.asked.voxel_size, self.theta, columns, center)
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        # Blocks that an earlier release finished have none.
-        found = findings.get("contradictions", np.empty((0, 1)))
-        facts: dict[str, Any] = {"contradiction": agreed_contradiction(found[np.isfinite(found[:, 0])] == 1)}
-        if facts["contradiction"]:
-            display.warn(facts["contradiction"])
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        found = figures["contradictions"]
+        if text := agreed_contradiction(found[np.isfinite(found[:, 0])] == 1):
+            announce(Finding(text))
         if not self.checked:
-            return facts
-        apart, whole = findings["cross_check"].sum(axis=0)
+            return {}
+        apart, whole = figures["cross_check"].sum(axis=0)
         difference, other = math.sqrt(apart / (whole or 1)), self.other.backend.options.backend
         display.say(
             f"This and the {other} back end differ by {difference:.2%} (relative RMS inside the circle, "
-            f"in {len(self.checked)} of the {len(findings['cross_check'])} rows)."
+            f"in {len(self.checked)} of the {len(figures['cross_check'])} rows)."
         )
-        return facts | {
+        return {
             "cross_check": difference,
             "cross_check_backend": other,
             "cross_check_rows": len(self.checked),

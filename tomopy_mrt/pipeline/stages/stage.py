@@ -16,7 +16,7 @@ from ..display import Display
 from ..source import Input
 
 # Named figures with an entry per row.
-Findings = dict[str, NDArray[Any]]
+Figures = dict[str, NDArray[Any]]
 
 
 @dataclass
@@ -26,12 +26,12 @@ class Block:
     rows: range
     data: NDArray[Any]
     verdicts: list[Verdict] | None = None
-    findings: Findings = field(default_factory=dict)
+    figures: Figures = field(default_factory=dict)
 
     def crop(self, rows: range) -> Block:
         kept = slice(rows.start - self.rows.start, rows.stop - self.rows.start)
-        findings = {name: values[kept] for name, values in self.findings.items()}
-        return Block(rows, self.data[kept], self.verdicts and self.verdicts[kept], findings)
+        figures = {name: values[kept] for name, values in self.figures.items()}
+        return Block(rows, self.data[kept], self.verdicts and self.verdicts[kept], figures)
 
 
 @dataclass(frozen=True)
@@ -107,6 +107,10 @@ class Stage(ABC):
         """The same without what other rows need, to keep a worker's task small."""
         return self
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
+    def revision(self, figures: Figures) -> Callable[[NDArray[Any], Figures], Any] | None:
+        """If the ``figures`` of all rows call for one, a function that changes a block and its figures."""
+        return None
+
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
         """Say what was found in all the blocks, and return it for the record."""
         return {}

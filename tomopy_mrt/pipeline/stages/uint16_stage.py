@@ -1,60 +1,73 @@
 """Slices in 16 bits."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.arguments import one_of
 from ...core.errors import InputError
 from ...core.threads import map_threads
 from ...prep.voxels import checked_range, to_uint16, uint16_range
-from ..blocks import Footprint
 from ..display import Display
 from ..options.run_options import DTYPES
 from ..source import Input
-from .stage import Block, Findings, Product, Setup, Stage
+from .stage import Block, Figures, Product, Setup, Stage
 
 
 class Quantize(Stage):
-    """One scale for the whole volume."""
+    """One scale for the whole volume: the user's, or else one that holds every voxel.
+
+    That is guessed from the sample rows. A row that exceeds it is stored on a scale of its own, and all
+    are brought to a common one at the end. `Reconstruct` counts this stage's memory.
+    """
 
     def __init__(self, source: Input) -> None:
         options = source.options
         if one_of("dtype", options.dtype, DTYPES) != "uint16":
             raise InputError("`value_range` is the scale of `dtype='uint16'`, and float32 needs none")
         self.stated = options.value_range and checked_range(options.value_range)
-        image = 4 * (options.grid_size or source.shape[2]) ** 2
-        self.footprint = Footprint(thread=3 * image, row_out=image)
 
     def makes(self, product: Product) -> Product:
         return replace(product, dtype="u2")
 
     def prepare(self, setup: Setup) -> None:
-        ends: Any = self.stated or setup.remember("value range", lambda: _range_of_samples(setup))
-        self.low, self.high = ends
-        setup.source.display.say(f"0 stands for {self.low:.6g}, and 65535 for {self.high:.6g}.")
-        setup.facts |= {"dtype": "uint16", "value_range": [self.low, self.high]}
+        self.scale: Any = self.stated or setup.remember("value range", lambda: _range_of_samples(setup))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         stored = np.empty(block.data.shape, np.uint16)
+        extremes = np.array([(image.min(), image.max()) for image in block.data])
+        scales = np.array([self._scale_for(own) for own in extremes])
 
         def convert(place: int) -> int:
-            stored[place], clipped = to_uint16(block.data[place], self.low, self.high)
+            stored[place], clipped = to_uint16(block.data[place], *scales[place])
             return clipped
 
-        block.findings["clipped"] = np.array(map_threads(convert, range(len(rows)), ncore))
+        clipped = np.array(map_threads(convert, range(len(rows)), ncore))
+        block.figures |= {"clipped": clipped, "extremes": extremes, "scale": scales}
         return replace(block, data=stored)
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        total = int(findings["clipped"].sum())
-        if total and not self.stated:
-            display.warn(
-                f"{total} voxels lie beyond the scale and were clipped: `value_range=` sets a wider one"
-            )
-        else:
-            display.say(f"{total} voxels were clipped.")
-        return {"clipped_voxels": total}
+    def _scale_for(self, extremes: NDArray[np.float32]) -> tuple[float, float]:
+        low, high = self.scale
+        fits = low <= extremes.min() and extremes.max() <= high
+        return (low, high) if fits or self.stated else uint16_range(extremes)
+
+    def revision(self, figures: Figures) -> Callable[[NDArray[Any], Figures], Any] | None:
+        common = self._scale_for(figures["extremes"])
+
+        def rescale(stored: NDArray[Any], own: Figures) -> tuple[NDArray[Any], Figures]:
+            for image, (low, high) in zip(stored, own["scale"], strict=True):
+                image[...] = to_uint16(low + image * ((high - low) / np.iinfo(np.uint16).max), *common)[0]
+            return stored, own | {"scale": np.tile(common, (len(stored), 1))}
+
+        return None if (figures["scale"] == common).all() else rescale
+
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        (low, high), total = self._scale_for(figures["extremes"]), int(figures["clipped"].sum())
+        display.say(f"0 stands for {low:.6g}, and 65535 for {high:.6g}; {total} voxels were clipped.")
+        return {"dtype": "uint16", "value_range": [low, high], "clipped_voxels": total}
 
 
 def _range_of_samples(setup: Setup) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import positive_integer, positive_number
 from ...core.errors import InputError, ScanError
+from ...core.findings import Finding, announce
 from ...core.remedies import advise
 from ...core.stack import Stack
 from ...io.frames import Selection
@@ -117,13 +118,13 @@ class UnfoldLineIntegrals(Unfold):
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
         source, threshold = setup.source, self.threshold
         if threshold is None:
-            source.display.warn("without `threshold=`, the result of omp is not checked")
+            announce(Finding("without `threshold=`, the result of omp is not checked"))
             return LineIntegrals(0.0, NO_AIR)
         if threshold == "auto":
             threshold = setup.remember("threshold", lambda: _estimated_threshold(stack))
             source.display.say(f"Estimated the threshold as {threshold:.6g}.")
         elif not math.isclose(threshold, recorded := source.record.get("threshold", threshold), rel_tol=1e-5):
-            source.display.warn(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used")
+            announce(Finding(f"the file records the threshold {recorded:.6g}, but {threshold:.6g} is used"))
         if self.air is None and (recorded_air := source.record.get("air")):
             signal = at_recorded_level(stack, threshold, source.geometry, recorded_air)
         else:
@@ -156,7 +157,7 @@ class UnfoldCounts(Unfold):
         (rows, _, columns), options, record = source.shape, source.options, source.record
         self.footprint += Footprint(fixed=16 * rows * columns, row_out=2 * source.sinogram_bytes)
         self.footprint += Footprint(once=calibration_bytes(rows, columns))
-        _period_of(source, source.display.warn)
+        self.period, self.period_facts = _period_of(source)
         if source.scan.flat is None:
             raise ScanError(
                 "wrapped counts cannot be unfolded without flats: " + advise("name them with `flats=`")
@@ -169,17 +170,14 @@ class UnfoldCounts(Unfold):
         source, scan = setup.source, setup.source.scan
         short = None if source.short_flat is None else Stack(source.short_flat, False)
         flat, dark = Stack(scan.flat, False), None
-        period, facts = _period_of(source)
+        period = self.period
         if scan.dark is None and period.offset is not None:
             source.display.say("There are no darks, so the calibration's offset stands in for them.")
             dark = Stack(period.offset[None], False)
         if scan.dark is not None:
-            kept, flaws = usable_darks(scan.dark, period.usual)
-            dark = Stack(Selection(scan.dark, kept), False)
-            for flaw in flaws:
-                setup.source.display.warn(flaw)
+            dark = Stack(Selection(scan.dark, usable_darks(scan.dark, period.usual)), False)
         setup.facts |= {
-            **facts,
+            **self.period_facts,
             "flat_level": self.level,
             "short_exposure": source.options.short_exposure,
         }
@@ -190,6 +188,7 @@ class UnfoldCounts(Unfold):
             )
             advance(1)
         setup.facts |= bad_pixels_among(signal.bad_pixels, source.rows)
+        del self.period  # Its maps need not go to every worker.
         return signal
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
@@ -213,9 +212,7 @@ class UnfoldPhase(Unfold):
         return signal
 
 
-def _period_of(
-    source: Input, warn: Callable[[str], None] = lambda text: None
-) -> tuple[StatedPeriod, dict[str, Any]]:
+def _period_of(source: Input) -> tuple[StatedPeriod, dict[str, Any]]:
     """From the options, or else from the file's record; and what to record of it."""
     record, bits = source.record, source.options.bits
     if source.period:
@@ -228,15 +225,15 @@ def _period_of(
     elif bits is None and "period" in record:
         period = StatedPeriod(positive_number("the period that the file records", record["period"]))
         facts = period.facts
-    elif (bits := positive_integer("bits", bits or record.get("bits"))) > _MOST_BITS:
+    elif (bits := positive_integer("bits", bits or record.get("bits", source.scan.bit_depth))) > _MOST_BITS:
         raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
     else:
         period, facts = StatedPeriod(2**bits), {"bits": bits}
     if period.own is None and period.bits != record.get("bits", period.bits):
         used = f"{bits} are" if bits else f"the period {period.usual:g} is"
-        warn(f"the file records {record['bits']} bits, but {used} used")
+        announce(Finding(f"the file records {record['bits']} bits, but {used} used"))
     elif period.own is None and period.usual != record.get("period", period.usual):
-        warn(f"the file records the period {record['period']}, but {period.usual:g} is used")
+        announce(Finding(f"the file records the period {record['period']}, but {period.usual:g} is used"))
     return period, facts
 
 

@@ -11,14 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
+from ...core.findings import Finding, announce
 from ...core.forking import fork_safe
 from ...core.invalid import fill_sinogram
 from ...core.threads import map_threads
+from ...prep.inspection import MOST_INTERPOLATED
 from ..blocks import Footprint, rows_text
 from ..display import Display
 from ..options.description import code_digest, describe
 from ..source import Input
-from .stage import Block, Findings, Setup, Stage
+from .stage import Block, Figures, Setup, Stage
 
 # Copies of a block: the step's argument, its result, and an allowance for what it makes on the way.
 _COPIES = 4
@@ -81,7 +83,7 @@ class UserStep(Stage):
             if not np.isfinite(line).all():
                 holes[index] = ~np.isfinite(line)
                 fill_sinogram(line)
-        has_detail = any(np.ptp(line) for line in block.data)
+        has_detail = np.array([np.ptp(line) > 0 for line in block.data])
         if self.by_sinogram:
             data = np.stack(map_threads(partial(self._call, rows=rows), block.data, ncore))
         else:
@@ -89,13 +91,14 @@ class UserStep(Stage):
                 data = self._call(np.ascontiguousarray(block.data.swapaxes(0, 1)), rows).swapaxes(0, 1)
         with np.errstate(over="ignore"):
             data = np.array(data, np.float32, order="C")
-        block.findings[self.key] = np.array([line.size - np.isfinite(line).sum() for line in data])
+        block.figures[self.key] = np.array([line.size - np.isfinite(line).sum() for line in data])
         # Blank rows may well come back as NaN, as from a division by their spread.
-        if has_detail and block.findings[self.key].sum() == data.size:
+        block.figures[f"share_{self.key}"] = has_detail * block.figures[self.key] / data[0].size
+        if has_detail.any() and block.figures[self.key].sum() == data.size:
             raise InputError(
                 f"the step {self.name} returned nothing but NaN or infinity for {rows_text(rows)}"
             )
-        for index in np.flatnonzero(block.findings[self.key] * self.fills).tolist():
+        for index in np.flatnonzero(block.figures[self.key] * self.fills).tolist():
             fill_sinogram(data[index])
         for index, invalid in holes.items():
             data[index][invalid] = np.nan
@@ -118,10 +121,15 @@ class UserStep(Stage):
             )
         return array
 
-    def conclude(self, findings: Findings, display: Display) -> dict[str, Any]:
-        if total := findings[self.key].sum():
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        if total := figures[self.key].sum():
             fate = ", which were filled in" * self.fills
-            display.warn(f"the step {self.name} returned {total} NaN or infinite samples{fate}")
+            text = f"the step {self.name} returned {total} NaN or infinite samples{fate}"
+            announce(
+                Finding(
+                    text, "doubt" if figures[f"share_{self.key}"].max() > MOST_INTERPOLATED else "warning"
+                )
+            )
         return {}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -11,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...core.arguments import one_of
-from ...core.errors import BackendError, InputError, InputWarning
+from ...core.errors import BackendError, InputError
+from ...core.findings import announce
 from ...core.geometry import validated_theta
 from ...core.remedies import advise
 from ...core.stack import Stack, sample_rows
@@ -74,8 +74,8 @@ def find_center(
     Warns
     -----
     InputWarning
-        If the axis is tilted, with its place in the first and last row. Also if the rows disagree, if they
-        show too little detail, or if the angles fall short of a half turn.
+        If the axis is tilted, with its place in the first and last row. Also if no line passes most rows,
+        if they show too little detail, or if the angles fall short of a half turn.
 
     Examples
     --------
@@ -92,8 +92,7 @@ def find_center(
     angles = validated_theta(theta, stack.shape[1])
     axis = locate_axis(lambda row: (stack.sinogram(row), True), range(stack.rows), stack.rows, angles, method)
     each_row = f"numpy.linspace({axis.top:.2f}, {axis.bottom:.2f}, {stack.rows})"
-    for doubt in [*([f"{axis.tilt}: reconstruct with center={each_row}"] if axis.tilt else []), *axis.doubts]:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+    announce(*axis.findings(f"reconstruct with center={each_row}"))
     return axis.center
 
 
@@ -121,9 +120,13 @@ def locate_axis(
                 tried[row] = _Row(part, trusted, _estimate(part, columns)) if part else None
         found = {row: each for row, each in tried.items() if each}
         telling = _telling(found)
+        if len(telling) < enough:
+            continue
+        axis = _combine(telling, True, row_count)
         # Noise from behind a slit unfolds into hills and dales, which are doubtful and never agree.
-        is_trusted = any(each.trusted for each in telling.values())
-        if len(telling) >= enough and (is_trusted or not _combine(telling, True, row_count).doubts):
+        is_usable = not axis.doubts or any(each.trusted for each in telling.values())
+        # A few rows may lie on a wrong line by chance, as the two ends of a sample do with its middle.
+        if is_usable and not (axis.ignored and (most, enough) == _ROUNDS[0]):
             break
     if not found:
         raise InputError(
@@ -142,7 +145,7 @@ def locate_axis(
         axis = _with_library(axis, best, used[best].part, method)
     # Rounded as printed, so that giving the same numbers makes the same slices again.
     top, bottom = np.clip([axis.top, axis.bottom], -0.5, columns - 0.5).round(2).tolist()
-    return axis._replace(top=top, bottom=bottom, rows=sorted(used))
+    return axis._replace(top=top, bottom=bottom, rows=sorted(set(used) - set(axis.ignored)))
 
 
 def _has_pairs(theta: NDArray[np.float64]) -> bool:

@@ -11,11 +11,12 @@ from typing import Any
 
 from ...core.arguments import nonnegative_number
 from ...core.errors import InputError, InputWarning, UnfoldWarning
+from ...core.findings import collected
 from ...core.threads import thread_count
 from ...pipeline.caller import Caller, keywords_of
 from ...pipeline.chain import Chain
 from ...pipeline.contents import Content
-from ...pipeline.display import Display
+from ...pipeline.display import Display, showing_findings
 from ...pipeline.source import Input, open_input
 from ...pipeline.stages.axis_choice import estimate_axis
 from ...pipeline.stages.first_stage import AsStored, FirstStage, Normalize
@@ -97,12 +98,12 @@ def plan_file(source: str | os.PathLike[str], *, progress: bool = False, **optio
 
 def make_plan(request: PlanRequest, display: Display) -> Plan:
     options, held = request.options, _VerdictFirst(display)
-    with open_input(options, held) as source:
+    with showing_findings(display), open_input(options, held) as source:
         _check(request, source)
         stage = Normalize(source) if source.content is Content.COUNTS else AsStored(source)
         setup = Setup(source, [], thread_count(options.ncore))
         Chain([stage], source.shape[0]).prepare(setup)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), collected():
             # Going too far is the purpose here, and the truth shows when.
             for category in (UnfoldWarning, InputWarning):
                 warnings.simplefilter("ignore", category)

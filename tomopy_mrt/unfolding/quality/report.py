@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,25 +64,16 @@ class Report:
 
     @classmethod
     def _of(cls, verdicts: Sequence[Verdict], *layout: Any, **more: Any) -> Report:
+        names = dict.fromkeys(chain(EVIDENCE, *(verdict.evidence for verdict in verdicts)))
         return cls(
             np.array([verdict.trusted for verdict in verdicts], bool),
-            {name: np.array([verdict.evidence[name] for verdict in verdicts]) for name in EVIDENCE},
+            {name: np.array([verdict.evidence.get(name, 0.0) for verdict in verdicts]) for name in names},
             np.array([verdict.doubtful_count for verdict in verdicts], np.int64),
             bool(verdicts) and all(verdict.level_known for verdict in verdicts),
             verdicts,
             *layout,
             **more,
         )
-
-    def __post_init__(self) -> None:
-        """A report that was made from its four arrays alone has verdicts without maps."""
-        if not self._verdicts:
-            evidence = {name: self.evidence.get(name, np.zeros(len(self.trusted))) for name in EVIDENCE}
-            verdicts = [
-                Verdict(bool(trusted), {name: float(evidence[name][row]) for name in EVIDENCE}, (0, 0))
-                for row, trusted in enumerate(self.trusted)
-            ]
-            vars(self).update(evidence=evidence, _verdicts=verdicts)
 
     @property
     def _doubted_rows(self) -> NDArray[np.intp]:
@@ -156,7 +148,7 @@ class Report:
         rows: dict[str, list[int]] = {}
         for row in self._doubted_rows.tolist():
             rows.setdefault(next(iter(self._verdicts[row].broken_limits), ""), []).append(row)
-        return {name: np.array(rows[name]) for name in (*EVIDENCE, "") if name in rows}
+        return {name: np.array(rows[name]) for name in (*self.evidence, "") if name in rows}
 
     def plot(self, unfolded: Any, row: int = 0) -> Figure:
         """A matplotlib figure of one row of ``unfolded``, its doubtful samples and its projections' sums."""
