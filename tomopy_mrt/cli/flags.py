@@ -37,6 +37,7 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "angle_column": ("N", "the list's column of angles; the first is 1"),
         "angle_entries": ("START:STOP", "use these entries of the list, counted from 0 and without STOP"),
         "angle_range": (("FIRST", "LAST"), "even steps in degrees, both ends included, in place of a list"),
+        "projections": ("START:STOP", "read only these projections, counted from 0 and without STOP"),
         "sinogram_order": (None, "each stored image is a sinogram"),
         "horizontal_axis": (
             None,

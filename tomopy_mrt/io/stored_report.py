@@ -140,9 +140,12 @@ def read_trusted(path: str | os.PathLike[str]) -> NDArray[np.bool_]:
         return np.asarray(group["trusted"][:], bool)
 
 
-def read_verdicts(path: Path, rows: range, columns: int) -> list[Verdict]:
+def read_verdicts(path: Path, rows: range, columns: int, projections: slice) -> list[Verdict]:
+    """Those on whole rows, with the maps of only these ``projections``."""
     with _group(path, ", or pass `line_integrals=True` to do without it") as (group, record):
-        return _verdicts(group, record, rows, columns)
+        verdicts = _verdicts(group, record, rows, columns)
+    maps = (verdict.doubtful[projections] for verdict in verdicts)
+    return [replace(each, shape=own.shape).marking(own) for each, own in zip(verdicts, maps, strict=True)]
 
 
 def _verdicts(group: Any, record: dict[str, Any], rows: range, columns: int) -> list[Verdict]:

@@ -94,7 +94,9 @@ class Chain:
     def makes(self, source: Input) -> Product:
         size = source.pixel_size
         product = Product(
-            PHASE if source.is_phase else UNFOLDED, source.shape[1:], (size, size) if size else None
+            PHASE if source.is_phase else UNFOLDED,
+            source.shape[1:],
+            (size * source.scan.pixel_aspect, size) if size else None,
         )
         for stage in self.stages:
             product = stage.makes(product)

@@ -1,18 +1,24 @@
 """Raw counts that are not what they seem: stored with a sign, or wrapped."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ..core.arguments import positive_integer, positive_number
+from ..core.errors import InputError
 from ..core.findings import Finding, announce
+from ..core.remedies import advise
 from ..io.frames import Frames, Unsigned
 from ..io.scan import Scan
 from ..prep.beam import Beam
 from .contents import Mask, apparent_threshold, glance, if_folded
 from .options.run_options import RunOptions
+from .stated_period import StatedPeriod
 
 # A share of a type's range that is further below zero than noise goes.
 _FAR_BELOW_ZERO = 1 / 64
+_MOST_BITS = 48
 
 
 def with_true_sign(scan: Scan, mask: Mask) -> Scan:
@@ -37,6 +43,33 @@ def with_true_sign(scan: Scan, mask: Mask) -> Scan:
     text = f"the counts are stored as {dtype}, in which those from {period // 2} up are negative"
     announce(Finding(f"{text}: they are read as unsigned", "warning"))
     return replace(scan, proj=Unsigned(scan.proj), flat=unsigned(scan.flat), dark=unsigned(scan.dark))
+
+
+def counter_period(
+    options: RunOptions, scan: Scan, stated: StatedPeriod | None
+) -> tuple[StatedPeriod, dict[str, Any]]:
+    """From the options, or else from the file; and what to record of it."""
+    record, bits = scan.record or {}, options.bits
+    if stated:
+        period, facts = stated, stated.facts
+    elif bits is None and record.get("period_map"):
+        raise InputError(
+            "the file was folded with a period for each pixel: "
+            + advise("name their calibration as `period=`")
+        )
+    elif bits is None and "period" in record:
+        period = StatedPeriod(positive_number("the period that the file records", record["period"]))
+        facts = period.facts
+    elif (bits := positive_integer("bits", bits or record.get("bits", scan.bit_depth))) > _MOST_BITS:
+        raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
+    else:
+        period, facts = StatedPeriod(2**bits), {"bits": bits}
+    if period.own is None and period.bits != record.get("bits", period.bits):
+        used = f"{bits} are" if bits else f"the period {period.usual:g} is"
+        announce(Finding(f"the file records {record['bits']} bits, but {used} used"))
+    elif period.own is None and period.usual != record.get("period", period.usual):
+        announce(Finding(f"the file records the period {record['period']}, but {period.usual:g} is used"))
+    return period, facts
 
 
 def look_for_wrapping(options: RunOptions, scan: Scan, mask: Mask, beam: Beam) -> None:

@@ -220,7 +220,7 @@ class _Run:
 
     def _publish(self, work: Work, blocks: list[range], setup: Setup, digest: str) -> Output:
         source, display, writer = self.source, self.display, work.writer
-        facts = setup.facts | {"pixel_size": self.product.spacing and self.product.spacing[0], "run": digest}
+        facts = setup.facts | {"pixel_size": self.product.spacing and source.pixel_size, "run": digest}
         figures, verdicts = gather(writer, blocks, source.shape[2])
         work.revise(blocks, figures)
         facts["gap_rows"] = gaps = source.gap_rows or None
@@ -242,6 +242,8 @@ class _Run:
             command=self.command_line,
             history=earlier and [*earlier.get("history", []), earlier.get("command")],
             rows=[first, source.rows.stop],
+            projections=self.options.projections
+            and [source.first_projection, source.first_projection + source.shape[1]],
             row_offset=source.row_offset or None,
             parts=parts,
             findings=[

@@ -25,13 +25,13 @@ from ..io.record import PHASE, stored_findings
 from ..io.scan import Scan
 from ..io.writing.target import protect_inputs
 from ..prep.beam import Beam, survey_beam
-from ..prep.exposures import Exposures
 from ..recon.axis.line import Axis
 from .contents import Content, content_of
 from .display import Display
 from .options.run_options import READING, RunOptions
-from .raw_counts import look_for_wrapping, with_true_sign
+from .raw_counts import counter_period, look_for_wrapping, with_true_sign
 from .scratch import ScratchCopy
+from .stated_counts import as_counted, plain_counts, wrapped_counts
 from .stated_period import StatedPeriod
 
 
@@ -66,7 +66,6 @@ class Input:
 
     def __init__(self, scan: Scan, options: RunOptions, display: Display, short: Scan | None) -> None:
         """``short`` is the same scan with the short exposure for its flats."""
-        self.short_flat = short and short.flat
         self.files = [*scan.files, *(short.files if short else ())]
         self.scan, self.options, self.display = scan, options, display
         self.path = Path(options.source).absolute()
@@ -90,9 +89,17 @@ class Input:
         )
         self.mask = self._all_bad_pixels()
         self.content = content_of(options, scan, self.mask)
+        # The period at which a detector's corrections are undone.
+        self.code_period: float | None = None
         if self.content is Content.COUNTS:
-            self.scan = with_true_sign(scan, self.mask)
-        self.exposures = Exposures.stated(scan.proj, scan.flat)
+            self.scan = plain_counts(with_true_sign(scan, self.mask), self.mask)
+        elif self.content is Content.WRAPPED_COUNTS:
+            self.counter_period, self.period_facts = counter_period(options, scan, self.period)
+            if not self.record:
+                self.code_period = self.counter_period.usual
+                self.scan, self.mask = wrapped_counts(scan, self.mask, self.code_period, options)
+                short = short and as_counted(short, self.code_period)
+        self.short_flat = short and short.flat
         self.reader, self.beam = Reader(self.scan), self._beam()
         self.is_phase = options.phase or self.record.get("content") == PHASE
         # The rows that decisions for the whole scan are drawn from.
@@ -100,10 +107,11 @@ class Input:
         self.sample_rows = [self.lit_rows[place] for place in sample_rows(len(self.lit_rows))]
         self.air = _air(options.air, self.shape[2])
         self.air_is_columns = isinstance(self.air, slice) or np.ndim(self.air) == 1
+        self.first_projection = (options.projections or (0,))[0] or 0
         self.skipped = self._skipped_projections()
         self.axis = self._stated_axis()
         centers = None if self.axis is None else self.axis.at(range(self.shape[0]))
-        self.geometry = Geometry.validated(scan.theta, centers, self.shape)
+        self.geometry = replace(Geometry.validated(None, centers, self.shape), theta=scan.theta)
         self.pixel_size = self._pixel_size()
         start, stop = options.rows or (None, None)
         self.rows = range(start or 0, self.shape[0] if stop is None else stop)
@@ -145,15 +153,17 @@ class Input:
         if self.content is not Content.COUNTS:
             return None
         scan, options = self.scan, self.options
-        beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level, self.mask, self.exposures)
+        beam = survey_beam(scan.proj, scan.flat, scan.dark, options.flat_level, self.mask, scan.exposures)
         look_for_wrapping(options, scan, self.mask, beam)
         return beam
 
     def _skipped_projections(self) -> list[int]:
         """Those that the user names, and those that were left out in making a file of ours."""
-        stated = (self.options.skip_projections, self.record.get("skipped_projections"))
-        skipped = np.union1d(*(listed_projections(some, self.shape[1]) for some in stated))
-        return listed_projections(skipped, self.shape[1]).tolist()
+        count = self.shape[1]
+        earlier = np.array(self.record.get("skipped_projections", ()), int) - self.first_projection
+        named = listed_projections(self.options.skip_projections, count)
+        skipped = np.union1d(named, earlier[(earlier >= 0) & (earlier < count)])
+        return listed_projections(skipped, count).tolist()
 
     def _stated_axis(self) -> Axis | None:
         center = self.options.center

@@ -24,7 +24,7 @@ _CLOSED = 0.05
 _BRIGHT = 0.25
 _FAINT_SHADOW, _DEEP_SHADOW = 0.02, 0.25
 # The share of the pixels that may be saturated without harm, as by zingers.
-_SATURATED = 0.002
+SATURATED = 0.002
 NO_BEAM = (
     "the flats are nowhere brighter than the darks, beyond noise, so the shutter was closed for the flats "
     "or open for the darks: check `flats=` and `darks=`"
@@ -168,13 +168,13 @@ def is_full_scale(value: float) -> bool:
 
 def _screen_saturated(shares: Values, ceiling: float, kept: NDArray[np.bool_]) -> None:
     """``shares`` are those of each flat that lie at the ceiling, without the hot pixels."""
-    leave_out_saturated("flat", kept, shares > max(_SATURATED, 2 * shares[kept].min()), shares, ceiling)
+    leave_out_saturated("flat", kept, shares > max(SATURATED, 2 * shares[kept].min()), shares, ceiling)
 
 
 def leave_out_saturated(noun: str, kept: Mask, odd: Mask, shares: Values, ceiling: float) -> None:
     """Leave out the ``odd`` frames. Saturation in the others cannot be mended."""
     leave_out(noun, kept, odd, f"saturated at {ceiling:g}")
-    if (share := shares[kept].mean()) > _SATURATED:
+    if (share := shares[kept].mean()) > SATURATED:
         text = f"{share:.1%} of the samples of the {noun}s are saturated at {ceiling:g}"
         announce(
             Finding(f"{text}, so the attenuation there comes out too {'low' if noun == 'flat' else 'high'}")

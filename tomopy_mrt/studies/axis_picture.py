@@ -103,7 +103,7 @@ def _strip(
     middle: float,
     offsets: NDArray[np.float64],
 ) -> _Strip:
-    theta, columns = source.geometry.theta, source.shape[2]
+    theta, columns = source.geometry.theta % (2 * np.pi), source.shape[2]
     centers = np.array([center for center in middle + offsets if -0.5 <= center <= columns - 0.5])
     wide = whole_field(ReconOptions(), Geometry.validated(theta, middle, (1, len(theta), columns))).grid_size
 

@@ -10,10 +10,12 @@ from typing import Any
 from ..._version import __version__
 from ...core.errors import BackendError, ScanError
 from ...io.reading.assembly import open_scan
+from ..contents import Content
 from ..display import Display
 from ..options.run_options import READING
 from ..source import Input, Reader
 from ..stages.stage import Figures
+from ..stated_counts import as_counted
 from .work import Listener, Work, brief
 
 _CONNECT_SECONDS = 10
@@ -91,6 +93,7 @@ class _Task:
         self.work, self.rows, self.version = work, rows, __version__
         self.path, self.reading, self.copy = source.path, source.options.some(READING), source.reader.copy
         self.dtype = source.reader.dtype  # Unsigned, where the file's sign is false.
+        self.period, self.is_counts = source.code_period, source.content is Content.COUNTS
 
     def run(self) -> tuple[range, Figures]:
         if self.version != __version__:
@@ -102,6 +105,7 @@ class _Task:
         stored = self.copy.read(span) if self.copy else None
         if stored is None:
             with open_scan(self.path, **self.reading) as scan:
-                stored = Reader(scan).read(span).view(self.dtype)
+                counted = as_counted(scan, self.period) if self.period or self.is_counts else scan
+                stored = Reader(counted).read(span).view(self.dtype)
         self.work.store(self.rows, finished := self.work.compute(self.rows, stored))
         return self.rows, brief(finished[1])

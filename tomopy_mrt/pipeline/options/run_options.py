@@ -14,6 +14,7 @@ from . import values
 READING = (
     *("dataset", "flats", "darks", "image_key", "angles", "angle_units", "angle_column", "angle_entries"),
     *("angle_range", "sinogram_order", "horizontal_axis", "allow_gaps", "reader", "reader_options"),
+    "projections",
 )
 INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
@@ -72,6 +73,7 @@ class RunOptions:
     angle_column: int | None = _option(values.count)
     angle_entries: tuple[int | None, int | None] | None = _option(values.span)
     angle_range: tuple[float, float] | None = _option(values.number_pair)
+    projections: tuple[int | None, int | None] | None = _option(values.row_span)
     sinogram_order: bool = _option(values.switch, False)
     horizontal_axis: bool = _option(values.switch, False)
     allow_gaps: bool = _option(values.switch, False)

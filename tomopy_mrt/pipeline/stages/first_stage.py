@@ -77,6 +77,7 @@ class AsStored(FirstStage):
         options = source.options
         is_checked = options.command == "recon" and "level_known" in source.record
         self.report = source.path if is_checked and not options.line_integrals else None
+        self.projections = slice(source.first_projection, source.first_projection + source.shape[1])
         self.is_transmission = source.record.get("content") == TRANSMISSION
 
     def prepare(self, setup: Setup) -> None:
@@ -87,7 +88,9 @@ class AsStored(FirstStage):
             setup.facts |= bad_pixels_among(setup.source.record.get("bad_pixels", ()), setup.source.rows)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        verdicts = read_verdicts(self.report, rows, block.data.shape[2]) if self.report else None
+        verdicts = (
+            read_verdicts(self.report, rows, block.data.shape[2], self.projections) if self.report else None
+        )
         lines = self.stack_of(block.data, rows).read(slice(None))
         if self.is_transmission:
             for line in lines:

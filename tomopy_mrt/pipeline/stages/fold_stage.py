@@ -85,8 +85,8 @@ class WrapCounts(Normalize):
             raise InputError(
                 f"`{idle[0]}` does not apply to `counter_bits`, which keeps the counts as they are"
             )
-        if source.exposures:
-            announce(Finding(f"{source.exposures}, which the folded file does not record"))
+        if source.scan.exposures:
+            announce(Finding(f"{source.scan.exposures}, which the folded file does not record"))
         super().__init__(source)
         self.counter = ShortCounter(options.counter_bits or 0, options.exposure)
         self.footprint = replace(self.footprint, thread=10 * source.sinogram_bytes)

@@ -66,7 +66,8 @@ class Reconstruct(Stage):
         self.footprint = Footprint(fixed, max(thread, 3 * image * scaled), row_out=row_out)
 
     def makes(self, product: Product) -> Product:
-        spacing = (self.pixel_size, self.pixel_size * self.asked.voxel_size) if self.pixel_size else None
+        pixel = product.spacing if self.pixel_size else None
+        spacing = pixel and (pixel[0], pixel[1] * self.asked.voxel_size)
         return replace(product, content=SLICES, shape=self.shape, spacing=spacing)
 
     def prepare(self, setup: Setup) -> None:

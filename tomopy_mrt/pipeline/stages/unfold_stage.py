@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arguments import positive_integer, positive_number
+from ...core.arguments import positive_number
 from ...core.errors import InputError, ScanError
 from ...core.findings import Finding, announce
 from ...core.remedies import advise
@@ -33,12 +33,12 @@ from ..blocks import Footprint
 from ..contents import glance
 from ..recorded_air import at_recorded_level
 from ..source import Input
-from ..stated_period import StatedPeriod
 from .first_stage import FirstStage, bad_pixels_among
 from .stage import Block, Setup, Stage
 
-_MOST_BITS = 48
 _LARGE_SINOGRAM = 2**20
+# A share of the beam that is too small to move a flat across the period by much.
+_SAME_EXPOSURE = 0.02
 
 
 class Unfold(FirstStage):
@@ -157,11 +157,18 @@ class UnfoldCounts(Unfold):
         (rows, _, columns), options, record = source.shape, source.options, source.record
         self.footprint += Footprint(fixed=16 * rows * columns, row_out=2 * source.sinogram_bytes)
         self.footprint += Footprint(once=calibration_bytes(rows, columns))
-        self.period, self.period_facts = _period_of(source)
         if source.scan.flat is None:
             raise ScanError(
                 "wrapped counts cannot be unfolded without flats: " + advise("name them with `flats=`")
             )
+        self.rate_table, self.exposures = source.scan.proj.stated.get("rate_table"), None
+        if exposures := source.scan.exposures:
+            if np.ptp(exposures.flats) > _SAME_EXPOSURE * exposures.flats.mean():
+                raise ScanError(
+                    f"{exposures}, but wrapped flats must all have the same: "
+                    + advise("name such with `flats=`")
+                )
+            self.exposures = exposures.projections / exposures.flats.mean()
         self.level = options.flat_level or record.get("flat_level")
         if self.air is None and isinstance(record.get("air"), dict):
             self.air = record["air"].get("level")
@@ -170,31 +177,34 @@ class UnfoldCounts(Unfold):
         source, scan = setup.source, setup.source.scan
         short = None if source.short_flat is None else Stack(source.short_flat, False)
         flat, dark = Stack(scan.flat, False), None
-        period = self.period
+        period = source.counter_period
         if scan.dark is None and period.offset is not None:
             source.display.say("There are no darks, so the calibration's offset stands in for them.")
             dark = Stack(period.offset[None], False)
         if scan.dark is not None:
             dark = Stack(Selection(scan.dark, usable_darks(scan.dark, period.usual)), False)
         setup.facts |= {
-            **self.period_facts,
-            "flat_level": self.level,
+            **source.period_facts,
             "short_exposure": source.options.short_exposure,
         }
         with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
             periods = period.usual if period.own is None else period.own
             signal = Counts.calibrated(
-                stack, flat, dark, periods, self.level, self.air, short, source.options.short_exposure
+                *(stack, flat, dark, periods, self.level, self.air, short, source.options.short_exposure),
+                geometry=source.geometry,
+                exposures=self.exposures,
             )
             advance(1)
         setup.facts |= bad_pixels_among(signal.bad_pixels, source.rows)
-        del self.period  # Its maps need not go to every worker.
+        setup.facts["flat_level"] = signal.counter.level
         return signal
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         block, signal = super().apply(block, rows, ncore), self.unfolder.signal.only_for(rows)
         assert isinstance(signal, Counts)
-        fields = Fields(np.asarray(rows), signal.counter.flat, signal.counter.dark)
+        fields = Fields(
+            np.asarray(rows), signal.counter.flat, signal.counter.dark, (), self.exposures, self.rate_table
+        )
         return replace(block, data=fields.line_integrals(block.data, ncore))
 
 
@@ -210,31 +220,6 @@ class UnfoldPhase(Unfold):
             advance(1)
         setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict(), "sign": signal.sign}
         return signal
-
-
-def _period_of(source: Input) -> tuple[StatedPeriod, dict[str, Any]]:
-    """From the options, or else from the file's record; and what to record of it."""
-    record, bits = source.record, source.options.bits
-    if source.period:
-        period, facts = source.period, source.period.facts
-    elif bits is None and record.get("period_map"):
-        raise InputError(
-            "the file was folded with a period for each pixel: "
-            + advise("name their calibration as `period=`")
-        )
-    elif bits is None and "period" in record:
-        period = StatedPeriod(positive_number("the period that the file records", record["period"]))
-        facts = period.facts
-    elif (bits := positive_integer("bits", bits or record.get("bits", source.scan.bit_depth))) > _MOST_BITS:
-        raise InputError(f"`bits` is the width of the counter, at most {_MOST_BITS}, not {bits}")
-    else:
-        period, facts = StatedPeriod(2**bits), {"bits": bits}
-    if period.own is None and period.bits != record.get("bits", period.bits):
-        used = f"{bits} are" if bits else f"the period {period.usual:g} is"
-        announce(Finding(f"the file records {record['bits']} bits, but {used} used"))
-    elif period.own is None and period.usual != record.get("period", period.usual):
-        announce(Finding(f"the file records the period {record['period']}, but {period.usual:g} is used"))
-    return period, facts
 
 
 def _estimated_threshold(stack: Stack) -> float:
