@@ -1,5 +1,6 @@
 """Units and lengths of stored angles."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -16,16 +17,15 @@ def test_radians(exchange, truth, assert_reads, units):
     assert_reads(exchange(theta=np.deg2rad(truth.degrees), units=units))
 
 
-def test_unstated_radians_are_assumed_aloud(exchange, truth, assert_reads):
-    path = exchange(theta=np.deg2rad(truth.degrees), units=None)
-    with pytest.warns(mrt.InputWarning, match="radians are assumed"):
-        assert_reads(path)
-    assert_reads(path, angle_units="radians")
+def test_unstated_radians_are_noted(exchange, truth, assert_reads):
+    scan = assert_reads(exchange(theta=np.deg2rad(truth.degrees), units=None))
+    assert any("radians are assumed" in note for note in scan.notes)
 
 
 def test_absent_angles_are_assumed_aloud(exchange, assert_reads):
     with pytest.warns(mrt.InputWarning, match="no angles were found"):
-        assert_reads(exchange(theta=None), {"degrees": 15 * np.arange(12)})
+        scan = assert_reads(exchange(theta=None), {"degrees": 15 * np.arange(12)})
+    assert [finding.outcome for finding in scan.findings] == ["doubt"]
     assert_reads(exchange(theta=None), angle_range=(7, 172))
 
 
@@ -34,9 +34,34 @@ def test_order_and_repeats_are_kept(exchange, assert_reads):
     assert_reads(exchange(theta=degrees), {"degrees": degrees})
 
 
-def test_many_turns_are_not_mistaken_for_another_unit(exchange, assert_reads):
+def test_running_angles_are_kept_for_any_number_of_turns(exchange, assert_reads):
     degrees = 735.0 * np.arange(12)
-    assert_reads(exchange(theta=degrees), {"degrees": degrees % 360})
+    assert_reads(exchange(theta=degrees), {"degrees": degrees})
+
+
+@pytest.mark.parametrize(("step", "options"), [(np.pi / 20, {}), (0.1234, {"angle_units": "radians"})])
+def test_a_long_series_in_radians(exchange, step, options):
+    theta = step * np.arange(2000)
+    with mrt.read_scan(exchange(data=np.ones((2000, 6, 10)), theta=theta, units="rad"), **options) as scan:
+        np.testing.assert_array_equal(scan.theta, theta)
+
+
+def test_unwritten_angles_are_doubted_unless_their_projections_are_left_out(exchange, truth, assert_reads):
+    path = exchange(theta=np.r_[truth.degrees[:8], [0] * 4])
+    with pytest.warns(mrt.InputWarning, match=r"last 4 angles are 0.*`projections=\(0, 8\)`"):
+        mrt.read_scan(path).close()
+    assert_reads(path, {"proj": truth.proj[:8], "degrees": truth.degrees[:8]}, projections=(0, 8))
+
+
+@pytest.mark.parametrize("axis", [1, 2])
+def test_an_emd_file_names_the_axis_of_its_angles(tmp_path, truth, assert_reads, axis):
+    with h5py.File(path := tmp_path / "series.emd", "w") as file:
+        group = file.create_group("data/tomography")
+        group.attrs["emd_group_type"], group["data"] = 1, truth.proj.swapaxes(0, axis - 1)
+        axes = {axis: ("angles", "[deg]", truth.degrees), 3 - axis: ("y", "[n_m]", np.arange(6))}
+        for number, (name, units, values) in {**axes, 3: ("x", "[n_m]", np.arange(10))}.items():
+            group.create_dataset(f"dim{number}", data=values).attrs.update(name=name, units=units)
+    assert_reads(path, {"flat": None, "dark": None})
 
 
 @pytest.mark.parametrize(

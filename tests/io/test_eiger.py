@@ -1,5 +1,8 @@
 """An EIGER's master file with its parts, and the pixels that detectors mark."""
 
+import shutil
+from contextlib import nullcontext
+
 import h5py
 import hdf5plugin
 import numpy as np
@@ -86,15 +89,77 @@ def test_a_part_without_its_link_is_named(master, frames):
         mrt.read_scan(path, **ANGLES)
 
 
-def test_less_than_the_whole_series_gives_a_warning(master, frames):
+def test_even_steps_are_not_spread_over_less_than_the_whole_series(master, frames):
     path = master(frames, nimages=30, ntrigger=2)
-    for name, options, text in (
-        (path, {}, "58 of 60 frames"),
-        (path, {"dataset": "/entry/data/data_000002"}, "one of 12 parts"),
-        (path.with_name("series_data_000001.h5"), {}, "name series_master.h5"),
+    for name, options, text, count in (
+        (path, {}, "58 of the 60 frames", 58),
+        (path, {"dataset": "/entry/data/data_000002"}, "one of 12 parts", 5),
+        (path.with_name("series_data_000001.h5"), {}, "name series_master.h5", 5),
     ):
-        with pytest.warns(mrt.InputWarning, match=text):
-            mrt.read_scan(name, **options, **ANGLES).close()
+        with pytest.raises(mrt.ScanError, match=rf"{text}.*`projections=\(0, {count}\)`"):
+            mrt.read_scan(name, **options, **ANGLES)
+        for stop, outcome in ((count, "warning"), (3, "doubt")):
+            with pytest.warns(mrt.InputWarning, match=text):
+                scan = mrt.read_scan(name, **options, **ANGLES, projections=(0, stop))
+            with scan:
+                assert {finding.outcome for finding in scan.findings} == {"note", outcome}
+
+
+def test_a_series_that_was_cut_short_has_the_first_of_the_planned_angles(master, frames):
+    with pytest.warns(mrt.InputWarning, match="58 of the 60"):
+        scan = mrt.read_scan(master(frames, nimages=60, ntrigger=1), angles=3 * np.arange(60))
+    with scan:
+        np.testing.assert_allclose(np.rad2deg(scan.theta), 3 * np.arange(58))
+
+
+def test_flats_that_were_cut_short_are_as_good(master, frames):
+    with mrt.read_scan(master(frames), flats=master(frames[:7], "air", nimages=9), **ANGLES) as scan:
+        assert len(scan.flat) == 7
+
+
+def test_parts_are_not_taken_from_the_working_folder(master, frames, tmp_path, monkeypatch):
+    (tmp_path / "other").mkdir()
+    copy = shutil.copy(path := master(frames), tmp_path / "other")
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(mrt.ScanError, match=r"series_data_000001\.h5, which is missing"):
+        mrt.read_scan(copy, **ANGLES)
+    (link := tmp_path / "other/link_master.h5").symlink_to(path)
+    with mrt.read_scan(link, **ANGLES) as scan:
+        np.testing.assert_array_equal(scan.proj[:], frames)
+
+
+@pytest.mark.parametrize("titles", [["threshold_1"], ["threshold_1", "threshold_2", "difference"]])
+def test_the_format_with_channels(tmp_path, frames, titles, monkeypatch):
+    """As DECTRIS describes "hdf5 nexus v2024.2 nxmx": one virtual dataset of four dimensions."""
+    stored, shown = np.stack([frames + place for place in range(len(titles))], axis=1), len(titles) // 2
+    layout, flags = h5py.VirtualLayout(stored.shape, "u2"), np.eye(12, 16, dtype="u4")
+    for number, part in enumerate((slice(30), slice(30, 58)), 1):
+        with h5py.File(tmp_path / (name := f"rock_data_{number:06}.h5"), "w") as file:
+            storage = {"chunks": (1, 1, 12, 16), **hdf5plugin.Bitshuffle()}
+            file.create_dataset("entry/data/data", data=stored[part], **storage)
+        layout[part] = h5py.VirtualSource(name, "entry/data/data", stored[part].shape)
+    with h5py.File(path := tmp_path / "rock_master.h5", "w") as file:
+        group = file.create_group("entry/data")
+        group.create_virtual_dataset("data", layout)
+        group.attrs.update(signal="data", axes=["image_id", "channel", ".", "."])
+        group.attrs["default_slice"], group["channel"] = [".", titles[shown], ".", "."], titles
+        group["start_time"], file[f"{DETECTOR}/bit_depth_readout"] = np.arange(58) / 4, 16
+        for place, title in enumerate(titles):
+            file[f"{DETECTOR}/{title}_channel/pixel_mask"] = np.roll(flags, place, axis=1)
+        for name, values in {"omega": 3.0 * np.arange(58), "chi": np.zeros(58)}.items():
+            file.create_dataset(f"entry/sample/transformations/{name}", data=values).attrs["units"] = "degree"
+    with pytest.warns(mrt.InputWarning, match="threshold_2 is read") if shown else nullcontext():
+        scan = mrt.read_scan(path, flats=path, projections=(20, 40))
+    with scan:
+        np.testing.assert_array_equal(scan.proj[:, 3:5], stored[20:40, shown, 3:5])
+        np.testing.assert_array_equal(scan.flat[:], stored[:, shown])
+        np.testing.assert_array_equal(scan.mask, np.roll(flags, shown, axis=1))
+        np.testing.assert_allclose([np.rad2deg(scan.theta) / 3, scan.times * 4], [np.arange(20, 40)] * 2)
+        assert (scan.proj.chunks, scan.proj.compressed, scan.bit_depth) == ((1, 12, 16), True, 16)
+    (tmp_path / "other").mkdir()
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(mrt.ScanError, match="which is missing"):
+        mrt.read_scan(shutil.copy(path, "other"))
 
 
 @pytest.mark.parametrize(

@@ -157,8 +157,19 @@ def test_virtual_dataset_with_a_spoilt_source(virtual, spoil, message):
 def test_virtual_dataset_with_holes(virtual):
     with pytest.raises(mrt.ScanError, match="no source for frame 1"):
         mrt.read_scan(virtual(parts=[0]))
-    with pytest.warns(mrt.InputWarning, match="144 samples"):
-        mrt.read_scan(virtual(columns=8)).close()
+    with mrt.read_scan(virtual(columns=8)) as scan:
+        np.testing.assert_array_equal(scan.mask, np.tile(np.arange(10) >= 8, (6, 1)))
+
+
+def test_virtual_dataset_with_holes_in_some_frames(exchange, truth):
+    exchange("whole.h5")
+    layout, source = (
+        h5py.VirtualLayout((12, 6, 10), "u2"),
+        h5py.VirtualSource("whole.h5", "exchange/data", (12, 6, 10)),
+    )
+    layout[:, :, :8], layout[:9, :, 8:] = source[:, :, :8], source[:9, :, 8:]
+    with pytest.warns(mrt.InputWarning, match="36 samples"):
+        mrt.read_scan(exchange(data=layout)).close()
 
 
 def test_growing_virtual_dataset_without_a_source_file(exchange, truth, assert_reads, tmp_path):

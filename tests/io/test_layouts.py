@@ -139,13 +139,6 @@ def test_axes_attribute(exchange, truth, assert_reads):
         mrt.read_scan(path)
 
 
-def test_scaling_that_is_not_applied_is_doubted(exchange, assert_reads):
-    with h5py.File(path := exchange(), "a") as file:
-        file["exchange/data"].attrs.update(scale_factor=0.5, add_offset=0.0)
-    with pytest.warns(mrt.InputWarning, match="scale_factor 0.5"):
-        assert_reads(path)
-
-
 def test_tomoscan_constants_and_planned_angles(exchange, assert_reads):
     with h5py.File(path := exchange(theta=None, data_dark=np.zeros((1, 6, 10))), "a") as file:
         group = file.create_group("process/acquisition")

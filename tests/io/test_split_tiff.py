@@ -64,8 +64,44 @@ def test_a_first_part_without_a_number(tmp_path, truth, assert_reads, names):
     write_parts(tmp_path, truth.proj, names)
     for opened in (tmp_path, tmp_path / "*.tif"):
         assert_reads(opened, BARE, **ANGLES)
-    with pytest.warns(mrt.InputWarning, match=f"seems to go on in {names[1]}"):
-        mrt.read_scan(tmp_path / f"{names[0]}.tif", **ANGLES).close()
+    for name in names[:2]:
+        with pytest.raises(mrt.ScanError, match="seems to go on in"):
+            mrt.read_scan(tmp_path / f"{name}.tif", **ANGLES)
+
+
+@pytest.mark.parametrize("opened", ["rock_1.tif", "rock_2.tif"])
+def test_numbered_stacks_are_parts_if_the_sample_turns_on_from_one_to_the_next(tmp_path, opened):
+    def turning(degrees, radius):
+        offsets = np.arange(64) - 32 - radius * np.cos(np.deg2rad(degrees))[:, None, None]
+        return np.exp(-((offsets / 6) ** 2)).repeat(2, axis=1).astype("f4")
+
+    write_parts(tmp_path, turning(np.arange(0, 180, 3), 20), ["rock_1", "rock_2"], 30)
+    with pytest.raises(mrt.ScanError, match=r"rock_1\.tif seems to go on in rock_2\.tif"):
+        mrt.read_scan(tmp_path / opened, **ANGLES)
+    write_parts(tmp_path, turning(np.arange(0, 360, 6) % 180, 20), ["rock_1", "rock_2"], 30)
+    with mrt.read_scan(tmp_path / opened, **ANGLES) as scan:
+        assert len(scan.proj) == 30
+
+
+def test_an_ome_header_that_states_more_frames(tmp_path, truth, assert_reads):
+    write_ome(tmp_path, truth.proj[:9], ["s.ome.tif", "s_1.ome.tif"], [0] * 5 + [1] * 4)
+    with pytest.raises(mrt.ScanError, match="9 frames are read of the 12"):
+        mrt.read_scan(tmp_path / "s.ome.tif", **ANGLES)
+    first = {**BARE, "proj": truth.proj[:9], "degrees": truth.degrees[:9]}
+    with pytest.warns(mrt.InputWarning, match="9 frames"):
+        assert_reads(tmp_path / "s.ome.tif", first, angles=truth.degrees)
+    header = tifffile.tiffcomment(tmp_path / "s.ome.tif")
+    tifffile.tiffcomment(tmp_path / "s.ome.tif", header.replace('SizeT="12"', 'SizeT="400000000"'))
+    with pytest.raises(mrt.ScanError, match="beyond the limit"):
+        mrt.read_scan(tmp_path / "s.ome.tif", **ANGLES)
+
+
+def test_two_ome_images_in_one_file_are_not_joined(tmp_path, truth):
+    with tifffile.TiffWriter(path := tmp_path / "both.ome.tif", ome=True) as writer:
+        for frames in (truth.proj, truth.flat):
+            writer.write(frames, metadata={"axes": "TYX"})
+    with pytest.raises(mrt.ScanError, match="several OME images, of 12 and 2 frames"):
+        mrt.read_scan(path, **ANGLES)
 
 
 def test_a_part_that_is_missing_after_the_first_is_named(tmp_path, truth):

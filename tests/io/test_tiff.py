@@ -99,13 +99,19 @@ def test_page_of_another_size(path, truth):
         mrt.read_scan(path)
 
 
+def test_a_stated_orientation_and_calibration_are_applied(path, truth, assert_reads):
+    tifffile.imwrite(path, truth.proj[:, ::-1], extratags=[(274, "H", 1, 4, False)])
+    assert_reads(path, {"flat": None, "dark": None}, angles=truth.degrees)
+    tifffile.imwrite(path, 2 * truth.proj + 100, imagej=True, metadata={"cf": 0, "c0": -50, "c1": 0.5})
+    assert_reads(path, {"flat": None, "dark": None}, angles=truth.degrees)
+    tifffile.imwrite(path, truth.proj, imagej=True, metadata={"cf": 1, "c0": 0, "c1": 1, "c2": 1})
+    with pytest.raises(mrt.ScanError, match="no straight line"):
+        mrt.read_scan(path)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
-    [
-        ({"photometric": "miniswhite"}, "zero as white"),
-        ({"extratags": [(274, "H", 1, 4, False)]}, "flipped"),
-        ({"imagej": True, "metadata": {"cf": 0, "c0": -32768, "c1": 1}}, "calibration"),
-    ],
+    [({"photometric": "miniswhite"}, "zero as white"), ({"extratags": [(274, "H", 1, 6, False)]}, "turned")],
 )
 def test_values_that_a_viewer_shows_otherwise(path, truth, assert_reads, options, message):
     tifffile.imwrite(path, truth.proj, **options)

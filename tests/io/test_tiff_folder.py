@@ -10,6 +10,8 @@ import tifffile
 import tomopy_mrt as mrt
 from tomopy_mrt.io.record import SLICES, make_record
 
+BARE = {"flat": None, "dark": None}
+
 
 @pytest.fixture
 def folder(tmp_path, truth):
@@ -24,7 +26,7 @@ def folder(tmp_path, truth):
                     i=index,
                     fine=1.5 * index - 6,
                     down=5 - index,
-                    a=truth.degrees[index] / 4,
+                    a=truth.degrees[index] - 5.25,
                     n=100 + 5 * index,
                     t=index * 7 % 12,
                 )
@@ -57,9 +59,9 @@ def folder(tmp_path, truth):
         ("p_{i:03}_{s:.1f}.tif",),
         ("p_{s:g}.tif",),
         ("p_{i}_{down}.tif",),
-        ("p{s:+07.2f}deg.tif",),
+        ("p{s:+07.2f}mm.tif",),
         ("p-{s}.tif",),
-        ("p_{fine:+07.2f}deg.tif",),
+        ("p_{fine:+07.2f}mm.tif",),
         ("p_{fine}.tif",),
         ("p_{i}.{t}7{t}.tif",),
         ("p-{i}.tif",),
@@ -70,6 +72,56 @@ def folder(tmp_path, truth):
 )
 def test_naming_schemes(folder, assert_reads, names):
     assert len(assert_reads(folder(*names)).files) == 17
+
+
+def write_named(folder, names, frames):
+    for name, frame in zip(names, frames, strict=True):
+        tifffile.imwrite(folder / name, frame)
+
+
+@pytest.mark.parametrize(
+    ("form", "degrees"),
+    [
+        ("rock_{i:04}_{a:07.3f}deg.tif", np.round(np.arange(12) * 111.246 % 180, 3)),
+        ("rock_20degC_{i}_{a:+.1f}°.tif", 15.5 * np.arange(12) - 90),
+        ("rock_{i}_{a:.1f}_degrees.tif", -15.0 * np.arange(1, 13)),
+    ],
+)
+def test_angles_in_the_names_are_used(tmp_path, truth, assert_reads, form, degrees):
+    write_named(tmp_path, [form.format(i=i, a=a) for i, a in enumerate(degrees)], truth.proj)
+    assert_reads(tmp_path, {**BARE, "degrees": degrees})
+
+
+def test_the_names_say_which_listed_angle_each_file_has(tmp_path, truth, assert_reads):
+    write_named(tmp_path, [f"rock_{a:.0f}deg.tif" for a in truth.degrees], truth.proj)
+    np.savetxt(tmp_path / "angles.txt", truth.degrees[::-1] + 0.25)
+    assert_reads(tmp_path, {**BARE, "degrees": truth.degrees + 0.25})
+    np.savetxt(tmp_path / "angles.txt", 2 * truth.degrees)
+    with pytest.raises(mrt.ScanError, match="names, 7 to 172, disagree"):
+        mrt.read_scan(tmp_path)
+    for factor, outcome in ((2, "doubt"), (-1, "warning")):
+        with pytest.warns(mrt.InputWarning, match="disagree"):
+            scan = assert_reads(
+                tmp_path, {**BARE, "degrees": factor * truth.degrees}, angles=factor * truth.degrees
+            )
+        assert scan.findings[-1].outcome == outcome
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d_%H%M%S", "%Y-%m-%dT%H-%M-%S", "%Y%m%d%H%M%S.%f"])
+def test_names_with_a_date_and_a_time(tmp_path, truth, assert_reads, form):
+    times = (np.datetime64("2024-12-31T23:59:45") + 3 * np.arange(12)).tolist()
+    write_named(tmp_path, names := [f"img_{time:{form}}.tif" for time in times], truth.proj)
+    np.testing.assert_allclose(assert_reads(tmp_path, BARE, angle_range=(7, 172)).times, 3 * np.arange(12))
+    (tmp_path / names[4]).unlink()
+    with pytest.raises(mrt.ScanError, match=f"pause for 6 s after .*{names[3]}"):
+        mrt.read_scan(tmp_path, angle_range=(7, 172))
+
+
+def test_times_without_a_date_are_no_counter_with_gaps(tmp_path, truth):
+    times = (np.datetime64("2024-12-31T23:59:45") + 3 * np.arange(12)).tolist()
+    write_named(tmp_path, [f"img_{time:%H%M%S}.tif" for time in times], truth.proj)
+    with pytest.raises(mrt.ScanError, match="do not count the files"):
+        mrt.read_scan(tmp_path, allow_gaps=True, angles=truth.degrees)
 
 
 def test_two_counters_that_disagree_are_refused(folder):
@@ -150,7 +202,7 @@ def test_two_numbered_scans_are_not_joined(folder, assert_reads):
 @pytest.mark.parametrize(
     "names",
     [
-        ("s_{i}.tif", "s_{n}deg.tif", "s_{i}a{n}.tif"),
+        ("s_{i}.tif", "s_{n}mm.tif", "s_{i}a{n}.tif"),
         ("s_{s:g}.tif", "s_x{i}.tif", "s_{i}_b.tif"),
         ("s_{i}_{s}.tif", "s_{i}_x_{i}.tif", "s_[1]_{a:g}.tif"),
     ],

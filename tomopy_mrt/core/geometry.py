@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 _TURN = 2 * np.pi
+_FEWEST_PER_TURN = 16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _GOLDEN_STEPS = np.array([np.pi, _TURN])[:, None] / _GOLDEN_RATIO ** np.array([1, 2])
 
@@ -84,7 +85,10 @@ def _refuse_wrong_unit(angles: NDArray[np.float64]) -> None:
     golden = np.isclose(step, _GOLDEN_STEPS, rtol=1e-4).any()
     # Scans are planned in whole degrees, so a span that is a whole number is not in radians.
     whole = any(abs(extent - round(extent)) < 1e-4 for extent in (span, span + step))
-    if not golden and (span > 12 * _TURN or (span > 2 * _TURN and whole)):
+    # A long series takes the same number of projections in each turn.
+    per_turn = _TURN * (angles.size - 1) / (span or 1)
+    is_series = per_turn > _FEWEST_PER_TURN and abs(per_turn - round(per_turn)) < 0.01
+    if not golden and ((span > 12 * _TURN and not is_series) or (span > 2 * _TURN and whole)):
         raise InputError(
             f"theta spans {span:.4g}, which looks like degrees: pass numpy.deg2rad(theta), "
             "or theta % (2 * numpy.pi) if these really are radians"

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise, product
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ MAX_FRAMES = 10_000_000
 MAX_SIDE = 200_000
 MAX_FRAME_PIXELS = 2**31
 _BATCH_BYTES = 32 * 2**20
+# Of what a file states, these have an entry for each frame, and these one for each pixel.
+PER_FRAME = ("count_time", "monitor", "time")
+_PER_PIXEL = ("pixel_mask", "virtual_pixels", "flatfield")
 
 
 def stack_shape(name: str, shape: Sequence[int] | None, dtype: DTypeLike) -> tuple[int, int, int]:
@@ -43,16 +47,15 @@ class Frames(ABC):
     """A read-only (frames, rows, columns) array that reads only what is asked for.
 
     ``chunks`` is the shape of the pieces that it is stored in, or None. Where ``compressed`` is true, a
-    piece is decoded whole for any sample in it. ``pixel_mask`` and ``count_time`` are the bad pixels and
-    each frame's exposure in seconds, where the file states them.
+    piece is decoded whole for any sample in it. ``stated`` is what the file says of these frames, by the
+    meanings in ``reading/header.py``.
     """
 
     ndim = 3
     chunks: tuple[int, ...] | None = None
     compressed = False
     closed = False
-    pixel_mask: NDArray[np.bool_] | None = None
-    count_time: NDArray[np.float64] | None = None
+    stated: Mapping[str, Any] = MappingProxyType({})
 
     def __init__(self, name: str, shape: tuple[int, int, int], dtype: DTypeLike) -> None:
         self.name = name
@@ -91,6 +94,10 @@ class Frames(ABC):
         return self.shape[0]
 
     @property
+    def pixel_mask(self) -> NDArray[np.bool_] | None:
+        return self.stated.get("pixel_mask")
+
+    @property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -124,14 +131,23 @@ def _split(key: Any, size: int) -> tuple[Indices, Any]:
 
 
 class ArrayFrames(Frames):
-    """An HDF5 dataset, a Zarr array or an array in memory."""
+    """An HDF5 dataset, a Zarr array or an array in memory. A ``channel`` indexes the second of four axes."""
 
     def __init__(
-        self, name: str, array: Any, chunks: Sequence[int] | None = None, compressed: bool = False
+        self,
+        name: str,
+        array: Any,
+        chunks: Sequence[int] | None = None,
+        compressed: bool = False,
+        channel: int | None = None,
     ) -> None:
-        super().__init__(name, stack_shape(name, array.shape, array.dtype), array.dtype)
-        self._array = array
-        self.chunks = None if chunks is None else (1, *chunks)[-3:]
+        self._array, self._channel = array, () if channel is None else (channel,)
+
+        def of_images(sizes: Sequence[int]) -> tuple[int, ...]:
+            return (*sizes[:1], *sizes[1 + len(self._channel) :])
+
+        super().__init__(name, stack_shape(name, of_images(array.shape), array.dtype), array.dtype)
+        self.chunks = None if chunks is None else (1, *of_images(chunks))[-3:]
         self.compressed = compressed
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
@@ -151,7 +167,8 @@ class ArrayFrames(Frames):
             for edge in range(low - low % batch, high, batch):
                 start, stop = max(edge, low), min(edge + batch, high)
                 first = run.start + start - low
-                block[first : first + stop - start] = self._array[start:stop, span][:, pick]
+                stored = self._array[(slice(start, stop), *self._channel, span)]
+                block[first : first + stop - start] = stored[:, pick]
         return block
 
 
@@ -181,8 +198,10 @@ class _View(Frames):
     def __init__(self, stack: Frames, shape: tuple[int, int, int] | None = None) -> None:
         super().__init__(stack.name, shape or stack.shape, stack.dtype)
         self._stack = stack
-        self.chunks, self.compressed = stack.chunks, stack.compressed
-        self.pixel_mask, self.count_time = stack.pixel_mask, stack.count_time
+        self.chunks, self.compressed, self.stated = stack.chunks, stack.compressed, stack.stated
+
+    def _restate(self, meanings: Sequence[str], change: Callable[[Any], Any]) -> None:
+        self.stated = {key: change(value) if key in meanings else value for key, value in self.stated.items()}
 
 
 class Selection(_View):
@@ -191,7 +210,7 @@ class Selection(_View):
     def __init__(self, stack: Frames, indices: Indices) -> None:
         super().__init__(stack, (len(indices), *stack.shape[1:]))
         self._indices = indices
-        self.count_time = None if stack.count_time is None else stack.count_time[indices]
+        self._restate(PER_FRAME, lambda values: values[indices])
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         return self._stack.read(self._indices[frames], rows)
@@ -216,7 +235,7 @@ class Flipped(_View):
     def __init__(self, stack: Frames, rows: bool, columns: bool) -> None:
         super().__init__(stack)
         down, across = self._steps = -1 if rows else 1, -1 if columns else 1
-        self.pixel_mask = None if stack.pixel_mask is None else stack.pixel_mask[::down, ::across]
+        self._restate(_PER_PIXEL, lambda image: image[::down, ::across])
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         down, across = self._steps
@@ -231,7 +250,7 @@ class Upright(_View):
         count, rows, columns = stack.shape
         super().__init__(stack, (count, columns, rows))
         self.chunks, self.compressed = ((stack.chunks or (1,))[0], columns, rows), True
-        self.pixel_mask = None if stack.pixel_mask is None else stack.pixel_mask.T
+        self._restate(_PER_PIXEL, np.transpose)
 
     def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
         block, (_, height, width) = self.allocate(frames, rows), self._stack.shape
@@ -243,6 +262,20 @@ class Upright(_View):
         for first, top in product(range(0, len(frames), batch), range(0, height, band)):
             piece = self._stack.read(frames[first : first + batch], np.arange(top, min(top + band, height)))
             block[first : first + batch, :, top : top + band] = piece[:, :, rows].swapaxes(1, 2)
+        return block
+
+
+class Converted(_View):
+    """Float32 values, which ``convert`` makes from some stored rows of one frame, and their numbers."""
+
+    def __init__(self, stack: Frames, convert: Callable[[NDArray[Any], Indices], NDArray[Any]]) -> None:
+        super().__init__(stack)
+        self.dtype, self._convert = np.dtype("c8" if stack.dtype.kind == "c" else "f4"), convert
+
+    def read(self, frames: Indices, rows: Indices) -> NDArray[Any]:
+        block = self.allocate(frames, rows)
+        for image, stored in zip(block, self._stack.read(frames, rows), strict=True):
+            image[...] = self._convert(stored, rows)
         return block
 
 

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.findings import Finding
 from ..core.forking import cached_property
+from ..prep.exposures import Exposures
 from .frames import Frames
 from .marked_pixels import flagged_pixels, marked_pixels
 
@@ -26,22 +28,26 @@ class Scan:
     Attributes
     ----------
     proj
-        The projections, (angles, rows, columns), with their stored values. Frames that NXtomo marks as
-        flipped are flipped back.
+        The projections, (angles, rows, columns), with their stored values, unless the file states a scale
+        for them. Frames that it marks as flipped are flipped back.
     flat, dark
         The flat and dark fields, (frames, rows, columns), or None.
     theta
         The angle of each projection, in radians. Empty for a file of slices.
     format
         The kind of file, in words.
-    notes
-        What was found and what was assumed, one sentence each.
+    findings
+        What was found and what was assumed, each with its outcome. ``notes`` are their texts.
     record
         What a file written by this package says of itself; None for any other file.
     files
         Every file that the scan is read from. A Zarr store, or a facility's folder, counts as one.
     pixel_size
-        The width of a pixel in metres, or None if the file does not state it with its units.
+        The width of a pixel at the sample in metres, or None if the file does not state it with its units.
+    pixel_aspect
+        A pixel's height over its width.
+    times
+        When each projection was taken, in seconds after the file's first; None if the file does not say.
     bit_depth
         The bits of the detector's counter, or None if the file does not state them.
 
@@ -63,12 +69,26 @@ class Scan:
     dark: Frames | None
     theta: NDArray[np.float64] = field(repr=False)
     format: str
-    notes: tuple[str, ...]
     record: dict[str, Any] | None
-    files: tuple[Path, ...] = field(repr=False)
-    pixel_size: float | None
-    _resources: ExitStack = field(repr=False)
+    findings: tuple[Finding, ...] = ()
+    files: tuple[Path, ...] = field(default=(), repr=False)
+    pixel_size: float | None = None
+    pixel_aspect: float = 1.0
     bit_depth: int | None = None
+    times: NDArray[np.float64] | None = field(default=None, repr=False)
+    _resources: ExitStack = field(default_factory=ExitStack, repr=False)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(finding.text for finding in self.findings)
+
+    @property
+    def exposures(self) -> Exposures | None:
+        """Where the file's exposure times or beam monitor differ among the frames, and otherwise None.
+
+        Divide the counts above the dark by its ``projections`` and its ``flats``, as the commands do.
+        """
+        return Exposures.stated(self.proj, self.flat)
 
     @cached_property
     def mask(self) -> NDArray[np.bool_] | None:

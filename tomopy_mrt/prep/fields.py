@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.errors import ScanError
 from ..core.invalid import is_flagged
 from ..core.threads import map_threads
 from .inspection import Inspection
@@ -21,7 +22,8 @@ class Fields:
     """``flat`` and ``dark`` are (rows, columns), for the detector's ascending ``rows``.
 
     The flat of an unlit pixel is NaN. ``left_out`` are the projections that hold no measurement.
-    ``exposures`` are theirs over the flat's, if they differ.
+    ``exposures`` are theirs over the flat's, if they differ. ``rate_table`` gives the true number of photons
+    for each count, where the counts still lack that correction.
     """
 
     rows: NDArray[np.intp]
@@ -29,6 +31,7 @@ class Fields:
     dark: NDArray[np.float64]
     left_out: Sequence[int] = ()
     exposures: NDArray[np.float64] | None = None
+    rate_table: NDArray[np.float64] | None = None
 
     @classmethod
     def of(cls, scan: Any, rows: Sequence[int], flat_level: float | None, inspection: Inspection) -> Fields:
@@ -62,9 +65,10 @@ class Fields:
         result = np.empty(counts.shape, np.float32)
 
         def convert(row: int) -> None:
-            beam = self.flat[row] - self.dark[row]
+            photons, flat, dark = (self._photons(part[row]) for part in (counts, self.flat, self.dark))
+            beam = flat - dark
             with np.errstate(all="ignore"):
-                np.subtract(counts[row], self.dark[row], out=result[row], casting="unsafe")
+                np.subtract(photons, dark, out=result[row], casting="unsafe")
                 np.divide(np.where(beam > 0, beam, np.nan).astype(np.float32), result[row], out=result[row])
                 np.log(result[row], out=result[row])
             result[row][np.isinf(result[row]) | is_flagged(counts[row])] = np.nan
@@ -75,12 +79,24 @@ class Fields:
         result[:, list(self.left_out)] = np.nan
         return result
 
+    def _photons(self, counts: NDArray[Any]) -> NDArray[Any]:
+        if self.rate_table is None:
+            return counts
+        if np.any(self.flat >= len(self.rate_table)):
+            raise ScanError(
+                f"the flats exceed the {len(self.rate_table)} counts that the detector's count-rate "
+                "correction covers; scan with a weaker beam, or with that correction switched off"
+            )
+        return np.interp(counts, np.arange(len(self.rate_table)), self.rate_table, np.nan, np.nan)
+
 
 def _mean_frame(frames: Any, kept: NDArray[np.bool_], rows: Sequence[int]) -> NDArray[np.float64]:
-    total = np.zeros((len(rows), frames.shape[2]))
+    total, count = np.zeros((2, len(rows), frames.shape[2]))
     batch = max(_BATCH_SAMPLES // total.size, 1)
     for first in range(0, len(frames), batch):
         # Frame by frame, so that the sum does not depend on how many rows were asked for.
         for frame in frames[first : first + batch, list(rows)][kept[first : first + batch]]:
-            total += frame
-    return total / np.count_nonzero(kept)
+            is_valid = np.isfinite(frame)
+            total += np.where(is_valid, frame, 0)
+            count += is_valid
+    return total / np.where(count > 0, count, np.nan)

@@ -20,7 +20,7 @@ _UNITS = {
 _FULL_TURN_WITH_SLACK = 2.1 * np.pi
 _SURELY_DEGREES = 8 * np.pi
 _NARROWEST_SCAN, _FEWEST_TO_JUDGE = 10, 16
-_MANY_TURNS = 10 * 360  # As radians, a longer span would be mistaken for degrees further on.
+_ROUNDING = 0.51  # Of an angle in a name, at worst, in degrees.
 
 
 def projection_angles(
@@ -39,7 +39,7 @@ def projection_angles(
         for keyword in ("angle_units", "angle_column", "angle_entries"):
             if getattr(options, keyword) is not None:
                 raise ScanError(f"`{keyword}=` needs a list of angles; " + advise("name one with `angles=`"))
-        log.doubt(
+        log.doubt_angles(
             f"no angles were found, so {count} even steps from 0 up to but not including 180 "
             "degrees are assumed; " + advise("if that is wrong, give `angles=` or `angle_range=`")
         )
@@ -58,11 +58,13 @@ def projection_angles(
         )
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
-    if units == "degrees" and np.ptp(values) > _MANY_TURNS:
-        log.note(f"the angles span {np.ptp(values) / 360:.3g} turns, and are reduced to one")
-        values = values % 360
+    theta = np.deg2rad(values) if units == "degrees" else values
     try:
-        theta = validated_theta(np.deg2rad(values) if units == "degrees" else values)
+        # A long series in radians looks like degrees, so the unit is believed where that may be the case.
+        if np.ptp(values) < (
+            360 if units == "degrees" else _SURELY_DEGREES if options.angle_units else np.inf
+        ):
+            validated_theta(theta)
     except InputError:
         other = "radians" if units == "degrees" else "degrees"
         raise ScanError(
@@ -70,15 +72,44 @@ def projection_angles(
             f"to be in {other}; " + advise(f"if so, give `angle_units={other!r}`")
         ) from None
     if count >= _FEWEST_TO_JUDGE and (span := np.rad2deg(np.ptp(theta))) < _NARROWEST_SCAN:
-        log.doubt(f"the angles in {stored.origin} span only {span:.3g} degrees, and may be another quantity")
-    if zeros := _unwritten_zeros(values):
-        log.doubt(
-            f"the last {zeros} angles in {stored.origin} are 0, as if they were never written; "
-            + advise(
-                "give the real ones with `angles=` or `angle_range=`, or leave out the "
-                f"projections from {count - zeros} on"
-            )
+        log.doubt_angles(
+            f"the angles in {stored.origin} span only {span:.3g} degrees, and may be another quantity"
         )
+    return theta
+
+
+def doubt_unwritten(theta: NDArray[np.float64], chosen: range, log: Log) -> None:
+    """``chosen`` are the projections that are used."""
+    if (written := len(theta) - _unwritten_zeros(theta)) < chosen.stop:
+        log.doubt_angles(
+            f"the last {len(theta) - written} angles are 0, as if they were never written; "
+            + advise("give the real ones with `angles=` or `angle_range=`")
+            + ", or "
+            + advise(f"read only the others with `projections={0, written}`")
+        )
+
+
+def agreed_with_names(
+    theta: NDArray[np.float64], named: NDArray[np.float64], is_given: bool, log: Log
+) -> NDArray[np.float64]:
+    """The angles to use where each file is ``named`` by one. ``is_given`` if the user gave ``theta``."""
+    degrees = np.rad2deg(theta)
+
+    def is_constant(differences: NDArray[np.float64]) -> bool:
+        return bool(np.ptp((differences - differences[0] + 180) % 360) < 2 * _ROUNDING)
+
+    if is_constant(degrees - named):
+        return theta
+    if np.abs(np.sort(degrees) - np.sort(named)).max() < _ROUNDING:
+        log.note("the angles are listed in another order than the files, so each gets the one in its name")
+        return np.sort(theta)[np.argsort(np.argsort(named, kind="stable"))]
+    text = f"the angles in the files' names, {named[0]:g} to {named[-1]:g}, disagree with those "
+    if not is_given:
+        raise ScanError(
+            text + "listed beside them; remove the list, or " + advise("name it as `angles=` if it is right")
+        )
+    # Only the user can know that the stage counts the other way round.
+    (log.warn if is_constant(degrees + named) else log.doubt_angles)(text + "given, which are used")
     return theta
 
 
@@ -144,5 +175,5 @@ def _units(stored: Numbers, values: NDArray[np.float64], log: Log) -> str:
         return "degrees"
     if span > _FULL_TURN_WITH_SLACK:
         raise ScanError(f"{unstated}, and a span of {span:.4g} could be either; " + choice)
-    log.doubt(f"{unstated}; radians are assumed, as the span is {span:.4g}; to be sure, " + choice)
+    log.note(f"{unstated}; radians are assumed, as {span:.4g} degrees would be no scan")
     return "radians"

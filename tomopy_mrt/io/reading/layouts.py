@@ -10,12 +10,12 @@ import numpy as np
 from ...core.errors import ScanError
 from ...core.remedies import advise
 from ..frames import ArrayFrames, Frames, Transposed
-from .acquisition_facts import bit_depth, count_time, pixel_mask, translations
-from .detector_facts import detector_groups, flips, pixel_size
-from .findings import Findings
 from .formats.npz import NpzTree
+from .found_frames import FoundFrames, Shortfall
+from .header import Header
 from .number_list import Numbers
-from .numbered_parts import is_part, parts_in, read_frames
+from .numbered_parts import is_part, lone_part, parts_in, read_frames
+from .placement import flips, translations
 from .read_options import Options
 from .tree import Tree, Unwritten
 from .words import names_rotation
@@ -24,29 +24,33 @@ _KEY_NAMES = ("image_key", "image_key_control")
 _NOT_MEASURED = re.compile(
     r"tilt(?!_?angle)|_(end|set|min|max|white|dark|flat|indices)$|two_?theta|(polar|azimuthal)_angle"
 )
-_SCALINGS = {"scale_factor": 1, "scaling_factor": 1, "add_offset": 0}
-_TOMOSCAN = "/process/acquisition"
+_EMD_AXIS = re.compile(r"dim\d")
 
 
-def read_tree(tree: Tree, options: Options) -> Findings:
+def read_tree(tree: Tree, options: Options) -> FoundFrames:
     name = join("/", options.dataset) if options.dataset else find_frames(tree)
     if options.dataset and tree.shape(name) is None and not parts_in(tree, name):
         tree.check_link(name)
         raise ScanError(f"{tree.path} has no dataset {name}; " + _choices(tree, _stacks(tree)))
-    found = Findings(tree.format, read_frames(tree, name), record=tree.record(), tree=tree)
+    header, stored = Header(tree, name), read_frames(tree, name)
+    found = FoundFrames(tree.format, stored, record=tree.record(), tree=tree)
     found.is_one_image = len(tree.shape(name) or ()) == 2
-    _doubt_scaling(tree, name)
     found.sinogram_order = _is_sinogram_order(tree, name)
     is_exchange = re.fullmatch(r"/exchange_?\d*", dirname(name)) is not None
-    groups = _homes(tree, name)
-    detectors = detector_groups(groups)
-    found.flips, found.pixel_size = flips(tree, groups), pixel_size(tree, detectors)
     if tree.format == NpzTree.format and found.is_one_image and not options.sinogram_order:
         tree.log.note("an array of two dimensions is taken as one sinogram, (angles, columns)")
         found.sinogram_order = True
-    count = _describe(tree, detectors, found.frames, found.sinogram_order or options.sinogram_order)
-    found.bit_depth = bit_depth(tree, detectors)
+    are_sinograms = found.sinogram_order or options.sinogram_order
+    count = stored.shape[are_sinograms]
+    found.frames = header.described(stored, are_sinograms)
+    found.flips, found.pixel_size = flips(header), header.pixel_size()
+    found.bit_depth = int(header.number("bits") or 0) or None
     found.translations = translations(tree, _same_entry(tree, name), count)
+    planned = int((header.number("images") or 0) * (header.number("triggers") or 1))
+    if part := lone_part(tree, name):
+        found.shortfall = Shortfall(part)
+    elif count < planned:
+        found.shortfall = Shortfall(f"{stored.name} has {count} of the {planned} frames planned", planned)
     if is_exchange:
         found.format = f"Data Exchange ({tree.format})"
         if options.image_key is None and _has(tree, keys := join(dirname(name), "image_key")):
@@ -56,34 +60,12 @@ def read_tree(tree: Tree, options: Options) -> Findings:
         if found.keys is not None:
             found.format = f"NeXus ({tree.format})"
     if options.flats is None:
-        found.flat = _field(tree, name, "flat", ("data_white", "flat", "flats"), found.frames)
+        found.flat = _field(header, "flat", ("data_white", "flat", "flats"), stored)
     if options.darks is None:
-        found.dark = _field(tree, name, "dark", ("data_dark", "dark", "darks"), found.frames)
-    if options.angles is None and options.angle_range is None:
-        found.angles = _exchange_angles(tree, name) if is_exchange else _find_angles(tree, name, count)
+        found.dark = _field(header, "dark", ("data_dark", "dark", "darks"), stored)
+    if options.needs_angles:
+        found.angles = _exchange_angles(header, count) if is_exchange else _find_angles(tree, name, count)
     return found
-
-
-def _homes(tree: Tree, name: str) -> list[str]:
-    """The groups that hold the frames, or a link to them."""
-    if parts_in(tree, name):
-        return [name]
-    return [dirname(alias) for alias in ([name] if name.startswith("/exchange") else tree.aliases(name))]
-
-
-def _describe(tree: Tree, detectors: list[str], frames: Frames, are_sinograms: bool) -> int:
-    """Give the frames what the file says of them, and return the number of exposures."""
-    first, second, columns = frames.shape
-    count, rows = (second, first) if are_sinograms else (first, second)
-    frames.pixel_mask = pixel_mask(tree, detectors, (rows, columns))
-    frames.count_time = count_time(tree, detectors, count)
-    return count
-
-
-def _doubt_scaling(tree: Tree, name: str) -> None:
-    for key, neutral in _SCALINGS.items():
-        if (value := tree.attribute(name, key)) not in ("", f"{neutral}", f"{neutral}.0"):
-            tree.log.doubt(f"{tree.label(name)} has {key} {value}, which is not applied to its values")
 
 
 def _has(tree: Tree, name: str) -> bool:
@@ -92,7 +74,7 @@ def _has(tree: Tree, name: str) -> bool:
 
 
 def _stacks(tree: Tree) -> list[str]:
-    return _distinct(tree, [name for name in tree.walk() if len(tree.shape(name) or ()) == 3])
+    return _distinct(tree, list(filter(tree.is_stack, tree.walk())))
 
 
 def _distinct(tree: Tree, names: list[str]) -> list[str]:
@@ -113,7 +95,7 @@ def find_frames(tree: Tree) -> str:
     if tree.shape("/exchange/data") is not None:
         return "/exchange/data"
     names = list(tree.walk())
-    stacks = [name for name in names if len(tree.shape(name) or ()) == 3]
+    stacks = list(filter(tree.is_stack, names))
     # In NeXus the frames are the "data" beside an image_key.
     keyed = [join(dirname(name), "data") for name in names if basename(name) in _KEY_NAMES]
     candidates = _distinct(tree, [name for name in keyed if name in stacks])
@@ -133,11 +115,11 @@ def find_frames(tree: Tree) -> str:
 
 
 def _is_sinogram_order(tree: Tree, name: str) -> bool:
-    axes = re.split(r"[:,]\s*", tree.attribute(name, "axes").lower())
-    place = next((place for place, axis in enumerate(axes) if axis.startswith("theta")), None)
-    if place is None:
+    axes = tree.axes(name)
+    place = next((place for place, axis in enumerate(axes) if names_rotation(axis)), None)
+    if place is None or len(axes) == 1:
         return False
-    if place == len(axes) - 1 or axes[-1] == "y":
+    if place == len(axes) - 1 or (axes[-1] == "y" and tree.attribute(name, "axes")):
         raise ScanError(
             f"{tree.label(name)} has the axes {':'.join(axes)}; save it as theta:y:x or as y:theta:x"
         )
@@ -145,45 +127,39 @@ def _is_sinogram_order(tree: Tree, name: str) -> bool:
 
 
 def field_frames(tree: Tree, name: str) -> Frames:
-    frames, are_sinograms = read_frames(tree, name), _is_sinogram_order(tree, name)
-    # What a detector's group says is about its data, and not about a field that lies beside it.
-    if basename(name) == "data":
-        _describe(tree, detector_groups(_homes(tree, name)), frames, are_sinograms)
+    are_sinograms = _is_sinogram_order(tree, name)
+    frames = Header(tree, name).described(read_frames(tree, name), are_sinograms, is_field=True)
     return Transposed(frames) if are_sinograms else frames
 
 
-def _field(tree: Tree, data: str, kind: str, names: tuple[str, ...], frames: Frames) -> Frames | None:
+def _field(header: Header, kind: str, names: tuple[str, ...], frames: Frames) -> Frames | None:
     """The flats or darks beside the frames. Acquisition programs leave a blank where they took none."""
-    beside = (join(dirname(data), name) for name in names)
-    name = next((name for name in beside if name != data and _has(tree, name)), None)
+    tree, beside = header.tree, (join(dirname(header.name), name) for name in names)
+    name = next((name for name in beside if name != header.name and _has(tree, name)), None)
     field = None
     if name is not None and 0 not in tree.dataset(name).shape:
         try:
             field = field_frames(tree, name)
         except Unwritten:
             tree.log.note(f"{name} is blank, so it is not used")
-    constant = f"{_TOMOSCAN}/{kind}_fields/{kind}_field_value"
-    if tree.shape(constant) in ((), (1,)) and (field is None or (len(field) == 1 and not field[0].any())):
-        value = tree.numbers(constant).values[0]
-        if value:
-            tree.log.note(f"there are no {kind} fields; the constant {value:g} at {constant} stands for them")
-            image = np.broadcast_to(np.float32(value), frames.shape[1:])
-            return ArrayFrames(tree.label(constant), image)
+    if (value := header.number(f"{kind}_value")) and (
+        field is None or not (field[1:2].size or field[0].any())
+    ):
+        constant = next(header.paths(f"{kind}_value"))
+        tree.log.note(f"there are no {kind} fields; the constant {value:g} at {constant} stands for them")
+        return ArrayFrames(tree.label(constant), np.broadcast_to(np.float32(value), frames.shape[1:]))
     return field
 
 
-def _exchange_angles(tree: Tree, data: str) -> Numbers | None:
-    name = join(dirname(data), "theta")
+def _exchange_angles(header: Header, count: int) -> Numbers | None:
+    tree, name = header.tree, join(dirname(header.name), "theta")
     if _has(tree, name):
-        return tree.numbers(name)
-    plan = [f"{_TOMOSCAN}/rotation/{part}" for part in ("rotation_start", "rotation_step", "num_angles")]
-    if any(tree.shape(part) not in ((), (1,)) for part in plan):
+        return Header(tree, name).numbers()
+    start, step, planned = map(header.number, ("first_angle", "angle_step", "angle_count"))
+    if start is None or step is None or planned != count:
         return None
-    start, step, count = (tree.numbers(part).values[0] for part in plan)
-    if count not in tree.dataset(data).shape:
-        return None
-    tree.log.doubt(f"no angles are stored; taking the planned ones, from {start:g} in steps of {step:g}")
-    return Numbers(start + step * np.arange(count), tree.label(dirname(plan[0])), "degrees")
+    tree.log.warn(f"no angles are stored; taking the planned ones, from {start:g} in steps of {step:g}")
+    return Numbers(start + step * np.arange(count), f"the plan in {tree.path}", "degrees")
 
 
 def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers | None:
@@ -191,7 +167,7 @@ def _nearest(tree: Tree, data: str, names: list[str], keyword: str) -> Numbers |
     homes = tree.aliases(data)
     ranks = {name: max(commonpath([name, home]).rstrip("/").count("/") for home in homes) for name in names}
     nearest = [name for name in names if ranks[name] == max(ranks.values())]
-    lists = [tree.numbers(name) for name in nearest]
+    lists = [Header(tree, name).numbers() for name in nearest]
     if any(not np.array_equal(other.values, lists[0].values, equal_nan=True) for other in lists):
         raise ScanError(
             f"{tree.path} holds {' and '.join(nearest[:4])}; " + advise(f"choose with `{keyword}=`")
@@ -219,6 +195,8 @@ def _find_keys(tree: Tree, data: str, count: int) -> Numbers | None:
 
 def _find_angles(tree: Tree, data: str, count: int) -> Numbers | None:
     def title(name: str) -> str:
+        if _EMD_AXIS.fullmatch(basename(name)) and dirname(name) == dirname(data):
+            return tree.attribute(name, "name")
         return basename(dirname(name) if basename(name) in ("value", "data") else name)
 
     names = [

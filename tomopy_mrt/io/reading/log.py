@@ -5,26 +5,36 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...core.errors import ScanError
+from ...core.findings import Consequence, Finding
 
 
 @dataclass
 class Log:
-    """The files that were opened and the notes that were made while reading one scan."""
+    """The files that were opened while reading one scan, and what was learnt of it."""
 
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     files: dict[Path, None] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    @property
+    def doubts(self) -> list[str]:
+        return [finding.text for finding in self.findings if finding.outcome != "note"]
+
+    def note(self, text: str, outcome: Consequence = "note", settled_by: tuple[str, ...] = ()) -> None:
+        if (finding := Finding(text, outcome, settled_by)) not in self.findings:
+            self.findings.append(finding)
+
+    def warn(self, text: str) -> None:
+        """The result stays right, but the user should hear of this."""
+        self.note(text, "warning")
 
     def doubt(self, text: str) -> None:
-        """A note that deserves a warning too, since the result is wrong if the assumption is."""
-        if text not in self.notes:
-            self.notes.append(text)
-            self.doubts.append(text)
+        """The result may be wrong, and the file does not tell."""
+        self.note(text, "doubt")
+
+    def doubt_angles(self, text: str) -> None:
+        """A later run on the output is free of this doubt if it is given the angles."""
+        self.note(text, "doubt", ("angles", "angle_range"))
 
     def use(self, path: Path) -> Path:
         """Record a file, after checking that it is one: opening a pipe or a device could hang."""

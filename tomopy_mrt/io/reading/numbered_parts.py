@@ -9,7 +9,6 @@ from .tree import Tree
 
 _PART = re.compile(r"data_(\d{6})")
 _PART_FILE = re.compile(r"(.*)_data_\d{6}(\.\w+)")
-_PLAN = "/entry/instrument/detector/detectorSpecific"
 
 
 def is_part(name: str) -> bool:
@@ -23,27 +22,19 @@ def parts_in(tree: Tree, group: str) -> list[str]:
 def read_frames(tree: Tree, name: str) -> Frames:
     """A dataset, or all the parts in a group."""
     if not (parts := parts_in(tree, name)):
-        _doubt_lone_part(tree, name)
         return tree.frames(name)
     first = min(int(parts[0][-6:]), 1)
     for number, part in enumerate(parts, first):
         if int(part[-6:]) != number:
             raise ScanError(f"{tree.label(name)} lacks data_{number:06}, so frames are missing")
-    frames = Joined(tree.label(name), [tree.frames(part) for part in parts])
-    images, triggers = (tree.scalar(f"{_PLAN}/{field}") for field in ("nimages", "ntrigger"))
-    if images.isdigit() and triggers.isdigit() and len(frames) < (planned := int(images) * int(triggers)):
-        tree.log.doubt(
-            f"{frames.name} has {len(frames)} of {planned} frames; the scan may have been cut short"
-        )
-    return frames
+    return Joined(tree.label(name), [tree.frames(part) for part in parts])
 
 
-def _doubt_lone_part(tree: Tree, name: str) -> None:
+def lone_part(tree: Tree, name: str) -> str | None:
+    """In words, if these frames are only one part of a series."""
     if is_part(name) and (count := len(parts_in(tree, dirname(name)))) > 1:
-        tree.log.doubt(
-            f"{tree.label(name)} is one of {count} parts; without `dataset=`, all of them are read"
-        )
-    if file := _PART_FILE.fullmatch(tree.path.name):
-        master = tree.path.with_name(f"{file[1]}_master{file[2]}")
-        if master.exists():
-            tree.log.doubt(f"{tree.path} is a part of a series; name {master.name} for all that it holds")
+        return f"{tree.label(name)} is one of {count} parts (without `dataset=`, all of them are read)"
+    file = _PART_FILE.fullmatch(tree.path.name)
+    if file and (master := tree.path.with_name(f"{file[1]}_master{file[2]}")).exists():
+        return f"{tree.path} is a part of a series (name {master.name} for all that it holds)"
+    return None

@@ -25,11 +25,13 @@ class Options:
     angle_column: int | None = None
     angle_entries: tuple[int | None, int | None] | None = None
     angle_range: tuple[float, float] | None = None
+    projections: tuple[int | None, int | None] | None = None
     sinogram_order: bool = False
     horizontal_axis: bool = False
     allow_gaps: bool = False
     reader: str | None = None
     reader_options: Mapping[str, Any] | None = None
+    is_ramp: bool = False  # Flats at growing exposures: they have no angles, and may be marked as flats.
 
     def __post_init__(self) -> None:
         for keyword in ("dataset", "flats", "darks", "image_key", "reader"):
@@ -41,8 +43,9 @@ class Options:
             one_of("angle_units", self.angle_units, ("degrees", "radians"))
         if self.angle_column is not None:
             positive_integer("`angle_column=`", self.angle_column)
-        if self.angle_entries is not None:
-            self.angle_entries = _entries(self.angle_entries)
+        for keyword in ("angle_entries", "projections"):
+            if getattr(self, keyword) is not None:
+                setattr(self, keyword, _ends(keyword, getattr(self, keyword)))
         if self.angle_range is not None:
             first, last = _pair("angle_range", self.angle_range, "(first, last)")
             self.angle_range = finite_number("angle_range", first), finite_number("angle_range", last)
@@ -51,6 +54,11 @@ class Options:
                     raise InputError(f"give `angle_range=` or `{keyword}=`, not both")
         if self.reader_options and self.reader is None:
             raise InputError("`reader_options=` needs `reader=`")
+
+    @property
+    def needs_angles(self) -> bool:
+        """Whether a reader should look for the angles."""
+        return self.angles is None and self.angle_range is None and not self.is_ramp
 
 
 def name_text(keyword: str, value: Any) -> str:
@@ -66,12 +74,12 @@ def _pair(keyword: str, value: Any, form: str) -> tuple[Any, Any]:
     return value[0], value[1]
 
 
-def _entries(value: Any) -> tuple[int | None, int | None]:
+def _ends(keyword: str, value: Any) -> tuple[int | None, int | None]:
     if isinstance(value, (slice, range)) and value.step in (None, 1):
         value = value.start, value.stop
-    pair = _pair("angle_entries", value, "(start, stop)")
+    pair = _pair(keyword, value, "(start, stop)")
     try:
         start, stop = (None if end is None else operator.index(end) for end in pair)
     except TypeError:
-        raise InputError(f"angle_entries must be whole numbers, not {value!r}") from None
+        raise InputError(f"{keyword} must be whole numbers, not {value!r}") from None
     return start, stop

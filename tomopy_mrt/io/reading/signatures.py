@@ -16,19 +16,20 @@ from ...core.errors import InputError, ScanError
 from ...core.remedies import advise
 from ..frames import Frames, Selection
 from ..marks import is_zarr
-from .angle_list import read_list
-from .findings import DARK, FLAT, Findings
 from .formats.facility import read_facility
 from .formats.hdf5 import Hdf5Tree
 from .formats.npy import NpyFrames, read_npy_list
 from .formats.npz import NpzTree, is_npz
 from .formats.tiff import TiffFrames
-from .formats.tiff_folder import doubt_other_parts, field_files, only_scan_file, read_folder
+from .formats.tiff_folder import field_files, only_scan_file, other_part, read_folder
 from .formats.zarr_store import ZarrTree
+from .found_frames import DARK, FLAT, FoundFrames
+from .header import Header
 from .layouts import field_frames, find_frames, read_tree
 from .log import Log
 from .number_list import Numbers
 from .read_options import Options
+from .text_list import read_list
 from .tree import Tree, Unwritten
 
 _SIGNATURES = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"\x93NUM": "npy"}
@@ -63,7 +64,7 @@ def _unknown(path: Path) -> ScanError:
     )
 
 
-def read(name: str, options: Options, log: Log) -> Findings:
+def read(name: str, options: Options, log: Log) -> FoundFrames:
     path = _path(name)
     if options.reader is not None:
         return read_facility(path, options, log)
@@ -81,11 +82,12 @@ def read(name: str, options: Options, log: Log) -> Findings:
         array = NpyFrames(path, log)
         if array.is_one_image and not options.sinogram_order:
             log.note("an array of two dimensions is taken as one sinogram, (angles, columns)")
-        return Findings("NumPy array", array, sinogram_order=array.is_one_image)
+        return FoundFrames("NumPy array", array, sinogram_order=array.is_one_image)
     if kind == "tiff":
         pages = TiffFrames(str(path), [path], log)
-        doubt_other_parts(path, pages, log)
-        return Findings("TIFF file", pages, is_one_image=len(pages) == 1)
+        found = FoundFrames("TIFF file", pages, is_one_image=len(pages) == 1, flips=pages.flips)
+        found.shortfall = pages.shortfall or other_part(path, pages)
+        return found
     fields = {"flats": options.flats, "darks": options.darks}
     named = {keyword: _path(field) for keyword, field in fields.items() if field is not None}
     found, angle_file = read_folder(path, named, options, log)
@@ -135,7 +137,7 @@ def _field_of_file(tree: Tree, keyword: str) -> Frames:
             if len(tree.shape(name) or ()) > 1 and (field := field_frames(tree, name))[0].any():
                 return field
     if any(name.endswith("/image_key") for name in tree.walk()):
-        found = read_tree(tree, Options(angle_range=(0, 1)))
+        found = read_tree(tree, Options(is_ramp=True))
         if found.keys is not None and np.ptp(found.keys.values) > 0:
             marked = np.flatnonzero(found.keys.values == (FLAT if keyword == "flats" else DARK))
             if not marked.size or len(found.keys.values) != len(found.frames):
@@ -145,7 +147,7 @@ def _field_of_file(tree: Tree, keyword: str) -> Frames:
 
 
 def read_numbers(source: Any, keyword: str, own: Tree | None, column: int | None, log: Log) -> Numbers:
-    """The angles or image keys that an option names or holds."""
+    """The angles, exposures or image keys that an option names or holds."""
     if not isinstance(source, str):
         try:
             values = np.array(source, np.float64)
@@ -158,6 +160,6 @@ def read_numbers(source: Any, keyword: str, own: Tree | None, column: int | None
     if tree is not None:
         if not name and tree.shape("/") is None:
             raise ScanError(f"`{keyword}=` must name the dataset too, as in {tree.path}::/path/to/list")
-        return tree.numbers(name or "/")
+        return Header(tree, name or "/").numbers()
     path = log.use(Path(name))
-    return read_npy_list(path) if _kind(path, log) == "npy" else read_list(path, column, log)
+    return read_npy_list(path) if _kind(path, log) == "npy" else read_list(path, keyword, column, log)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
+from posixpath import dirname, join
 from typing import Any
 
 import numpy as np
@@ -68,11 +70,38 @@ class Tree(ABC):
         return getattr(self.get(name), "shape", None)
 
     def attribute(self, name: str, key: str) -> str:
-        return text(self.get(name).attrs.get(key))
+        return "" if (node := self.get(name)) is None else text(node.attrs.get(key))
 
     def scalar(self, name: str) -> str:
         """A dataset of one value as text; empty where there is none."""
         return text(self.get(name)[...]) if self.shape(name) in ((), (1,)) else ""
+
+    def axes(self, name: str) -> list[str]:
+        """The names of a dataset's axes, as Data Exchange, NeXus or EMD give them."""
+        group, rank = dirname(name), len(self.shape(name) or ())
+        if own := self.attribute(name, "axes"):
+            return re.split(r"[:,]\s*", own.lower())
+        axes = re.split(r"[:,]\s*", self.attribute(group, "axes").lower())
+        if self.attribute(group, "emd_group_type"):
+            axes = [self.attribute(join(group, f"dim{axis + 1}"), "name").lower() for axis in range(rank)]
+        return axes if len(axes) == rank else []
+
+    def channels(self, name: str) -> list[str]:
+        """Those of a dataset of (frames, channels, rows, columns), such as an EIGER2's thresholds."""
+        shape = self.shape(name) or ()
+        if len(shape) != 4 or self.axes(name)[1:2] != ["channel"]:
+            return []
+        listed = join(dirname(name), "channel")
+        titles = text(self.get(listed)[...]).split(":") if self.shape(listed) == shape[1:2] else []
+        return titles or [f"threshold_{number + 1}" for number in range(shape[1])]
+
+    def channel(self, name: str) -> int | None:
+        """The one to read: that which the file shows by default, or else the first."""
+        titles, shown = self.channels(name), self.attribute(dirname(name), "default_slice").split(":")
+        return next((titles.index(title) for title in shown if title in titles), 0) if titles else None
+
+    def is_stack(self, name: str) -> bool:
+        return len(self.shape(name) or ()) == 3 or bool(self.channels(name))
 
     def aliases(self, name: str) -> list[str]:
         """All names of a dataset, since NeXus links the same one from several places."""
@@ -94,8 +123,10 @@ class Tree(ABC):
         if size > MAX_FRAMES:
             raise ScanError(f"{self.label(name)} claims {size:,} entries, beyond the limit of {MAX_FRAMES:,}")
         self.check_stored(name)
-        units = self.attribute(name, "units") or self.attribute(name, "unit")
-        return Numbers(np.ravel(dataset[...]).astype(np.float64), self.label(name), units or None)
+        return Numbers(np.ravel(dataset[...]).astype(np.float64), self.label(name), self.units(name) or None)
+
+    def units(self, name: str) -> str:
+        return (self.attribute(name, "units") or self.attribute(name, "unit")).strip("[]")
 
     def walk(self) -> Iterator[str]:
         """Every name, the shallow ones first. Links can form loops, so the walk is bounded."""

@@ -6,6 +6,9 @@ _ANGLE = re.compile(
     r"\b(rot(ation)?|proj(ection)?|tilt|scan|sample|dreh)?(angle|theta|winkel)s?(list|file|values|deg|rad)?\b"
 )
 _MOTOR = re.compile(r"\b(rot(ation)?[xyz]?|omega|phi|tilt|θ|φ|ω)\b")
+_EXPOSURE = re.compile(
+    r"\b(t?exp(o|osure)?(time)?s?|doses?|belichtung\w*|(count|integration|acquire|acq|shutter) ?times?)\b"
+)
 _OTHER_QUANTITY = re.compile(r"\b(speed|velocity|rate|err(or)?|offset|step|temp(erature)?|current|time)\b")
 
 
@@ -21,6 +24,10 @@ def names_angles(name: str) -> bool:
 def names_rotation(name: str) -> bool:
     """Whether this names angles or a motor that turns, and not, say, its speed."""
     return bool(names_angles(name) or _MOTOR.search(words(name))) and not names_other_quantity(name)
+
+
+def names_exposures(name: str) -> bool:
+    return _EXPOSURE.search(words(name)) is not None
 
 
 def names_other_quantity(name: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import ScanError
-from ..reading.findings import DARK, FLAT, PROJECTION
+from ..reading.found_frames import DARK, FLAT, PROJECTION
 from .hdf5_writer import Hdf5Format, Hdf5PartsWriter, Hdf5Writer
 from .writer import DARKS, DATA, FLATS, Description
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ....core.errors import BackendError, InputError, ScanError
 from ...frames import ArrayFrames, Frames, Indices, stack_shape
-from ..findings import Findings
+from ..found_frames import FoundFrames
 from ..library_logs import captured_logs
 from ..log import Log
 from ..number_list import Numbers
@@ -75,7 +75,7 @@ class _ReaderFrames(Frames):
         return block.astype(self.dtype, copy=False)
 
 
-def read_facility(path: Path, options: Options, log: Log) -> Findings:
+def read_facility(path: Path, options: Options, log: Log) -> FoundFrames:
     if options.dataset is not None:
         raise InputError("give `reader=` or `dataset=`, not both")
     reader = _Reader(options.reader or "", path, options.reader_options or {})
@@ -88,12 +88,12 @@ def read_facility(path: Path, options: Options, log: Log) -> Findings:
         tree.check_link(data)
         stored = tree.frames(data) if tree.shape(data) else None
     (proj, flat, dark), result = _read_lazily(reader) or _read_whole(reader, log)
-    found = Findings(
+    found = FoundFrames(
         f"dxchange.{reader.name}", proj, flat, dark, tree=tree, record=tree.record() if tree else None
     )
     if stored is not None:
         proj.chunks, proj.compressed = stored.chunks, stored.compressed
-    if options.angles is not None or options.angle_range is not None or result.theta is None:
+    if not options.needs_angles or result.theta is None:
         return found
     if tree is not None and tree.shape(angles):
         found.angles = tree.numbers(angles)  # dxchange takes them for degrees, whatever their units.
@@ -101,7 +101,7 @@ def read_facility(path: Path, options: Options, log: Log) -> Findings:
         found.angles = Numbers(result.theta, reader.label, "radians")
         if stored is not None or any("Generating" in complaint for complaint in result.complaints):
             ends = " to ".join(f"{end:.6g}" for end in np.rad2deg(result.theta[[0, -1]]))
-            log.doubt(f"no angles are stored, and dxchange assumes {ends} degrees; see `angles=`")
+            log.doubt_angles(f"no angles are stored, and dxchange assumes {ends} degrees; see `angles=`")
     selected = reader.keywords.get("proj")
     if isinstance(selected, (tuple, list)) and len(found.angles.values) != len(proj):
         found.angles.values = found.angles.values[slice(*selected)]

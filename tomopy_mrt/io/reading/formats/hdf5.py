@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from ....core.errors import ScanError
-from ...frames import ArrayFrames, Frames, Indices, stack_shape
+from ...frames import ArrayFrames, Frames, Indices
 from ..log import Log
 from ..tree import Tree, Unwritten
 
@@ -36,6 +36,7 @@ class Hdf5Tree(Tree):
         super().__init__(path, log)
         file, self._access = _open_somehow(log.use(path), log)
         self._file = log.resources.enter_context(file)
+        self._gaps: dict[str, Any] = {}  # The pixels of each virtual dataset that have no source.
 
     def get(self, name: str) -> Any:
         try:
@@ -69,17 +70,22 @@ class Hdf5Tree(Tree):
         self._check(self.dataset(name), self.label(name))
 
     def frames(self, name: str) -> Frames:
-        dataset = self.dataset(name)
-        stack_shape(self.label(name), dataset.shape, dataset.dtype)
-        chunks, compressed = self._check(dataset, self.label(name))
+        dataset, label, channel = self.dataset(name), self.label(name), self.channel(name)
+        ArrayFrames(label, dataset, channel=channel)  # Refuses a shape that is not worth checking.
+        chunks, compressed = self._check(dataset, label)
         if chunks is not None:
             chunks = tuple(map(min, (1, 1, *chunks)[-dataset.ndim :], dataset.shape))
-        return ArrayFrames(self.label(name), dataset, chunks, compressed)
+        frames = ArrayFrames(label, dataset, chunks, compressed, channel)
+        frames.stated = {"pixel_mask": self._gaps[label]} if label in self._gaps else {}
+        return frames
 
     def _check(self, dataset: Any, label: str, depth: int = 0) -> tuple[tuple[int, ...] | None, bool]:
         """Check that all of a dataset can be read; return its chunks and whether they are compressed."""
         home = Path(dataset.file.filename)
-        self.log.use(home)
+        # HDF5 gives a relative name to a file that it found in the working folder.
+        if not home.is_absolute() and _locate(str(home), self.path, "HDF5_EXT_PREFIX") is None:
+            raise _missing_file(label, str(home), self.path)
+        self.log.use(home.absolute())
         if dataset.is_virtual:
             return self._check_virtual(dataset, label, depth)
         if dataset.external:
@@ -96,6 +102,8 @@ class Hdf5Tree(Tree):
             # HDF5 looks for these in the working folder, and pads a short one with zeros.
             needed = min(size, left)
             left -= needed
+            if _locate(name, Path(dataset.file.filename), "HDF5_EXTFILE_PREFIX") is None:
+                raise _missing_file(label, name, Path(dataset.file.filename))
             if needed and self.log.use(Path(name).absolute()).stat().st_size < offset + needed:
                 raise ScanError(f"{name}, which holds {label}, is truncated; copy it again")
 
@@ -107,6 +115,7 @@ class Hdf5Tree(Tree):
         _check_file_limit(len({source.file_name for source in sources}), label)
         layout: tuple[tuple[int, ...] | None, bool] = (None, False)
         mapped, samples = np.zeros(dataset.shape[:1] or 1, bool), 0
+        gaps = np.ones(dataset.shape[-2:] if dataset.ndim > 2 else (0, 0), bool)
         for source in sources:
             if "%b" in (source.file_name + source.dset_name).replace("%%", ""):
                 self.log.doubt(f"{label} finds its parts by a pattern and ends at the first that is missing")
@@ -126,13 +135,21 @@ class Hdf5Tree(Tree):
             if compressed or not layout[1]:
                 layout = chunks, compressed
             mapped[frames] = True
-            samples += dataset.size if _is_unlimited(source.vspace) else source.vspace.get_select_npoints()
+            if _is_unlimited(source.vspace):
+                samples += dataset.size
+            elif points := source.vspace.get_select_npoints():
+                samples += points
+                first, last = source.vspace.get_select_bounds()
+                gaps[tuple(map(slice, first[-2:], np.add(last[-2:], 1)))] = False
         if not mapped.all():
             raise ScanError(f"{label} is a virtual dataset with no source for frame {np.argmin(mapped)}")
-        if samples < dataset.size:
+        if gaps.any() and dataset.size - samples == gaps.sum() * dataset.size // gaps.size:
+            self.log.note(f"{gaps.sum():,} pixels of {label} have no source, and are marked as gaps")
+            self._gaps[label] = gaps
+        elif samples < dataset.size:
             self.log.doubt(
-                f"{dataset.size - samples:,} samples of {label} have no source, as between the modules of "
-                f"a detector, and read as {dataset.fillvalue}"
+                f"{dataset.size - samples:,} samples of {label} have no source in some frames, "
+                f"and read as {dataset.fillvalue}"
             )
         return layout
 
@@ -186,12 +203,18 @@ def _open_somehow(path: Path, log: Log) -> tuple[h5py.File, dict[str, Any]]:
 
 
 def _locate(name: str, home: Path, variable: str) -> Path | None:
-    """Find a file that ``home`` refers to, in the order in which HDF5 tries."""
+    """Find a file that ``home`` refers to, in the order in which HDF5 tries.
+
+    One that lies only in the working folder is another scan's, as likely as not, and does not count.
+    """
     path = Path(name)
     short = path.name if path.is_absolute() else name
     prefixes = os.environ.get(variable, "").replace("${ORIGIN}", str(home.parent)).split(os.pathsep)
-    folders = [*(Path(prefix) for prefix in prefixes if prefix), home.parent, Path(), home.resolve().parent]
+    folders = [*(Path(prefix) for prefix in prefixes if prefix), home.parent]
     candidates = [path] * path.is_absolute() + [folder / short for folder in folders]
+    last = home.resolve().parent / short
+    if last.is_file() and (not Path(short).exists() or last.samefile(short)):
+        candidates.append(last)
     return next((candidate.absolute() for candidate in candidates if candidate.is_file()), None)
 
 

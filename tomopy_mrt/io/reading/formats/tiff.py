@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import struct
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -17,14 +16,18 @@ from numpy.typing import NDArray
 
 from ....core.errors import BackendError, InputError, ScanError
 from ...frames import Frames, Indices, stack_shape
+from ..found_frames import Shortfall
 from ..library_logs import captured_logs
 from ..log import Log
 from .npy import read_rows
-from .ome_series import named_files, series_pages
+from .ome_series import ome_series
 
 _LOGGERS = ("tifffile", "tifffile.tifffile")
 _WHITE_IS_ZERO, _PALETTE = 0, 3
 _SEPARATE_PLANES = 2
+# Whether each value of the tag Orientation reverses the (rows, columns). Higher ones exchange them.
+_FLIPS = {1: (False, False), 2: (False, True), 3: (True, True), 4: (True, False)}
+_STRAIGHT_LINE = 0  # Among ImageJ's calibration functions.
 
 
 class _Image(NamedTuple):
@@ -34,15 +37,20 @@ class _Image(NamedTuple):
     shape: tuple[int, int]
     dtype: np.dtype
     offset: int | None  # Where its rows lie one after another, uncompressed.
+    flips: tuple[bool, bool]
+    calibration: tuple[float, float] | None  # The scale and the offset.
 
 
 class TiffFrames(Frames):
     def __init__(self, name: str, paths: Sequence[Path], log: Log) -> None:
         with captured_logs(*_LOGGERS):
-            self._images = _whole_series(paths, log)
+            self._images, self.shortfall = _whole_series(paths, log)
         self.files = list(dict.fromkeys(image.path for image in self._images))
         usual = _usual_image(self._images)
-        super().__init__(name, stack_shape(name, (len(self._images), *usual.shape), usual.dtype), usual.dtype)
+        shape, self.flips = stack_shape(name, (len(self._images), *usual.shape), usual.dtype), usual.flips
+        super().__init__(
+            name, shape, "f4" if any(image.calibration for image in self._images) else usual.dtype
+        )
         if any(image.offset is None for image in self._images):
             self.chunks, self.compressed = (1, *usual.shape), True
 
@@ -58,6 +66,9 @@ class TiffFrames(Frames):
                 with captured_logs(*_LOGGERS), tifffile.TiffFile(path) as tiff:
                     for image, out in images:
                         out[...] = _decode(tiff, image)[rows]
+        for frame, out in zip(frames, block, strict=True):
+            if calibration := self._images[frame].calibration:
+                out[...] = calibration[0] * out.astype(float) + calibration[1]
         return block
 
 
@@ -66,26 +77,25 @@ def page_count(path: Path, log: Log) -> int:
         return len(_images(path, log))
 
 
-def _whole_series(paths: Sequence[Path], log: Log) -> list[_Image]:
+def _whole_series(paths: Sequence[Path], log: Log) -> tuple[list[_Image], Shortfall | None]:
     """The images of ``paths``, or of the OME series that they begin, in the order that its header gives."""
     images = [image for path in paths for image in _images(log.use(path), log)]
-    named = named_files(paths[0])
-    missing = sorted(path for path in named if not path.exists())
+    series = ome_series(paths[0])
+    files = set(series.runs)
+    missing = sorted(path for path in files if not path.exists())
     # Files that were all renamed are still all there.
-    if missing and len(named) > len(paths):
+    if missing and len(files) > len(paths):
         raise ScanError(f"{paths[0]} is part of an OME series that goes on in {missing[0]}, which is missing")
-    pages = series_pages(paths[0]) if named and not missing else []
-    files = {file for file, _ in pages}
-    if len(files) < 2 or not files >= set(paths):
-        return images
-    if others := sorted(files - set(paths)):
-        if len(paths) > 1:
-            log.doubt(f"the OME series of {paths[0]} goes on in {others[0].name}, which is not read")
-            return images
-        log.note(f"the OME series of {paths[0].name} is read from all of its {len(files)} files")
-        images += [image for path in others for image in _images(log.use(path), log)]
-    places = {page: place for place, page in enumerate(pages)}
-    return sorted(images, key=lambda image: places.get((image.path, image.page), len(pages)))
+    if len(files) > 1 and not missing and files >= set(paths):
+        if len(paths) == 1:
+            log.note(f"the OME series of {paths[0].name} is read from all of its {len(files)} files")
+            images += [image for path in sorted(files - set(paths)) for image in _images(log.use(path), log)]
+        images.sort(key=lambda image: series.place(image.path, image.page))
+    if len(images) >= series.planes:
+        return images, None
+    text = f"{len(images)} frames are read of the {series.planes} that the OME header of {paths[0]} states"
+    is_start = [series.place(image.path, image.page) for image in images] == list(range(len(images)))
+    return images, Shortfall(text, series.planes if is_start else None)
 
 
 def _decode(tiff: Any, image: _Image) -> NDArray[Any]:
@@ -121,7 +131,7 @@ def _images(path: Path, log: Log) -> list[_Image]:
             if not pages:
                 raise _broken(path, "it has no image")
             images = [image for place, page in pages for image in _planes(tiff, page, path, place, log)]
-            claimed = _claimed_count(tiff, pages[0][1], path, log)
+            claimed = _claimed_count(tiff, pages[0][1], path)
     except (InputError, OSError):
         raise
     except Exception as error:  # tifffile meets damage with whatever its parsing raises.
@@ -166,7 +176,9 @@ def _planes(tiff: Any, page: Any, path: Path, place: int, log: Log) -> Iterator[
         raise ScanError(f"{path} is a TIFF volume; save it with one page a frame")
     shape = stack_shape(str(path), (page.imagelength, page.imagewidth), page.dtype)[1:]
     if not is_short_stack:
-        _check_meaning(tiff, page, path, log)
+        _check_colours(tiff, page, path, log)
+    if (flips := _FLIPS.get(page.tags.valueof("Orientation") or 1)) is None:
+        log.doubt(f"TIFF files in {path.parent} ask to be turned on their side; they are read as stored")
     dtype = page.dtype.newbyteorder(tiff.byteorder)
     size = math.prod(shape) * dtype.itemsize
     pieces = list(zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -176,22 +188,34 @@ def _planes(tiff: Any, page: Any, path: Path, place: int, log: Log) -> Iterator[
     if end > tiff.filehandle.size:
         raise _broken(path, f"it has {tiff.filehandle.size:,} bytes, and page {place} ends at {end:,}")
     for plane in range(page.samplesperpixel):
-        yield _Image(path, place, plane, shape, dtype, pieces[0][0] + plane * size if page.is_final else None)
+        offset = pieces[0][0] + plane * size if page.is_final else None
+        yield _Image(
+            path, place, plane, shape, dtype, offset, flips or _FLIPS[1], _calibration(tiff, dtype, path)
+        )
 
 
-def _check_meaning(tiff: Any, page: Any, path: Path, log: Log) -> None:
+def _calibration(tiff: Any, dtype: np.dtype, path: Path) -> tuple[float, float] | None:
+    # ImageJ lifts signed values by 32768 as it opens them, and its calibration only takes that back.
+    if "cf" not in (facts := tiff.imagej_metadata or {}) or (
+        dtype.kind == "i" and facts.get("c0") == -(2**15)
+    ):
+        return None
+    if facts["cf"] != _STRAIGHT_LINE:
+        raise ScanError(f"{path} has an ImageJ calibration that is no straight line; save it as 32-bit")
+    return float(facts["c1"]), float(facts["c0"])
+
+
+def _check_colours(tiff: Any, page: Any, path: Path, log: Log) -> None:
     """Stored values are what we return; say so where a viewer would show something else."""
     if page.photometric == _PALETTE and not tiff.is_imagej:
         colours = np.asarray(page.colormap, int)
         if np.ptp(colours, axis=0).any() or np.any(np.diff(colours[0]) <= 0):
             raise ScanError(f"{path} is a colour image with a palette; save the detector's own grey values")
     if page.photometric == _WHITE_IS_ZERO and "PhotometricInterpretation" in page.tags:
-        log.doubt(f"TIFF files in {path.parent} show zero as white; their stored values are not inverted")
-    if page.tags.valueof("Orientation", 1) != 1:
-        log.doubt(f"TIFF files in {path.parent} ask to be flipped or turned; they are read as stored")
+        log.warn(f"TIFF files in {path.parent} show zero as white; their stored values are not inverted")
 
 
-def _claimed_count(tiff: Any, first: Any, path: Path, log: Log) -> int:
+def _claimed_count(tiff: Any, first: Any, path: Path) -> int:
     """How many images the description speaks of, after checking that they lie along one axis."""
     sizes: list[int] = []
     count = 1
@@ -199,14 +223,9 @@ def _claimed_count(tiff: Any, first: Any, path: Path, log: Log) -> int:
         facts = tiff.imagej_metadata
         sizes = [facts.get(axis, 1) for axis in ("frames", "slices", "channels")]
         count = facts.get("images", 1)
-        if "cf" in facts:
-            log.doubt(f"TIFF files in {path.parent} carry an ImageJ calibration, which is not applied")
-    elif tiff.is_ome:
-        # An OME series may go on in other files, so its sizes do not count this file's images.
-        sizes = [int(size) for size in re.findall(r'\bSize[TZC]="(\d+)"', first.description)[:3]]
     elif tiff.is_stk:
         count = tiff.stk_metadata["NumberPlanes"]
-    elif first.is_shaped and first.description.startswith("{"):
+    elif not tiff.is_ome and first.is_shaped and first.description.startswith("{"):
         shape = [size for size in json.loads(first.description)["shape"] if size > 1]
         # Programs that crop or convert an image often copy its description unchanged.
         own = [size for size in (first.imagelength, first.imagewidth) if size > 1]

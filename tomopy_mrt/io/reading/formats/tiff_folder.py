@@ -6,7 +6,7 @@ import os
 import re
 from contextlib import suppress
 from fnmatch import fnmatchcase
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +16,25 @@ from ....core.errors import ScanError
 from ....core.remedies import advise
 from ...marks import RECORD_FILE
 from ...record import ATTRIBUTE, read_record
-from ..findings import Findings
+from ..found_frames import FoundFrames, Shortfall
 from ..log import Log
 from ..read_options import Options
 from ..words import names_angles, words
 from .roles import classify, in_strange_folder, is_copy, role_words
-from .series import Series, group
+from .series import Series, angles_in_names, group, times_in_names
 from .tiff import TiffFrames, page_count
 
 _SUFFIXES = (".tif", ".tiff")
 # What a camera's program adds to the name of a stack for each further part: _1, @0001, _X2, -file002, (2).
 _PART = r"(?:[-_@. ]+|[-_ ]*(x|file|part|\())0*([12])\)?"
+# From the last frame of a part to the first of the next, the image changes by less than this many steps.
+_SMOOTH_JOIN = 3
 _LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".npy")
 
 
 def read_folder(
     path: Path, named: dict[str, Path], options: Options, log: Log
-) -> tuple[Findings, Path | None]:
+) -> tuple[FoundFrames, Path | None]:
     """Read a folder or a pattern, leaving out the ``named`` flats and darks; also find its angle list."""
     given = (one for keyword, name in named.items() for one in _field_series(name, keyword))
     taken = {file.resolve() for one in given for file in one.files}
@@ -47,12 +49,16 @@ def read_folder(
     if first := firsts.get(series.files[0]):
         ordered, places = [first, *ordered], [0, *(place + 1 for place in places)]
     frames = TiffFrames(series.pattern, ordered, log)
-    found = Findings("TIFF folder", frames, is_one_image=len(frames) == 1, record=_record(home, log))
+    found = FoundFrames("TIFF folder", frames, is_one_image=len(frames) == 1, record=_record(home, log))
+    found.flips, found.shortfall = frames.flips, frames.shortfall or series.pause()
+    if frames.files == ordered and len(frames) == len(ordered):
+        found.named_angles, times = angles_in_names(ordered), times_in_names(ordered)
+        frames.stated = {} if times is None else {"time": times}
     log.note(f"{len(ordered)} files are read, from {ordered[0].name} to {ordered[-1].name}")
     if missing := places[-1] + 1 - len(places):
         if len(frames) != len(ordered):
             raise ScanError(f"{series.pattern} has gaps and several frames a file; restore the missing files")
-        log.doubt(f"{missing} of the files of {series.pattern} are missing")
+        log.warn(f"{missing} of the files of {series.pattern} are missing; the others keep their angles")
         found.places = np.array(places)
 
     def field(keyword: str) -> TiffFrames | None:
@@ -77,20 +83,20 @@ def read_folder(
                         f"as '{series.pattern}'"
                     )
                 )
-            log.doubt(f"{unclear}, and is not used; `{keyword}=` names the {keyword}")
+            log.warn(f"{unclear}, and is not used; `{keyword}=` names the {keyword}")
         if own:
             name = " and ".join(other.pattern for other in own)
             return TiffFrames(name, [file for other in own for file in other.files], log)
         if not path.is_dir() and (beside := classify(group(_tiff_files(home)), home)[keyword]):
-            log.doubt(
+            # Counts without flats are refused later, but missing darks would go unnoticed.
+            (log.doubt if keyword == "darks" else log.warn)(
                 f"{beside[0].pattern} is not used; "
                 + advise(f"if those are the {keyword}, give `{keyword}=`")
             )
         return None
 
     found.flat, found.dark = field("flats"), field("darks")
-    wants_angles = options.angles is None and options.angle_range is None
-    return found, _angle_file({home, series.folder}) if wants_angles else None
+    return found, _angle_file({home, series.folder}) if options.needs_angles else None
 
 
 def _first_parts(series: list[Series], log: Log) -> dict[Path, Path]:
@@ -111,15 +117,34 @@ def _first_parts(series: list[Series], log: Log) -> dict[Path, Path]:
     return found
 
 
-def doubt_other_parts(path: Path, pages: TiffFrames, log: Log) -> None:
-    """One file was named, but those beside it may hold more of its stack."""
-    stem = path.stem.casefold().removesuffix(".ome")
+def other_part(path: Path, pages: TiffFrames) -> Shortfall | None:
+    """One file was named, but the one before or after it may hold more of its stack."""
     if len(pages.files) > 1 or len(pages) == 1:
-        return
-    beside = group(file for file in _tiff_files(path.parent) if file.stem.casefold().startswith(stem))
+        return None
     with suppress(ScanError):  # A damaged neighbour is no fault of this file.
-        if following := [second for second, first in _first_parts(beside, Log()).items() if first == path]:
-            log.doubt(f"{path.name} seems to go on in {following[0].name}; name the folder to read all parts")
+        start = re.split(r"[-_@. (\d]", path.stem.casefold())[0]
+        beside = group(file for file in _tiff_files(path.parent) if file.stem.casefold().startswith(start))
+        own = [one for one in beside if path in one.files]
+        pairs = [pair for one in own for pair in pairwise(one.files)]
+        for other in beside:
+            if other not in own and own:
+                pairs += [pair[::-1] for pair in _first_parts([*own, other], Log()).items()]
+        for first, second in pairs:
+            if path in (first, second) and _goes_on(first, second):
+                return Shortfall(
+                    f"{first} seems to go on in {second.name} (name the folder to read all parts)"
+                )
+    return None
+
+
+def _goes_on(first: Path, second: Path) -> bool:
+    """Only the last part is short, and separate scans do not begin as the one before ended."""
+    before, after = (TiffFrames(str(file), [file], Log()) for file in (first, second))
+    if before.shape[1:] != after.shape[1:] or len(before) < max(len(after), 2):
+        return False
+    images = np.stack([before[-2], before[-1], after[0]])
+    step, join = np.nanmean(np.abs(np.diff(images.astype(np.result_type(images, "f4")), axis=0)), axis=(1, 2))
+    return bool(join <= _SMOOTH_JOIN * step)
 
 
 def only_scan_file(folder: Path) -> Path | None:
@@ -184,7 +209,7 @@ def _choose_projections(series: list[Series], path: Path, log: Log) -> Series:
         raise _several(path, candidates, "the projections")
     if others := [one.pattern for one in series if one is not candidates[0]]:
         more = f" and {len(others) - 4} more" if len(others) > 4 else ""
-        log.doubt(f"{candidates[0].pattern} is taken as the scan, and not {', '.join(others[:4])}{more}")
+        log.warn(f"{candidates[0].pattern} is taken as the scan, and not {', '.join(others[:4])}{more}")
     return candidates[0]
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....core.errors import BackendError, ScanError
-from ...frames import ArrayFrames, Frames, stack_shape
+from ...frames import ArrayFrames, Frames
 from ...marks import ZARR_METADATA, is_zarr
 from ..log import Log
 from ..tree import Tree, Unwritten
@@ -52,10 +52,11 @@ class ZarrTree(Tree):
 
     def frames(self, name: str) -> Frames:
         array = self.dataset(name)
-        stack_shape(self.label(name), array.shape, array.dtype)
-        self.check_stored(name)
         codecs = array.compressors if hasattr(array, "compressors") else array.compressor
-        return ArrayFrames(self.label(name), array, array.chunks, bool(codecs or array.filters))
+        is_compressed = bool(codecs or array.filters)
+        frames = ArrayFrames(self.label(name), array, array.chunks, is_compressed, self.channel(name))
+        self.check_stored(name)
+        return frames
 
     def check_stored(self, name: str) -> None:
         """Zarr omits a chunk that equals the fill value, so only a whole missing frame is surely a fault."""

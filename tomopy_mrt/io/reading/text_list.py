@@ -6,7 +6,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
@@ -19,12 +19,14 @@ from ...core.remedies import advise
 from ...core.text import read_text
 from .log import Log
 from .number_list import Numbers
-from .words import names_other_quantity, names_rotation, words
+from .words import names_exposures, names_other_quantity, names_rotation, words
 
 _MOST_MEGABYTES = 256
 _DEGREES = r"(?:°|(?<![a-z])deg(?:ree)?s?(?![a-z]))(?![ _]?(?:[cfk]|celsius)(?![a-z])|/)"
 _RADIANS = r"(?<![a-z])[mμu]?rad(?:ian)?s?(?![a-z/])"
-_UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
+_ANGLE_UNIT = re.compile(f"{_DEGREES}|{_RADIANS}", re.IGNORECASE)
+_TIME_UNIT = re.compile(r"(?<![a-z/'])(?:[mμun]|milli|micro)?s(?:ec(?:ond)?s?)?(?![a-z/])", re.IGNORECASE)
+_UNIT = re.compile(f"{_ANGLE_UNIT.pattern}|{_TIME_UNIT.pattern}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"#|%|//")
 _INDEX_TITLE = re.compile(r"\b(index|idx|id|no|nr|number|frames?|images?|img)\b")
@@ -35,10 +37,29 @@ class _Line(NamedTuple):
     text: str
 
 
-def read_list(path: Path, column: int | None, log: Log) -> Numbers:
-    """Read one list from a column or a single row. ``column`` counts from 1."""
-    lines, comments = _lines(path)
-    separator = _separator(path, lines, comments, column)
+class _Kind(NamedTuple):
+    """What a list is of."""
+
+    noun: str
+    unit: re.Pattern[str]
+    is_named: Callable[[str], bool]
+
+    def is_title(self, title: str) -> bool:
+        return self.is_named(title) or bool(self.unit.search(title) and not names_other_quantity(title))
+
+
+_ANGLES = _Kind("angles", _ANGLE_UNIT, names_rotation)
+_KINDS = {
+    "angles": _ANGLES,
+    "exposures": _Kind("exposures", _TIME_UNIT, names_exposures),
+    "image_key": _Kind("image keys", re.compile("(?!)"), lambda title: "key" in words(title)),
+}
+
+
+def read_list(path: Path, keyword: str, column: int | None, log: Log) -> Numbers:
+    """Read the list that an option names, from a column or a single row. ``column`` counts from 1."""
+    kind, (lines, comments) = _KINDS[keyword], _lines(path)
+    separator = _separator(path, lines, comments, kind, column)
     header, rows = _table(path, lines, separator)
     header = header or comments
     if len(rows) == 1:
@@ -49,38 +70,36 @@ def read_list(path: Path, column: int | None, log: Log) -> Numbers:
             what = repr(bad[0]) if bad[0] else "an empty cell"
             raise ScanError(f"{path} holds {what} in its row of numbers; correct or remove it")
     else:
-        titles = _titles(header, separator, len(rows[0]), lines[-1].text.count(separator) + 1)
-        place = _choose_column(path, rows, titles, column)
+        titles = _titles(header, separator, kind, len(rows[0]), lines[-1].text.count(separator) + 1)
+        place = _choose_column(path, rows, titles, kind, column)
         cells = [row[place] for row in rows]
         if column is None and _is_index(_values(cells)):
-            _refuse_bare_index(path, header, separator, len(rows[0]))
+            _refuse_bare_index(path, header, separator, kind, len(rows[0]))
         if len(rows[0]) > 1:
             log.note(f"column {place + 1} of {path} is used")
         title = titles[place] if titles else ""
-        if not _UNIT.search(title):
+        if not kind.unit.search(title):
             title = " ".join(header[:-1] if titles else header)
     _refuse_thousands(path, cells)
     if any("," in cell for cell in cells):
         log.note(f"the commas in {path} are read as decimal marks")
-    units = {unit.lower() for unit in _UNIT.findall(" ".join(cells)) or _UNIT.findall(title)}
-    units = {"degrees" if re.fullmatch(_DEGREES, unit) else unit for unit in units}
+    own = {"degrees" if re.fullmatch(_DEGREES, u) else u for u in _UNIT.findall(" ".join(cells).lower())}
+    if len({re.sub(r"(ec(ond)?|ian)s?$", "", unit) for unit in own}) > 1:
+        raise ScanError(f"{path} mixes the units {' and '.join(sorted(own))}; give all values in one")
+    units = own or {"degrees" if re.fullmatch(_DEGREES, u) else u for u in kind.unit.findall(title.lower())}
     return Numbers(_values(cells), str(path), units.pop() if len(units) == 1 else None)
 
 
-def _is_angle_title(title: str) -> bool:
-    return names_rotation(title) or bool(_UNIT.search(title) and not names_other_quantity(title))
+def _is_index_title(title: str, kind: _Kind) -> bool:
+    return bool(_INDEX_TITLE.search(words(title))) and not kind.is_named(title)
 
 
-def _is_index_title(title: str) -> bool:
-    return bool(_INDEX_TITLE.search(words(title))) and not names_rotation(title)
-
-
-def _refuse_bare_index(path: Path, header: list[str], separator: str, width: int) -> None:
-    """A column of 0, 1, 2 is no list of degrees if its title, or an empty column beside it, says so."""
+def _refuse_bare_index(path: Path, header: list[str], separator: str, kind: _Kind, width: int) -> None:
+    """A column of 0, 1, 2 is not the list if its title, or an empty column beside it, says so."""
     titles = _split(header[-1], separator) if header and width == 1 else []
-    is_lost = separator != " " and any(map(_is_angle_title, titles[1:]))
-    if titles and not _is_angle_title(titles[0]) and (is_lost or _is_index_title(titles[0])):
-        raise ScanError(f"{path} holds only the column {titles[0]!r}, and no angles; save it again")
+    is_lost = separator != " " and any(map(kind.is_title, titles[1:]))
+    if titles and not kind.is_title(titles[0]) and (is_lost or _is_index_title(titles[0], kind)):
+        raise ScanError(f"{path} holds only the column {titles[0]!r}, and no {kind.noun}; save it again")
 
 
 def _refuse_thousands(path: Path, cells: list[str]) -> None:
@@ -133,7 +152,7 @@ def _split(text: str, separator: str) -> list[str]:
     return cells
 
 
-def _separator(path: Path, lines: list[_Line], comments: list[str], column: int | None) -> str:
+def _separator(path: Path, lines: list[_Line], comments: list[str], kind: _Kind, column: int | None) -> str:
     """The separator that gives the most numbers; a comma only where it cannot be a decimal mark."""
     sample = lines[-200:]
 
@@ -159,8 +178,12 @@ def _separator(path: Path, lines: list[_Line], comments: list[str], column: int 
     if _is_even(_values(after)) != _is_even(_values(pairs)):
         return ";" if _is_even(_values(pairs)) else ","
     raise ScanError(
-        f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and an angle; "
-        + advise("give `angle_column=1` for the first or `angle_column=2` for the second")
+        f"{pairs[1]!r} in {path} could be one number with a decimal comma, or an index and a value; "
+        + (
+            advise("give `angle_column=1` for the first or `angle_column=2` for the second")
+            if kind is _ANGLES
+            else "write decimal points for the first, or semicolons between the columns for the second"
+        )
     )
 
 
@@ -202,7 +225,7 @@ def _is_spoilt_row(row: list[str], above: list[str], usual: list[str]) -> bool:
     return _is_number(row[0]) or (len(above) == len(usual) and not any(map(_is_number, above)))
 
 
-def _titles(header: list[str], separator: str, width: int, cells: int) -> list[str]:
+def _titles(header: list[str], separator: str, kind: _Kind, width: int, cells: int) -> list[str]:
     """The title of each column, where the last line above the numbers has one for each.
 
     A row has ``cells``, of which those beyond ``width`` are empty.
@@ -219,12 +242,14 @@ def _titles(header: list[str], separator: str, width: int, cells: int) -> list[s
         return []
     last, names = split(header[-1]), split(header[-2]) if len(header) > 1 else []
     # Names may stand above a line of units.
-    if names and not any(_is_angle_title(_UNIT.sub("", title)) for title in last):
+    if names and not any(kind.is_title(_UNIT.sub("", title)) for title in last):
         return [f"{name} {unit}" for name, unit in zip(names, last or [""] * width, strict=True)]
     return last
 
 
-def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column: int | None) -> int:
+def _choose_column(
+    path: Path, rows: list[list[str]], titles: list[str], kind: _Kind, column: int | None
+) -> int:
     numeric = {
         place: _values([row[place] for row in rows]) for place, cell in enumerate(rows[0]) if _is_number(cell)
     }
@@ -233,28 +258,32 @@ def _choose_column(path: Path, rows: list[list[str]], titles: list[str], column:
     if column is None:
         places = list(numeric)
         if titles:
-            places = [place for place in places if not _is_index_title(titles[place])] or places
-            places = [place for place in places if _is_angle_title(titles[place])] or places
+            places = [place for place in places if not _is_index_title(titles[place], kind)] or places
+            places = [place for place in places if kind.is_title(titles[place])] or places
         places = [place for place in places if np.ptp(numeric[place]) != 0] or places
         if (
             len(places) == 2
             and _is_index(numeric[places[0]])
-            and not _is_rival(*map(numeric.__getitem__, places))
+            and not (kind is _ANGLES and _is_rival(*map(numeric.__getitem__, places)))
         ):
             places = places[1:]
         if len(places) == 1 and (
-            len(numeric) == 1 or _fits(numeric[places[0]], titles[places[0]] if titles else "")
+            len(numeric) == 1 or _fits(numeric[places[0]], titles[places[0]] if titles else "", kind)
         ):
             return places[0]
     labels = [f" ({title})" for title in titles] or [""] * len(rows[0])
     starts = "; ".join(f"{p + 1}{labels[p]}: {rows[0][p]}, {rows[1][p]}, ..." for p in list(numeric)[:8])
+    if kind is not _ANGLES:
+        raise ScanError(f"keep only the column of {kind.noun} in {path}, which has {starts}")
     raise ScanError(advise(f"choose the column of angles in {path} with `angle_column=`, from {starts}"))
 
 
-def _fits(values: NDArray[np.float64], title: str) -> bool:
-    """Whether the column that is left can be the angles. Under an unknown title, only a turn can."""
-    if words(title).strip() and not _is_angle_title(title):
-        return _is_turn(values, 180, np.pi) and not names_other_quantity(title)
+def _fits(values: NDArray[np.float64], title: str, kind: _Kind) -> bool:
+    """Whether the column that is left can be the list. Under an unknown title, only a turn can."""
+    if words(title).strip() and not kind.is_title(title):
+        return kind is _ANGLES and _is_turn(values, 180, np.pi) and not names_other_quantity(title)
+    if kind is not _ANGLES:
+        return True
     return not np.ptp(values) < (10 if re.search(_DEGREES, title, re.IGNORECASE) else 1)
 
 

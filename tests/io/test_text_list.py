@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.io.reading.log import Log
+from tomopy_mrt.io.reading.text_list import read_list
 
 DEGREES = [-10.5, 0, 45.25, 90, 135.75]
 
@@ -120,6 +122,7 @@ def test_whole_degrees_are_not_taken_for_an_index(read):
         ("frame,position\n" + lines("{i},\n"), "no angles"),
         ("0\n400\n800\n1.200\n1.600\n", "thousands"),
         ("angles\n", "no numbers"),
+        ("0deg\n45deg\n1.6rad\n135deg\n170deg\n", "mixes the units"),
         ("0\n\0\0", "not plain text"),
         ("frame,position,graphite\n" + lines("{i},{a},{i}00\n"), "`angle_column=`"),
         ("frame,position,tilt (deg)\n" + lines("{i},{a},0.0{i}\n"), "`angle_column=`"),
@@ -135,6 +138,37 @@ def test_broken_lists(read, text, message):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_a_degree_sign_states_the_unit_in_every_encoding(read, encoding):
     np.testing.assert_allclose(read("0.1°\n1.1°\n2.1°\n", 3, encoding), [0.1, 1.1, 2.1])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        ("exposure (ms)\n", "{a}\n"),
+        ("", "{comma}\n"),
+        ("", "{a} ms\n"),
+        ("", "{i} {a}\n"),
+        ("frame,angle (deg),count_time\n", "{i},{i}5,{a}\n"),
+        ("Nr;t [s];current (mA)\n", "{i};{comma};20{i}\n"),
+    ],
+)
+def test_exposures_are_read_as_angles_are(tmp_path, form):
+    times = [0, 0.125, 0.25, 0.5, 0.75]
+    (path := tmp_path / "list.csv").write_text(form[0] + lines(form[1], times))
+    np.testing.assert_array_equal(read_list(path, "exposures", None, Log()).values, times)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("500 ms\n1 s\n2 s\n", "mixes the units ms and s"),
+        ("a,b\n0.5,3\n1.5,7\n", "keep only the column of exposures"),
+        ("frame,exposure\n0,\n1,\n2,\n", "no exposures"),
+    ],
+)
+def test_unclear_exposures_are_refused(tmp_path, text, message):
+    (path := tmp_path / "list.csv").write_text(text)
+    with pytest.raises(mrt.ScanError, match=message):
+        read_list(path, "exposures", None, Log())
 
 
 def test_a_title_in_another_code_page_is_passed_over(read):
