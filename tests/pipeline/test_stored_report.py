@@ -1,5 +1,6 @@
 """Reading the report of an output."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -24,3 +25,12 @@ def test_files_without_one(folded_file):
     for name, cause in (("f.h5", "not checked"), ("truth.h5", "did not write"), ("absent", "does not exist")):
         with pytest.raises(mrt.ScanError, match=cause):
             mrt.read_report(name)
+
+
+def test_evidence_that_this_release_does_not_know_is_kept(command, folded_file):
+    command("unfold f.h5 u.h5 --rows 0:2")
+    with h5py.File("u.h5", "r+") as file:
+        file["report/evidence/former_figure"] = [0.25, 0.5]
+    command("recon u.h5 o.h5 --rows 1 --center 61.5 --backend native")
+    assert mrt.read_report("u.h5").evidence["former_figure"].tolist() == [0.25, 0.5]
+    assert mrt.read_report("o.h5").evidence["former_figure"].tolist() == [0.5]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.core.findings import collected
 from tomopy_mrt.prep.beam import survey_beam, usable_darks
 from tomopy_mrt.prep.fields import Fields
 from tomopy_mrt.prep.inspection import inspect_scan
@@ -33,8 +34,12 @@ def make_scan(beam=BEAM, lines=LINES, proj=(), flat=(), dark=(), ceiling=65535):
 
 
 def inspect(scan):
-    beam = survey_beam(scan.proj, scan.flat, scan.dark)
-    return inspect_scan(beam, [scan.proj[:, row] for row in beam.sample_rows])
+    """The inspection, with the text of each finding in ``flaws``, and its outcome in ``outcomes``."""
+    with collected() as findings:
+        beam = survey_beam(scan.proj, scan.flat, scan.dark)
+        found = inspect_scan(beam, [scan.proj[:, row] for row in beam.sample_rows])
+    flaws, outcomes = [each.text for each in findings], [each.outcome for each in findings]
+    return SimpleNamespace(**vars(found), flaws=flaws, outcomes=outcomes)
 
 
 def normalise(scan, rows=range(20)):
@@ -70,6 +75,7 @@ def test_bad_flats_and_darks_are_left_out(change, said):
     scan = make_scan(**change)
     (flaw,) = inspect(scan).flaws
     assert said in flaw
+    assert inspect(scan).outcomes == ["warning"]
     assert np.abs(np.mean(normalise(scan) - LINES, axis=(0, 1))).max() < 0.004
 
 
@@ -92,6 +98,7 @@ def test_bad_projections_hold_no_measurement(frames, share, said):
     flaws = inspect(scan).flaws
     assert said in flaws[0]
     assert ["streaks" in flaw for flaw in flaws[1:]] == [True] * (len(frames) > 6)
+    assert inspect(scan).outcomes == ["warning"] + ["doubt"] * (len(frames) > 6)
     errors = normalise(scan) - LINES
     assert np.isnan(errors[frames]).all()
     assert np.abs(np.delete(errors, frames, axis=0)).max() < 0.1
@@ -110,8 +117,11 @@ def test_bad_projections_hold_no_measurement(frames, share, said):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_what_cannot_be_mended_is_named(change, said):
-    assert said in " ".join(inspect(make_scan(**change)).flaws)
+def test_what_cannot_be_mended_is_a_doubt(change, said):
+    found = inspect(make_scan(**change))
+    assert {outcome for flaw, outcome in zip(found.flaws, found.outcomes, strict=True) if said in flaw} == {
+        "doubt"
+    }
 
 
 @pytest.mark.parametrize("change", [{"flat": (slice(10), 0)}, {"dark": (slice(10), 1)}])
@@ -176,6 +186,6 @@ def test_measured_scans_lose_nothing(data_folder, name):
 def test_a_blank_dark_does_not_make_the_others_lit():
     darks = make_scan().dark
     darks[4] = 0
-    kept, flaws = usable_darks(darks, 4096)
+    with pytest.warns(mrt.InputWarning, match="leaving out dark 4 of 10: all zero, unlike the others"):
+        kept = usable_darks(darks, 4096)
     assert kept.tolist() == [0, 1, 2, 3, 5, 6, 7, 8, 9]
-    assert flaws == ["leaving out dark 4 of 10: all zero, unlike the others"]

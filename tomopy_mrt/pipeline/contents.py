@@ -15,6 +15,7 @@ from ..core.stack import sample_rows
 from ..io import record
 from ..io.frames import Frames
 from ..io.scan import Scan
+from ..prep.profiles import pixel_noise
 from ..unfolding.calibration.threshold import estimate_threshold
 from .options.run_options import METHOD, RunOptions
 
@@ -26,6 +27,8 @@ _GLANCED_FRAMES = 6
 _OPAQUE = 20
 # A share of a counter's range by which no sample sets two neighbouring pixels apart.
 _ROLL_OVER = 0.9
+# With more bits, a camera's gain makes it as noisy as a counter that has rolled over.
+_MOST_COUNTER_BITS = 12
 
 
 class Content(Enum):
@@ -176,10 +179,16 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask) -> Content:
 
 
 def _has_rolled_over(scan: Scan, mask: Mask) -> bool:
-    """Whether most projections step from the top of the stated bits to their bottom."""
+    """Whether counts step from the top of the stated bits to their bottom, or are as noisy as higher ones."""
     if not scan.bit_depth or scan.proj.dtype.kind not in "iu":
         return False
     values, period = glance(scan.proj, mask), 2.0**scan.bit_depth
+    if scan.bit_depth <= _MOST_COUNTER_BITS and scan.flat is not None and len(scan.flat) > 1:
+        flats = glance(scan.flat, mask)
+        # The variance of photons is their number, and a difference has twice that.
+        photons = pixel_noise(np.diff(flats, axis=1).reshape(-1, flats.shape[2])) ** 2 / 2
+        if photons > np.nanmean(flats) + period / 2:
+            return True
     # A dead or unlit pixel is always low, and a hot one always high.
     lowest, highest = values.min(axis=1, keepdims=True), values.max(axis=1, keepdims=True)
     values = np.where((highest < (1 - _ROLL_OVER) * period) | (lowest >= period - 1), np.nan, values)

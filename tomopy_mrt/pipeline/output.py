@@ -56,7 +56,7 @@ class Output:
         """They are not stored, since a later run may take only some of the rows and their verdicts."""
         if self.report is None:
             return []
-        findings = [] if self.report.level_known else [OPEN_LEVEL]
+        findings = [] if self.report.level_known or self.record.get("level_stated") else [OPEN_LEVEL]
         if (doubted := self.report._doubted_rows).size:
             rows, count = row_ranges(doubted + self.record["rows"][0]), self.report.trusted.size
             findings.append(Finding(f"rows {rows} ({doubted.size} of {count}) are not trusted"))

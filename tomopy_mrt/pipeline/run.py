@@ -45,7 +45,9 @@ def run(options: RunOptions, display: Display, command_line: str) -> Output:
     if OPEN_LEVEL in output.findings:
         display.warn(OPEN_LEVEL.text)
     if count := len(doubts_among(output.findings)):
-        display.say(f"The result is not trusted, for {count} of the reasons above.")
+        display.say(
+            f"The result is not trusted: see the {'doubt' if count == 1 else f'{count} doubts'} above."
+        )
     return output
 
 

@@ -85,8 +85,8 @@ class Target:
                 return
             if foreign := self.writer.foreign_files(self.path):
                 raise ScanError(
-                    f"the folder {self.path} holds {foreign[0]}, which tomopy-mrt did not write and will not "
-                    "replace: name another output"
+                    f"the folder {self.path} holds {foreign[0]}, which tomopy-mrt did not write as a part of "
+                    "it, and will not replace: name another output"
                 )
         if not overwrite:
             raise ScanError(

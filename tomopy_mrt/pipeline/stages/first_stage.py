@@ -83,7 +83,16 @@ class AsStored(FirstStage):
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
         if self.report:
-            keys = ("threshold", "method", "air", "bits", "period", "period_map", "flat_level")
+            keys = (
+                "threshold",
+                "method",
+                "air",
+                "level_stated",
+                "bits",
+                "period",
+                "period_map",
+                "flat_level",
+            )
             setup.facts |= {key: setup.source.record.get(key) for key in keys}
             setup.facts |= bad_pixels_among(setup.source.record.get("bad_pixels", ()), setup.source.rows)
 

@@ -130,6 +130,12 @@ class UnfoldLineIntegrals(Unfold):
         else:
             signal = LineIntegrals.calibrated(stack, threshold, source.geometry, self.air)
         setup.facts |= {"threshold": threshold, "air": signal.air.to_dict()}
+        if (
+            not signal.air.known
+            and not source.air_is_columns
+            and (self.air is not None or "air" in source.record)
+        ):
+            setup.facts["level_stated"] = True
         return signal
 
     def prepare(self, setup: Setup) -> None:
