@@ -106,8 +106,10 @@ def test_even_steps_are_not_spread_over_less_than_the_whole_series(master, frame
 
 
 def test_a_series_that_was_cut_short_has_the_first_of_the_planned_angles(master, frames):
+    with h5py.File(path := master(frames, nimages=60, ntrigger=1), "r+") as file:
+        file.create_group("entry/sample/goniometer").update(omega=3 * np.arange(60), phi=np.zeros(60))
     with pytest.warns(mrt.InputWarning, match="58 of the 60"):
-        scan = mrt.read_scan(master(frames, nimages=60, ntrigger=1), angles=3 * np.arange(60))
+        scan = mrt.read_scan(path)
     with scan:
         np.testing.assert_allclose(np.rad2deg(scan.theta), 3 * np.arange(58))
 

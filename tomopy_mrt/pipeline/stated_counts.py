@@ -19,6 +19,8 @@ from .contents import Mask, glance
 from .options.run_options import RunOptions
 
 _CORRECTIONS = {"flatfield": "flat-field correction", "rate_table": "count-rate correction"}
+# With a greater share of invalid samples in each flat, hardly a pixel is valid in all.
+_MOST_LOST = 0.05
 _COMPARED_FRAMES = 24
 # A monitor is wrong if dividing by it makes the brightness vary by so many times as much, and this more.
 _WORSE, _NEGLIGIBLE = 1.5, 0.002
@@ -62,7 +64,9 @@ def _codes(frames: Frames, period: float) -> Frames:
             codes = np.interp(codes, table, np.arange(len(table)))
         # Rounding can carry the highest code one further.
         codes = np.where(codes < period + 1, np.minimum(np.rint(codes), period - 1), codes)
-        return np.where((stored < top) & np.isfinite(codes), codes, np.nan)
+        # A clipped code lies between this one and the highest, which is often closer than photon noise.
+        middle = np.where(np.abs(period - codes) < 2 * period**0.5, np.rint((codes + period - 1) / 2), np.nan)
+        return np.where(np.isfinite(codes), np.where(stored < top, codes, middle), np.nan)
 
     return Converted(frames, convert)
 
@@ -73,16 +77,15 @@ def plain_counts(scan: Scan, mask: Mask) -> Scan:
     for noun, stored, frames in (("projections", scan.proj, valid.proj), ("flats", scan.flat, valid.flat)):
         if stored is not None and frames is not None and frames is not stored:
             lost = np.isnan(glance(frames, mask)) & ~np.isnan(glance(stored, mask))
+            text = f"{lost.mean():.1%} of the samples of the {noun} lie beyond the file's saturation_value"
+            text += " or underload_value" * (stored.stated["limits"][0] > -np.inf)
             # Single samples are filled in well from their neighbours.
-            is_wide = np.mean(lost[..., 1:] & lost[..., :-1]) > SATURATED
-            text = (
-                f"{lost.mean():.1%} of the {noun}' samples lie beyond the saturation_value or underload_value"
-            )
-            if lost.any():
-                advice = (
-                    ", too many to fill in: scan again with another exposure" if is_wide else ": not used"
-                )
-                announce(Finding(text + advice, "doubt" if is_wide else "warning"))
+            if np.mean(lost[..., 1:] & lost[..., :-1]) > SATURATED:
+                is_hopeless = stored is scan.flat and lost.mean() > _MOST_LOST
+                text += ", too many to fill in: scan again with another exposure"
+                announce(Finding(text, "refusal" if is_hopeless else "doubt"))
+            elif lost.any():
+                announce(Finding(f"{text}, and are not used", "warning"))
     return valid if _follows_monitor(valid, mask) else _without_monitor(valid)
 
 

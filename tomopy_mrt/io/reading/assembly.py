@@ -180,6 +180,8 @@ def _assemble(found: FoundFrames, options: Options, log: Log) -> Scan:
         fields = 0 if keys is not None else sum(len(field) for field in (flat, dark) if field is not None)
         theta = _angles(found, stack, projections, len(chosen), fields, options, log)
         doubt_unwritten(theta, chosen, log)
+    elif found.shortfall:
+        (log.doubt if options.projections is None else log.warn)(found.shortfall.text)
     if (times := stack.stated.get("time")) is not None:
         facts["times"] = times[projections[chosen]] - times[projections[0]]
     projections, theta = projections[chosen], theta[chosen]

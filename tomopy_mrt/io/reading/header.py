@@ -35,7 +35,7 @@ FIELDS = {
     "flatfield_applied": "{detector}/flatfield_applied {detector}/flatfield_correction_applied",
     "flatfield": "{detector}/flatfield",
     "rate_table_applied": "{detector}/countrate_correction_applied",
-    "rate_table": "{detector}/countrate_correction_lookup_table {detector}/countrate_correction_table",
+    "rate_table": "{detector}/countrate_correction_lookup_table",
     "virtual_pixels_applied": "{detector}/virtual_pixel_interpolation_applied "
     "{detector}/virtual_pixel_correction_applied",
     # For each frame.
@@ -172,9 +172,10 @@ class Header:
             tree.log.warn(
                 f"of the channels {', '.join(titles)}, {titles[tree.channel(self.name) or 0]} is read"
             )
-        # What a detector's group says is about its data, and not about flats or darks that lie beside it.
+        stated |= self._of_counter(tuple(frame), stated.get("pixel_mask"))
+        # A detector's lists are about its data, and not about flats or darks that lie beside it.
         if not is_field or basename(self.name) == "data":
-            stated |= self._per_frame(count) | self._of_counter(tuple(frame), stated.get("pixel_mask"))
+            stated |= self._per_frame(count)
         if frames.dtype.kind == "i" and frames.dtype.itemsize <= 2:
             stated.pop("limits", None)  # Such counts may have lost their sign.
         if scaling := self.scaling():

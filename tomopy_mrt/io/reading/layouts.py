@@ -210,7 +210,8 @@ def _find_angles(tree: Tree, data: str, count: int) -> Numbers | None:
         for name in names:
             if basename(name) == "rotation_angle" or not lists:
                 tree.check_link(name)
-    fitting = [name for name in standard or lists if count in tree.dataset(name).shape]
+    lists = standard or lists
+    lists = [name for name in lists if count in tree.dataset(name).shape] or lists
     # A goniometer lists its axes at rest too.
-    fitting = [name for name in fitting if len(fitting) == 1 or np.ptp(tree.numbers(name).values)] or fitting
-    return _nearest(tree, data, fitting or standard or lists, "angles")
+    moving = [name for name in lists if len(lists) == 1 or np.ptp(tree.numbers(name).values)]
+    return _nearest(tree, data, moving or lists, "angles")
