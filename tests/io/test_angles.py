@@ -46,6 +46,11 @@ def test_a_long_series_in_radians(exchange, step, options):
         np.testing.assert_array_equal(scan.theta, theta)
 
 
+def test_round_numbers_are_not_believed_to_be_radians(exchange):
+    with pytest.raises(mrt.ScanError, match="seem to be in degrees"):
+        mrt.read_scan(exchange(data=np.ones((360, 6, 10)), theta=np.arange(360) / 2), angle_units="radians")
+
+
 def test_unwritten_angles_are_doubted_unless_their_projections_are_left_out(exchange, truth, assert_reads):
     path = exchange(theta=np.r_[truth.degrees[:8], [0] * 4])
     with pytest.warns(mrt.InputWarning, match=r"last 4 angles are 0.*`projections=\(0, 8\)`"):

@@ -59,11 +59,11 @@ def projection_angles(
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
     theta = np.deg2rad(values) if units == "degrees" else values
+    # In radians a long series looks like degrees, but only angles in degrees are round numbers.
+    is_vouched_for = options.angle_units and not np.allclose(values, values.round(2), rtol=0, atol=1e-4)
+    is_long = np.ptp(theta) > _FULL_TURN_WITH_SLACK and (units == "degrees" or is_vouched_for)
     try:
-        # A long series in radians looks like degrees, so the unit is believed where that may be the case.
-        if np.ptp(values) < (
-            360 if units == "degrees" else _SURELY_DEGREES if options.angle_units else np.inf
-        ):
+        if not is_long:
             validated_theta(theta)
     except InputError:
         other = "radians" if units == "degrees" else "degrees"
