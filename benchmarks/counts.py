@@ -1,6 +1,7 @@
 """How far a counter that wraps can be exposed, and whether a wrong row is ever trusted.
 
     python benchmarks/counts.py flux        a simulated core through 8 bits, at ever more photons
+    python benchmarks/counts.py level       the same core in a beam of 50 to 130% of the flats'
     python benchmarks/counts.py ramp        the error of calibrate_detector
     python benchmarks/counts.py [SCAN ...]  measured scans through 12 bits, until all their rows fail
 
@@ -28,10 +29,18 @@ SCANS = {
     "psi_ct5s": ("psi_ct5s.h5", {}, None),
     "tomobank76": ("tomobank76.h5", {}, 0.1),
 }
+# The bits, the flats' level, the counts per photon and the read noise.
+DETECTORS = {
+    "photon counter": (8, 1000, 1, 0),
+    "photon counter, dimmer": (8, 600, 1, 0),
+    "photon counter, deeper": (12, 14_000, 1, 0),
+    "camera, gain 0.4": (8, 900, 0.4, 1),
+    "camera, gain 2.5": (12, 14_000, 2.5, 5),
+}
 
 
 def exposures(name):
-    """For each exposure: the wrong samples' share, which rows are wrong, and the report."""
+    """For each exposure: the wrong samples' share in each row, and the report."""
     file, options, air = SCANS[name]
     scan = mrt.read_scan(data_folder() / "files" / file, **options)
     proj, flat, dark = scan.proj[:], scan.flat[:], scan.dark[:].mean(axis=0)
@@ -45,7 +54,7 @@ def exposures(name):
         )
         wrong = np.abs(counts - counter.exposed(proj, dark)) > 0.5
         wrong &= counter.exposure * off_median <= counter.period / 2
-        yield periods, wrong.mean(), wrong.mean(axis=(0, 2)) > WRONG_LIMIT, report
+        yield periods, wrong.mean(axis=(0, 2)), report
         if (wrong.mean(axis=(0, 2)) > WRONG_LIMIT).all():
             break
 
@@ -110,6 +119,36 @@ def flux_table(levels=(200, 500, 800, 1100, 1300, 1500, 1800), rows=14, columns=
     print_table([*header, "without a limit", "held below 255"], table)
 
 
+def level_table(percents=range(50, 131, 4), rows=3, columns=192):
+    """The beam differs from the flats' as these percentages say. Only a camera is given its flats' level."""
+    theta, rng, table = np.linspace(0, np.pi, 120, endpoint=False), np.random.default_rng(2), []
+    lines = core(theta, rows, columns)
+    for name, (bits, level, gain, read_noise) in DETECTORS.items():
+        tally = np.zeros(4, int)
+        for share in np.divide(percents, 100):
+            beam = level / gain * rng.normal(1, 0.005, (rows, columns))
+            proj, flat, dark = (
+                np.rint(
+                    gain * rng.poisson(beam * light) + rng.normal(20 * read_noise, read_noise, light.shape)
+                )
+                for light in (share * np.exp(-lines), np.ones((40, *beam.shape)), np.zeros((8, *beam.shape)))
+            )
+            stated = (dark, 2**bits, level) if read_noise else (None, 2**bits, None)
+            try:
+                counts, flats, _, report = mrt.unfold_counts(
+                    proj % 2**bits, flat % 2**bits, *stated, theta, return_report=True
+                )
+            except mrt.InputError:
+                tally[3] += rows
+                continue
+            wrong = np.maximum(*((a != b).mean(axis=(0, 2)) for a, b in ((counts, proj), (flats, flat))))
+            wrong = wrong > WRONG_LIMIT
+            tally[:3] += [np.sum(each) for each in (~wrong, ~wrong & report.trusted, wrong & report.trusted)]
+        table.append([name, bits, level, rows * len(percents), *tally])
+    header = ["rows", "right", "right and trusted", "wrong and trusted", "refused"]
+    print_table(["detector", "bits", "flat in counts", *header], table)
+
+
 def ramp_table(periods=(256, 1024, 4096, 65536), shape=(8, 128)):
     """300 frames from the dark up to four periods, which differ by 3%; a photon is one count."""
     exposures, rng, table = np.linspace(0, 1, 300), np.random.default_rng(0), []
@@ -134,19 +173,20 @@ def ramp_table(periods=(256, 1024, 4096, 65536), shape=(8, 128)):
 def main():
     warnings.simplefilter("ignore", mrt.UnfoldWarning)
     warnings.simplefilter("ignore", mrt.InputWarning)
-    if study := {("flux",): flux_table, ("ramp",): ramp_table}.get(tuple(sys.argv[1:])):
+    if study := {("flux",): flux_table, ("level",): level_table, ("ramp",): ramp_table}.get(
+        tuple(sys.argv[1:])
+    ):
         study()
         return
-    rows, total = [], np.zeros(4, int)
+    rows, total = [], np.zeros(6, int)
     for name in sys.argv[1:] or SCANS:
-        for periods, share, wrong, report in exposures(name):
-            tally = [
-                np.count_nonzero(rows)
-                for rows in (~wrong, ~wrong & report.trusted, wrong, wrong & report.trusted)
-            ]
-            rows.append([name, periods, f"{share:.3%}", *tally, len(report.bad_pixels)])
+        for periods, shares, report in exposures(name):
+            kinds = (shares <= WRONG_LIMIT, shares > WRONG_LIMIT, shares > 0.01)
+            tally = [np.count_nonzero(kind & among) for kind in kinds for among in (True, report.trusted)]
+            rows.append([name, periods, f"{shares.mean():.3%}", *tally, len(report.bad_pixels)])
             total += tally
-    header = ["right rows", "of them trusted", "wrong rows", "of them trusted", "bad pixels"]
+    kinds = ("right rows", "wrong rows", "rows over 1% wrong")
+    header = [*(title for kind in kinds for title in (kind, "of them trusted")), "bad pixels"]
     print_table(["scan", "flat in periods", "wrong samples", *header], [*rows, ["all", "", "", *total, ""]])
 
 

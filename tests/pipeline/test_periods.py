@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -58,10 +59,20 @@ def test_a_calibration_unfolds_the_detector_s_scan(ramp, truth, command, refusal
     assert "is the input" in refusal("unfold in.h5 c.h5 --period c.h5 --overwrite")
 
 
+def test_calibrate_reads_flats_in_nxtomo_and_a_table_of_exposures(ramp, command):
+    with h5py.File("ramp.nx", "w") as file:
+        detector = file.create_group("entry/instrument/detector")
+        detector["data"], detector["image_key"] = np.load("ramp.npy"), np.ones(150, int)
+    lines = (f"{index};{time:.4f}".replace(".", ",") for index, time in enumerate(np.linspace(0, 9, 150)))
+    Path("times.csv").write_text("frame;exposure\n" + "\n".join(lines))
+    command("calibrate ramp.nx --exposures times.csv")
+    np.testing.assert_allclose(np.load("calibration.npz")["period"], PERIODS, rtol=0.01)
+
+
 def test_calibrate_refuses_before_it_writes(ramp, command, refusal):
     assert "either" in refusal("calibrate ramp.npy", status=2)
     assert "out of order" in refusal("calibrate ramp.npy --exposure-range 1 0")
-    assert "list of exposures" in refusal("calibrate ramp.npy --exposures absent.npy")
+    assert "absent.npy, which is not a file" in refusal("calibrate ramp.npy --exposures absent.npy")
     assert ".npz" in refusal(f"{CALIBRATE} -o ramp.npy --overwrite")
     np.savez("ramp.npz", np.load("ramp.npy"))
     assert "is the input" in refusal("calibrate ramp.npz --exposure-range 0 1 -o ramp.npz --overwrite")

@@ -51,6 +51,22 @@ def test_strong_photon_noise_does_not_shorten_an_8_bit_counter_s_period(dark):
     assert found.offset.mean() == pytest.approx(dark, abs=0.5)
 
 
+@pytest.mark.parametrize(("first", "error"), [(0, -0.25), (2.5, 2.5), (6, 6)])
+def test_an_error_that_all_exposures_share_moves_neither_period_nor_offset(first, error):
+    frames, exposures = ramp(first=first, frames=150)
+    with pytest.warns(mrt.InputWarning, match="longer" if error > 0 else "shorter"):
+        found = mrt.calibrate_detector(frames, exposures - error)
+    assert abs(np.mean(found.period / (4096 * SPREAD)) - 1) < 0.001
+    assert abs(np.mean(found.offset - OFFSETS)) < 0.003 * 4096
+
+
+def test_a_dark_that_wraps_and_may_be_partly_light_is_doubted():
+    exposures = np.linspace(0, 16_000, 300)
+    frames = (np.random.default_rng(0).poisson(exposures[:, None] + 400, (300, 256)) + 400) % 4096
+    with pytest.warns(mrt.InputWarning, match="may be light"):
+        assert mrt.calibrate_detector(frames, exposures).period.mean() == pytest.approx(4096, rel=0.002)
+
+
 def test_bad_pixels_are_named():
     frames, exposures = ramp()
     rng = np.random.default_rng(0)

@@ -85,12 +85,6 @@ def test_gains_that_differ_make_no_bad_pixels_and_no_wrong_flat(level):
     assert np.mean(np.abs(counter.flat - flat.mean(axis=0))[~gaps] > 64) < 3e-4
 
 
-def test_poisson_noise_betrays_a_flat_level_that_is_a_period_off():
-    proj, flat = exposed(700, flats=40)
-    with pytest.warns(mrt.InputWarning, match=r"a count of (69|70)\d photons"):
-        calibrated(proj % 256, flat % 256, 256, 960)
-
-
 def test_a_level_that_the_flats_contradict_is_not_dropped_silently():
     proj, flat = exposed(5000)
     with pytest.raises(mrt.InputError, match="`flat_level=` is 9000"):

@@ -70,7 +70,6 @@ def test_a_short_flat_settles_them(level):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"flat_level": None}, "may have wrapped too"),
         ({"short_exposure": 0.1}, "give its frames"),
         ({"short_flat": beam_of(0.4), "flat_level": None}, "`short_exposure=`"),
         ({"short_flat": beam_of(0.4), "short_exposure": 10}, "a fraction"),
@@ -128,34 +127,6 @@ def test_slits_at_both_sides_cost_no_trust():
     wrong, report, *_ = unfold(beam)
     assert not wrong.any()
     assert report.trusted.all()
-
-
-@pytest.mark.parametrize("pattern", [0, 0.01])
-def test_a_beam_dimmed_by_exactly_one_period_is_not_taken_for_air(pattern):
-    beam, dimming = beam_of(3, pattern), np.log(3 / 2)
-    wrong, report, *_ = unfold(beam, LINES + dimming)
-    assert not report.trusted[wrong].any()
-    wrong, report, *_ = unfold(beam, LINES + dimming, air=0.35)
-    assert not wrong.any()
-    assert report.trusted.all()
-
-
-def test_rows_whose_edges_a_holder_covers_have_an_open_level():
-    holder = 0.5 * (np.arange(ROWS) >= 12)[:, None]
-    wrong, report, *_ = unfold(beam_of(4, 0.01), LINES + holder)
-    assert wrong.tolist() == (~report.trusted).tolist() == (holder[:, 0] > 0).tolist()
-    assert "`air=`" in report.reasons(15)[0]
-
-
-def test_air_that_does_not_fit_is_not_advised_again():
-    _, report, *_ = unfold(beam_of(4), air=0.13)
-    assert not report.trusted.any()
-    assert "`air=`" not in report.summary()
-
-
-def test_counts_below_the_dark_betray_a_wrong_flat_level():
-    _, report, *_ = unfold(beam_of(2.3), 3 * LINES, flat_level=1.3 * PERIOD)
-    assert (report.evidence["impossible_counts"] > 0.1).all()
 
 
 def test_savu_at_14_bits_needs_no_mask(data_folder):

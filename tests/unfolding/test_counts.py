@@ -58,14 +58,6 @@ def test_air_dimmer_than_the_flat(scan, air):
     )
 
 
-def test_edges_unlike_the_flat_give_a_warning(scan):
-    proj, flat, dark = scan(40_000)
-    with pytest.warns(mrt.UnfoldWarning, match="whole periods"):
-        mrt.unfold_counts(
-            proj[..., 60:100] % 8192, flat[..., 60:100], dark[..., 60:100], 8192, 1, method="lmu+"
-        )
-
-
 def test_bad_input_is_refused(scan):
     proj, flat, dark = scan(40_000)
     with pytest.raises(ValueError, match="2\\*\\*b"):

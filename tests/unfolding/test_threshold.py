@@ -186,6 +186,23 @@ def test_a_wrong_threshold_under_noise_costs_the_trust_by_the_slice_s_error(fact
     assert report.evidence["period_mismatch"][0] == pytest.approx(error, rel=0.4)
 
 
+def test_a_threshold_so_large_that_nothing_is_unfolded_costs_the_trust():
+    _, report, said = unfolded_with(mrt.fold(random_scan(4), 0.15), 1.5)
+    assert "threshold of 0.15" in said
+    assert not report.trusted.any()
+
+
+def test_noise_and_bright_spots_contradict_no_true_period(data_folder):
+    with mrt.read_scan(data_folder / "files/psi_ct5s.h5") as scan:
+        counts, flat, dark = scan.proj[:], scan.flat[:].mean(axis=0), scan.dark[:].mean(axis=0)
+    lines = np.log((flat - dark) / np.maximum(counts - dark, 1))
+    for threshold in (0.14, 0.16, 0.2):
+        rows = mrt.fold(lines, threshold, 0.05, seed=0)[:, [1, 4, 8, 11, 14]].swapaxes(0, 1)
+        assert find_mismatch(list(rows), threshold) is None
+    for period in (2**12, 2**13):
+        assert find_mismatch(list(np.float32(counts[:, ::3] % period).swapaxes(0, 1)), period / 2) is None
+
+
 def test_a_row_that_never_folds_keeps_its_trust_under_a_wrong_threshold():
     truth = mrt.phantom_sinogram("smooth", np.linspace(0, np.pi, 180), 256)[:, None] * [[1], [1], [0.05]]
     report = unfolded_with(mrt.fold(truth, 0.1), 0.11)[1]

@@ -6,14 +6,19 @@ from typing import Any
 from ..pipeline.options import values
 from .flags import UsageError, add_command, add_flags, options_from, typed
 
-_READING = ("dataset", "horizontal_axis", "allow_gaps")
+_READING = ("dataset", "projections", "horizontal_axis", "allow_gaps")
 
 
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "calibrate", "measure each pixel's period from flats of growing exposure")
     add_flags(parser, (*_READING, "overwrite"))
     add = parser.add_argument
-    add("--exposures", type=typed(values.path), metavar="FILE", help="one for each frame, as text or .npy")
+    add(
+        "--exposures",
+        type=typed(values.path),
+        metavar="FILE",
+        help="one for each frame, as text, .npy or FILE::DATASET",
+    )
     add(
         "--exposure-range",
         nargs=2,

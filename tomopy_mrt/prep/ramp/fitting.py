@@ -1,17 +1,17 @@
 """From a ramp of flat exposures to each pixel's period, refusing a ramp that cannot give it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...core.errors import InputError, InputWarning
+from ...core.errors import InputError
+from ...core.findings import Finding, announce
 from ...core.stack import Stack, sample_rows
 from ...unfolding.problem import wrap
 from ...unfolding.quality.report import row_ranges
 from .result import DetectorCalibration
-from .sawtooth import Noise, Sawtooth, Values, fit_noise, follow, refine
+from .sawtooth import Noise, Sawtooth, Values, fit_noise, follow, refine, start_of
 
 _BLOCK_SAMPLES, _BATCH_SAMPLES, _SAMPLED_ROWS = 2**23, 2**19, 16
 _FEWEST_FRAMES = 24
@@ -21,6 +21,8 @@ _SHORTEST, _COARSEST, _MISFIT = 1.3, 0.25, 0.2
 _BENT = 0.025
 # The noise is compared between so many parts of the ramp, as far as it exceeds this share of the period.
 _PARTS, _FAINT = 10, 0.002
+# With these shares of the noise that it would have as light, what a pixel holds is light, or is none.
+_AS_NOISY, _QUIET = 0.8, 0.25
 # Shares of the period: a larger error draws a warning, and a much larger one makes a pixel bad.
 _UNCERTAIN, _USELESS = 0.005, 0.03
 
@@ -38,7 +40,7 @@ def calibrate_detector(frames: Any, exposures: ArrayLike) -> DetectorCalibration
         datasets are read a few rows at a time.
     exposures : array_like
         The exposure of each frame, ascending, in any unit. If the beam is not steady, give the dose that a
-        monitor recorded.
+        monitor recorded. An error that all share, as from a slow shutter, is measured and allowed for.
 
     Returns
     -------
@@ -53,7 +55,7 @@ def calibrate_detector(frames: Any, exposures: ArrayLike) -> DetectorCalibration
     Warns
     -----
     InputWarning
-        If the periods are uncertain by more than 0.5%.
+        If the periods are uncertain by more than 0.5%, or the exposures share an error.
 
     Examples
     --------
@@ -69,7 +71,15 @@ def calibrate_detector(frames: Any, exposures: ArrayLike) -> DetectorCalibration
     shares, batch = doses / doses[-1], max(_BATCH_SAMPLES // count, 1)
     step = 1 + min(rows, _SAMPLED_ROWS) * columns // batch
     sampled = [stack.sinogram(row, np.float64).T[::step] for row in sample_rows(rows, _SAMPLED_ROWS)]
-    noise = _judged_noise(np.concatenate([np.empty((0, count)), *sampled]), shares)
+    noise, shift = _judged_noise(np.concatenate([np.empty((0, count)), *sampled]), shares)
+    shares = shares + shift
+    if shift:
+        text = f"the folds and the noise show that each exposure was {abs(shift) * doses[-1]:.3g}"
+        announce(
+            Finding(
+                f"{text} {'longer' if shift > 0 else 'shorter'} than stated, which is allowed for", "warning"
+            )
+        )
 
     maps = np.full((4, rows, columns), np.nan)
     size = max(_BLOCK_SAMPLES // (count * columns), 1)
@@ -84,11 +94,11 @@ def calibrate_detector(frames: Any, exposures: ArrayLike) -> DetectorCalibration
         raise InputError("the ramp is too coarse to give any pixel's period: take more frames")
     if (usual := np.nanmedian(error / period)) > _UNCERTAIN:
         message = f"the periods are uncertain by {usual:.1%}: take more frames, or go up to more periods"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        announce(Finding(message, "doubt"))
     row, column = map(
         int, np.unravel_index(np.nanargmin(np.abs(period - np.nanmedian(period))), period.shape)
     )
-    example = np.array([doses, stack.sinogram(row, np.float64)[:, column]])
+    example = np.array([shares * doses[-1], stack.sinogram(row, np.float64)[:, column]])
     return DetectorCalibration(period, offset, gain / doses[-1], example, (row, column))
 
 
@@ -141,8 +151,8 @@ def _fit_pixels(codes: Values, shares: Values, noise: Noise) -> Values:
     return result
 
 
-def _judged_noise(codes: Values, shares: Values) -> Noise:
-    """The noise of some pixels, once they have shown that the ramp is fit for use."""
+def _judged_noise(codes: Values, shares: Values) -> tuple[Noise, float]:
+    """The noise of some pixels and what the exposures lack, once they have shown that the ramp is of use."""
     codes = codes[_varies(codes)]
     if not codes.size:
         raise InputError("no pixel changes along the ramp: give frames of growing exposure, without NaN")
@@ -164,7 +174,15 @@ def _judged_noise(codes: Values, shares: Values) -> Noise:
             f"the frames {row_ranges(astray)} do not fit their exposures: the ramp is out of order, or "
             "the beam or the pixels' response changed"
         )
-    noise = fit_noise(codes, shares, rough)
+    held, by_noise, period = start_of(codes, shares, rough)
+    # Light has photon noise, unlike a dark level that is counted, and wraps, with the signal.
+    shift = held if by_noise > _AS_NOISY * held else 0.0
+    if not shift and held and by_noise > max(_QUIET * held, _BENT * period):
+        text = f"the pixels hold {held / period:.0%} of a period at zero exposure, and some may be light"
+        announce(Finding(f"{text}: give the scan darks of its own, in place of the calibration's offset"))
+    shares = shares + shift
+    rough = follow(codes, shares)
+    noise = fit_noise(codes, shares, rough, wraps=held != shift)
     # Noise is new in each frame, so what two in a row share is a flaw of the fit.
     misses = refine(codes, shares, rough, noise).misses / rough.period[:, None]
     shared = np.median(np.mean(misses[:, 1:] * misses[:, :-1], axis=1))
@@ -177,7 +195,7 @@ def _judged_noise(codes: Values, shares: Values) -> Noise:
     sizes = np.array([np.median(part) for part in parts]) + _FAINT
     if (np.maximum.accumulate(sizes) / sizes).max() > 1.5 * np.exp(8 / parts[-1].size ** 0.5):
         raise InputError("the noise falls as the exposure grows: the frames are out of order")
-    return noise
+    return noise, shift
 
 
 def _why_no_sawtooth(steps: Values) -> str:

@@ -19,6 +19,8 @@ _REACHES = (0.15, 0.3, 0.6, 1.0, 1.0)
 _FEWEST_FOLLOWED = 6
 _GRID = np.linspace(0, 1, 33)
 _HIGHEST_CODES = 12
+# In periods: a smaller error of the exposures does no harm, and no first frame lies further below the dark.
+_EXACT, _DARKEST = 0.003, 0.05
 
 
 class Noise(NamedTuple):
@@ -44,6 +46,14 @@ class Sawtooth(NamedTuple):
     misses: Values
 
 
+class Start(NamedTuple):
+    """As exposures: what a pixel holds at zero, the light that would be as noisy, and one ``period``."""
+
+    held: float
+    by_noise: float
+    period: float
+
+
 def follow(codes: Values, exposures: Values) -> Sawtooth:
     """A rough fit, which takes the range of each pixel's codes for its period. The codes must vary."""
     lowest, period = codes.min(axis=1, keepdims=True), np.ptp(codes, axis=1, keepdims=True)
@@ -63,7 +73,7 @@ def follow(codes: Values, exposures: Values) -> Sawtooth:
 
 def refine(codes: Values, exposures: Values, rough: Sawtooth, noise: Noise) -> Sawtooth:
     """The mean of each pixel's posterior, given its folds."""
-    photons = noise.per_code * np.abs(rough.gain)[:, None] * exposures
+    photons = noise.per_code * np.abs(rough.gain[:, None] * exposures)
     # The floor keeps a frame without light, or a ramp without noise, from taking all the weight.
     variances = noise.read + photons + (1e-5 * rough.period[:, None]) ** 2
     design = np.stack(np.broadcast_arrays(1.0, exposures, -rough.folds), axis=1)
@@ -108,15 +118,9 @@ def _above(bounds: Values, blur: Values, mean: Values, deviation: Values) -> tup
     return moved - mean, np.sqrt(np.average((grid - moved[:, None]) ** 2, 1, weights))
 
 
-def fit_noise(codes: Values, exposures: Values, rough: Sawtooth) -> Noise:
-    """The noise that some good pixels share, from how they miss their fits."""
-    # Such a counter's codes come down to zero, well below those of the dark.
-    dark = np.median(codes[:, 0] - rough.gain * exposures[0])
-    wraps = bool(
-        codes.min() >= 0
-        and dark > 4 * max(np.median(codes.min(axis=1)), np.median(rough.period) / exposures.size)
-    )
-    signal, fit, noise = np.median(rough.gain) * exposures, rough, Noise()
+def fit_noise(codes: Values, exposures: Values, rough: Sawtooth, wraps: bool) -> Noise:
+    """The noise that some good pixels share, from how they miss their fits. ``wraps`` is `offset_wraps`."""
+    signal, fit, noise = np.median(rough.gain) * np.abs(exposures), rough, Noise()
     design = np.stack([np.ones_like(signal), signal], axis=1)
     for _ in range(4):
         # Clipped at about four deviations, so that a zinger does not count.
@@ -130,3 +134,21 @@ def fit_noise(codes: Values, exposures: Values, rough: Sawtooth) -> Noise:
         noise = Noise(float(terms[0]), float(terms[1]), float(is_counter), wraps)
         fit = refine(codes, exposures, rough, noise)
     return noise
+
+
+def start_of(codes: Values, exposures: Values, rough: Sawtooth) -> Start:
+    """What the pixels hold at an exposure of zero, above the foot to which their folds bring them back."""
+    # This fit takes the period from the codes' range alone, wherever the exposures begin.
+    noise = fit_noise(codes, exposures, rough, wraps=True)
+    fit = refine(codes, exposures, rough, noise)
+    # Each fold misses the top by as much as it misses the foot, on average.
+    lowest = np.min(codes, axis=1, where=fit.folds > fit.folds.min(axis=1, keepdims=True), initial=np.inf)
+    held = (fit.offset - (lowest + codes.max(axis=1) + noise.step - fit.period) / 2) / fit.gain
+    period, usual = float(np.median(fit.period / fit.gain)), float(np.median(held))
+    error = 2 * np.median(np.abs(held - usual)) / held.size**0.5 + np.diff(exposures).mean() / held.size
+    if abs(usual) < _EXACT * period + 3 * error:
+        usual = 0.0
+    elif usual + exposures[0] < -_DARKEST * period:
+        usual += period
+    photons = noise.read / max(noise.per_code * float(np.median(fit.gain)), 1e-30)
+    return Start(usual, photons, period)

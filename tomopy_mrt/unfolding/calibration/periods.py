@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from ...core.stack import sample_rows
 
 _SAMPLED_ANGLES = 24
+# Jumps of a smaller share of the stated period may pass for the sample's own steps, and stay as they are.
+_UNSEEN = 0.7
 
 
 class Mismatch(NamedTuple):
@@ -42,6 +44,8 @@ class Mismatch(NamedTuple):
 
         A slice's power is that of its projections, weighted by the frequency.
         """
+        if self.ratio < _UNSEEN:
+            return 1.0
         chosen = sample_rows(len(lines), _SAMPLED_ANGLES)
         valid = np.isfinite(lines[chosen] + added[chosen])
         lines, added = (np.where(valid, values[chosen], 0) for values in (lines, added))

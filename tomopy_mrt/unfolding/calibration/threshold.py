@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import InputError, InputWarning
+from ...core.errors import InputError
+from ...core.findings import Consequence, Finding, announce
 from ...core.stack import Stack
 from .jumps import measure_jumps, measure_spread, search_jumps
 from .periods import Mismatch
@@ -80,16 +80,11 @@ def estimate_threshold(folded: Any, *, sinogram_order: bool = False) -> float:
         )
     uncertainty = 3 * estimate.error / estimate.threshold
     if uncertainty > 0.01:
-        warnings.warn(
-            f"the threshold {estimate.threshold:.4g} is uncertain by {uncertainty:.1%} "
-            "or more: take it from the detector's calibration if you can",
-            InputWarning,
-            stacklevel=2,
-        )
+        text = f"the threshold {estimate.threshold:.4g} is uncertain by {uncertainty:.1%} or more"
+        outcome: Consequence = "doubt" if uncertainty > _TOLERANCE else "warning"
+        announce(Finding(f"{text}: take it from the detector's calibration if you can", outcome))
     if spread := measure_spread(samples, 2 * estimate.threshold, _FITTED_SAMPLES):
-        warnings.warn(
-            Mismatch(1.0, spread).advice("threshold", estimate.threshold), InputWarning, stacklevel=2
-        )
+        announce(Finding(Mismatch(1.0, spread).advice("threshold", estimate.threshold), "warning"))
     return float(estimate.threshold)
 
 
@@ -101,7 +96,7 @@ def find_mismatch(sinograms: Sinograms, threshold: float) -> Mismatch | None:
     if spread is None:
         return None
     found, tolerance = period, _TOLERANCE / (1 + _has_hard_edges(spread.values))
-    is_refuted = abs(jumps.period - period) > tolerance * period + 2 * jumps.error
+    is_refuted = abs(jumps.period - period) > tolerance * period + 2 * np.hypot(jumps.error, jumps.bias)
     if is_refuted or not _fills_period(spread, threshold):
         estimate = _estimate(sinograms, _FITTED_SAMPLES // 5) or ThresholdFit(threshold, 0)
         miss = estimate.threshold - threshold
@@ -196,17 +191,18 @@ def _looks_folded(sinograms: Sinograms, spread: _Spread) -> bool:
     inner = np.linspace(values[values.size // 500], values[-1 - values.size // 500], 7)
     if np.diff(np.searchsorted(values, inner)).min() < values.size / 2000:
         return False
-    whole = lesser = wider = 0
+    whole = lesser = astray = 0
     for sinogram in sinograms:
         steps = np.abs(np.diff(sinogram)) / np.float32(spread.width)
-        large = steps > 0.45
+        large, outside = steps > 0.45, np.abs(sinogram - inner[3]) > 0.6 * spread.width
         # A zinger or a dead pixel jumps out and straight back.
-        lone = steps[:, 1:-1][large[:, 1:-1] & ~large[:, :-2] & ~large[:, 2:]]
-        whole += int(np.sum((lone > 0.7) & (lone <= 1.4)))
-        # Where folds are rare, their far side was taken for outliers, and the range is not the period.
-        wider += int(np.sum(lone > 1.4))
-        lesser += int(np.sum(lone <= 0.7))
-    return whole >= 5 and whole > max(lesser / 8, wider)
+        lone = large[:, 1:-1] & ~large[:, :-2] & ~large[:, 2:]
+        # A step out of the range leads to a bright spot, or to the far side of folds that are rare.
+        leaves, is_whole = outside[:, 1:-2] | outside[:, 2:-1], steps[:, 1:-1] > 0.7
+        whole += np.count_nonzero(lone & ~leaves & is_whole)
+        lesser += np.count_nonzero(lone & ~leaves & ~is_whole)
+        astray += np.count_nonzero(lone & leaves)
+    return whole >= 5 and whole > max(lesser / 8, astray)
 
 
 def _has_hard_edges(values: NDArray[np.float32]) -> bool:

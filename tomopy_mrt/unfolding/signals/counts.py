@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import median_filter
 
-from ...core.errors import InputWarning
+from ...core.arguments import finite_number
+from ...core.findings import Finding, announce
 from ...core.geometry import Geometry
-from ...core.invalid import fill_sinogram
 from ...core.stack import Stack
 from ...core.threads import thread_count
 from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
-from ..calibration.counter.calibrate import Counter, Flats, calibrate
-from ..calibration.counter.flat_frames import Frame
+from ..calibration.counter.calibrate import CountedScan, Counter, calibrate
+from ..calibration.counter.flat_frames import Frame, is_unlit
 from ..calibration.counter.flat_image import Doubt
-from ..calibration.counter.level import fits_pattern, row_level
+from ..calibration.counter.level import STATED, Edge, row_level
+from ..calibration.counter.noise import NO_CURVE, NoiseCurve
 from ..calibration.counter.seams import seams_in_row
 from ..driver import Unfolder
 from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..methods.user_method import UserMethod
+from ..ordering import ascending
 from ..problem import Problem, Sinogram, wrap
 from ..quality.report import pixel_list
 from ..quality.verdict import Verdict
@@ -33,10 +33,10 @@ from ..signal_interface import Signal
 _EXACT_IN_FLOAT32 = 2**24
 # Fringes and a drifting beam can make a projection this much brighter than its flat.
 _BRIGHTEST = 1.3
-_CLEAR = 0.8
-# In periods.
-_STEEP, _ROOM = 0.5, 0.95
-_SAMPLED_ANGLES, _OVER_NOISE = 96, 6
+# Edges with a larger line integral lie behind matter.
+_CLEAR = 0.22
+# With a larger share of wrong samples, a row says nothing of the noise.
+_RUINED = 0.01
 
 
 def unfold_counts(
@@ -64,8 +64,9 @@ def unfold_counts(
     """Recover counts from a counter that overflowed, ready for ``tomopy.normalize``.
 
     The flats are unfolded as images, and checked against the projections. What the object takes from the
-    flat is then a sinogram with air at zero, and is unfolded as `unfold` does. A row is trusted only if its
-    flat and its level are settled too.
+    flat is then a sinogram with air at zero, and is unfolded as `unfold` does. The photon noise, which grows
+    with the true count, settles the whole periods that are left, and checks every level that you state. A
+    row is trusted only if its flat and its level are settled too.
 
     Parameters
     ----------
@@ -80,16 +81,16 @@ def unfold_counts(
         Where the counts wrap: ``2**bits`` for a counter, any other number, or a (rows, columns) map with NaN
         for the bad pixels, as `calibrate_detector` gives it. The codes may sit on the darks' offset.
     flat_level : float, optional
-        The true mean of the flats, good to half a period. Marks and gaps are no part of it. Needed unless the
-        flats exceed the period, or ``short_flat`` and ``short_exposure`` are given.
+        The true mean of the flats, good to half a period. Marks and gaps are no part of it. A photon counter
+        with some tens of flats needs none, and nor do flats that exceed the period or have a ``short_flat``.
     theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report, progress
         As in `unfold`. A pixel that is masked at every angle is masked in the flats too.
     method : {"auto", "robust", "lmu+", "us"} or callable
         Your own gets the counts that the object takes from the flat, in periods, with the threshold 0.5.
         Its result is rounded to whole periods.
     air : float, slice or list of int, optional
-        The line integral, ``-log(proj / flat)``, at the detector's brighter edge, where it is not near zero;
-        or the columns that see air.
+        The line integral, ``-log(proj / flat)``, at the detector's brighter edge, if the noise does not
+        settle it; or the columns that see air.
     short_flat : array_like, optional
         Flats of an exposure too short to wrap, laid out like ``flat``: the sure way to unfold the flats.
     short_exposure : float, optional
@@ -106,14 +107,14 @@ def unfold_counts(
     Raises
     ------
     InputError
-        If the counter saturates instead of wrapping.
+        If the counter saturates instead of wrapping, or if nothing gives the flats' level.
 
     Warns
     -----
     UnfoldWarning
-        With ``"auto"``, naming the rows that remain doubtful; and if the edges leave the level open.
+        With ``"auto"``, naming the rows that remain doubtful; and if the level stays open.
     InputWarning
-        Naming the bad pixels that were found; and if the data contradicts the period or ``flat_level``.
+        Naming the bad pixels that were found; and if the data contradicts the period or a stated level.
 
     Examples
     --------
@@ -130,7 +131,9 @@ def unfold_counts(
     flats = _frames(flat, stack, "flat")
     darks = None if dark is None else _frames(dark, stack, "dark")
     short = None if short_flat is None else _frames(short_flat, stack, "`short_flat=`")
-    signal = Counts.calibrated(stack, flats, darks, period, flat_level, air, short, short_exposure)
+    signal = Counts.calibrated(
+        stack, flats, darks, period, flat_level, air, short, short_exposure, geometry=geometry
+    )
     counts, report = Unfolder(signal, chosen, geometry).unfold_stack(
         stack, out, threads, return_report, progress
     )
@@ -149,14 +152,20 @@ def unfold_counts(
 
 @dataclass(frozen=True, eq=False)
 class Counts(Signal):
-    """``counter`` describes the rows from ``first_row`` on. The problem is what the flat loses."""
+    """We unfold the air's counts minus the projection. ``counter`` describes the rows from ``first_row`` on.
+
+    ``exposures`` are those of the projections over the usual one, (angles, 1). ``air`` is the stated level.
+    """
 
     counter: Counter
-    air_columns: tuple[int, ...] | None = None
-    is_air_stated: bool = False
+    by_angle: NDArray[np.intp]
+    exposures: Frame
+    air: float | None
+    air_columns: tuple[int, ...] | None
+    is_wide: bool = True
     first_row: int = 0
     threshold: float = 0.5
-    level_warning = "the edges of some rows leave their level open, so counts may be off by whole periods"
+    level_warning = "nothing fixes the level of some rows, so their counts may be off by whole periods"
 
     @classmethod
     def calibrated(
@@ -169,15 +178,36 @@ class Counts(Signal):
         air: Any,
         short_flat: Stack | None = None,
         short_exposure: Any = None,
+        *,
+        geometry: Geometry | None = None,
+        exposures: Frame | None = None,
     ) -> Counts:
-        is_level = air is None or (np.ndim(air) == 0 and not isinstance(air, slice))
+        """``exposures`` are those of the projections over that of the flats."""
+        is_level = np.ndim(air) == 0 and not isinstance(air, slice)
         columns = None if is_level else listed_columns(air, proj.shape[2], "a level, or ")
-        flats = Flats(flat, flat_level, short_flat, short_exposure)
-        counter = calibrate(proj, flats, dark, period, air if is_level else None, columns)
-        signal = cls(counter, columns, air is not None)
+        stated = finite_number("`air=`", air) if is_level and air is not None else None
+        angles = geometry or Geometry.validated(None, None, proj.shape)
+        times = np.ones(proj.shape[1]) if exposures is None else exposures
+        exposure = float(np.quantile(times[proj.kept], 0.5, method="lower")) if times.size else 1.0
+        usual = proj.kept[np.abs(times[proj.kept] / exposure - 1) < 0.02]
+        known = (ascending(angles.theta)[0], times[:, None] / exposure, stated, columns)
+
+        def unfold_row(counter: Counter, row: int) -> Frame | None:
+            unfolder, rows = Unfolder(cls(counter, *known), Method(), angles), range(row, row + 1)
+            (counts,), (verdict,) = unfolder.unfold_block(proj, range(proj.rows), rows)
+            is_sound = verdict.evidence["invalid"] < 1 and verdict.evidence["expected_wrong"] < _RUINED
+            return ((counts - counter.dark[row]) / counter.period[row])[known[0]] if is_sound else None
+
+        scan = CountedScan(
+            proj, flat, dark, short_flat, flat_level, short_exposure, stated, columns, usual, exposure
+        )
+        counter = calibrate(scan, period, unfold_row)
+        brightest = np.nanmax(counter.flat * max(counter.transmission, 1) + counter.period, initial=0)
+        signal = cls(counter, *known, is_wide=4 * brightest >= _EXACT_IN_FLOAT32)
         if len(pixels := signal.bad_pixels):
-            message = f"bad pixels are left out, and come back as NaN: {pixel_list(pixels)}"
-            warnings.warn(message, InputWarning, stacklevel=3)
+            announce(
+                Finding(f"bad pixels are left out, and come back as NaN: {pixel_list(pixels)}", "warning")
+            )
         return signal
 
     @property
@@ -191,25 +221,24 @@ class Counts(Signal):
 
     @property
     def result_dtype(self) -> type:
-        return np.float32 if 4 * self.counter.brightest < _EXACT_IN_FLOAT32 else np.float64
+        return np.float64 if self.is_wide else np.float32
 
     @property
     def is_air_lowest(self) -> bool:
         """Edges that lie behind matter are no air, so other parts may be brighter."""
-        return self.counter.transmission >= _CLEAR
+        return (self.air or 0) < _CLEAR
 
     def only_for(self, rows: range) -> Counts:
         counter = self.counter.select(slice(rows.start - self.first_row, rows.stop - self.first_row))
         return replace(self, counter=counter, first_row=rows.start)
 
     def to_problem(self, stored: NDArray[Any], row: int) -> Sinogram:
-        own = self.only_for(range(row, row + 1)).counter
-        with np.errstate(invalid="ignore"):
-            folded = wrap((own.air[0] - own.without_marks(stored)) / own.period).astype(np.float32)
+        own = self.counter.select(row - self.first_row)
         # An unlit pixel casts no shadow, and would take its neighbours' folds.
-        if (np.isfinite(own.air) & ~own.unlit).any():
-            folded[:, own.unlit[0]] = np.nan
-        return folded
+        beam = own.lit_beam if np.isfinite(own.lit_beam).any() else own.beam
+        with np.errstate(invalid="ignore"):
+            codes = (own.without_marks(stored) - own.dark) / own.period
+            return wrap(own.transmission * self.exposures * beam - codes).astype(np.float32)
 
     def air_of(self, problem: Problem | None, row: int) -> Air:
         """The flat gives the level, so each row finds only which of its edges is the more like air."""
@@ -221,67 +250,45 @@ class Counts(Signal):
         self, unfolded: Sinogram, verdict: Verdict | None, read: Callable[[], NDArray[Any]], row: int
     ) -> tuple[NDArray[Any], Verdict | None]:
         assert verdict is not None
-        own = self.only_for(range(row, row + 1)).counter
-        wrapped = own.without_marks(read())
-        if not wrapped.size:
-            return wrapped, verdict
-        period, unlit, dark = own.period[0], own.unlit[0], own.dark[0]
-        beam = np.where(unlit, np.nan, own.beam[0]) / period
-        shadow = np.where(unlit, np.nan, unfolded)
-        folds, known = row_level(shadow, own.transmission * beam, self.air_columns, self.is_air_stated)
-        estimate = own.air[0] - period * np.where(unlit, 0, shadow - folds)
-        with np.errstate(invalid="ignore"):
-            counts = wrapped + period * np.rint((estimate - wrapped) / period)
+        own = self.counter.select(row - self.first_row)
+        wrapped, beam, unlit = own.without_marks(read()), own.lit_beam, is_unlit(own.beam)
+        codes = (wrapped - own.dark) / own.period
+        estimate = own.transmission * self.exposures * own.beam - np.where(unlit, 0, unfolded)
+        folds = np.rint(estimate - codes)
+        lit = np.where(unlit, np.nan, codes + folds)
+        if own.laws is None or not np.isfinite(lit).any():
+            return wrapped + own.period * folds, replace(verdict, level_known=True)
 
-        valid, above_dark = np.isfinite(counts), (counts - dark) / period
-        known = (known and own.level_known and fits_pattern(above_dark, beam)) or not valid.any()
-        doubts = (
-            own.doubts[0] if own.flat_is_sure else np.maximum(own.doubts[0], seams_in_row(above_dark, beam))
-        )
-        in_doubt, impossible = (doubts > Doubt.NONE) & valid, _impossible(counts, own)
+        edge = Edge.of(lit - own.transmission * (self.exposures - 1) * beam, beam, self.air_columns)
+        curve = NO_CURVE if edge.is_noiseless else NoiseCurve.of(lit[self.by_angle], has_sample=True)
+        excess = edge.counts - own.transmission * edge.beam
+        level, too_quiet = row_level(own.laws, curve, excess, STATED * own.air_known)
+        lit += level.folds
+        counts = wrapped + own.period * (folds + level.folds * ~unlit)
+
+        doubts = own.doubts if own.flat_is_sure else np.maximum(own.doubts, seams_in_row(lit, beam))
+        in_doubt = (doubts > Doubt.NONE) & np.isfinite(counts)
+        # Counts cannot lie further below the dark, or above the flat, than noise takes them.
+        highest = _BRIGHTEST * np.maximum(own.transmission * self.exposures, 1) * beam + 0.5
+        impossible = (lit < np.where(counts < 0, -0.25, -0.5)) | (lit > highest)
         figures = {
-            "air_mismatch" if self.is_air_stated else "open_level": not known,
+            "open_level"
+            if self.air is None and self.air_columns is None
+            else "air_mismatch": not level.known,
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
-            "impossible_counts": impossible.mean(),
+            "impossible_counts": max(impossible.mean(), too_quiet),
         }
-        if verdict.evidence["unsure_steps"] and _could_hide_a_fold(above_dark):
-            figures["steep_shadow"] = verdict.evidence["unsure_steps"]
+        if not own.flat_known:
+            figures["doubtful_flat"] = 1.0
         if own.mismatch:
-            figures["period_mismatch"] = _damage(counts, wrapped, own)
-        judged = replace(Verdict.of(verdict.shape, **verdict.evidence | figures), level_known=known)
+            # The flat's whole periods undo a part of the harm that those of the counts do.
+            above_dark = np.where(lit > 0, lit, np.nan)
+            added = own.flats_wrapped * np.floor(beam) / beam - (folds + level.folds) / above_dark
+            figures["period_mismatch"] = own.mismatch.damage(np.log(np.abs(beam) / above_dark), added)
+        judged = Verdict.of(verdict.shape, **verdict.evidence | figures)
         # The place to look is the cause of the doubt, if that lies in this row.
-        return counts, judged.marking(verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible)
-
-
-def _could_hide_a_fold(counts: Frame) -> bool:
-    """Whether a shadow has steep edges, and could be a period darker. Counts are periods above the dark.
-
-    Absorption saturates, so a dense shadow is a step with a flat floor, which says little of its depth.
-    """
-    lines = counts[:: 1 + len(counts) // _SAMPLED_ANGLES].copy()
-    fill_sinogram(lines)
-    plain = median_filter(lines, (1, 3))
-    steps, own = (np.abs(np.diff(values, axis=1)) for values in (plain, lines))
-    # The median rids the lines of noise, but also of a wire or a tip, which count where the noise is low.
-    steps = np.maximum(steps, own * (own > _OVER_NOISE * np.median(own))).max(axis=1, initial=0)
-    return bool(np.quantile(steps, 0.9) > _STEEP and np.quantile(plain.min(axis=1), 0.1) > _ROOM)
-
-
-def _damage(counts: Frame, wrapped: Frame, row: Counter) -> float:
-    """The flat's whole periods undo a part of the harm that those of the counts do."""
-    assert row.mismatch is not None
-    beam = np.where(row.unlit, np.nan, row.beam)
-    in_flat = row.flats_wrapped * row.period * (beam // row.period) / beam
-    with np.errstate(all="ignore"):
-        above_dark = np.where(counts > row.dark, counts - row.dark, np.nan)
-        return row.mismatch.damage(np.log(beam / above_dark), in_flat - (counts - wrapped) / above_dark)
-
-
-def _impossible(counts: Frame, row: Counter) -> NDArray[np.bool_]:
-    """Counts further below the dark, or above the flat, than noise could take them."""
-    lowest = row.dark - row.period * np.where(counts < 0, 0.25, 0.5)
-    highest = row.dark + _BRIGHTEST * max(row.transmission, 1) * row.beam + row.period / 2
-    return (counts < lowest) | (counts > highest)
+        doubtful = verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible
+        return counts, replace(judged, level_known=level.known and own.flat_known).marking(doubtful)
 
 
 def _frames(frames: Any, proj: Stack, name: str) -> Stack:

@@ -2,54 +2,43 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.arguments import finite_number, positive_number
-from ....core.errors import InputError, InputWarning
-from ....core.pixel_maps import number_or_map
+from ....core.errors import InputError
+from ....core.findings import Finding, announce
+from ....core.pixel_maps import for_each_pixel
 from ....core.remedies import advise
-from ....core.stack import Stack
+from ....core.stack import Stack, sample_rows
 from ...problem import wrap
 from ..periods import Mismatch
 from .codes import Codes, probe_count
-from .flat_frames import (
-    Frame,
-    WrappedMean,
-    in_strips,
-    is_unlit,
-    mean_frame,
-    mean_wrapped,
-    nearest,
-    pixel_scatter,
-    read_frame,
-    shows_wrapping,
-)
-from .flat_image import Doubt, unfold_beam
-from .level import edge_transmission, is_too_smooth
-from .odd_pixels import odd_in_flat, odd_in_shadows, stuck
-from .seams import settle_lines
+from .flat_frames import Frame, in_strips, is_unlit, mean_frame, nearest, pixel_scatter
+from .flats import Flats
+from .level import ASSUMED, STATED, Edge, Level, scan_level
+from .noise import NO_CURVE, NoiseCurve, NoiseLaws
+from .odd_pixels import odd_in_shadows, stuck
 
-_SINGLE_FLATS = 8
 # The bytes of the images for each pixel, and those of the strips and samples whatever the detector's size.
 _PIXEL_BYTES, _FIXED_BYTES = 130, 60e6
-# A larger share of the flats beyond the top of the codes is no matter of a few marks.
-_FEW = 0.01
-# The variance of a photon counter's flats is their level to within this many periods.
-_POISSON = 0.15
+# The noise of flats and darks is measured in so many pixels, and in frames up to so many samples.
+_NOISE_PIXELS, _NOISE_SAMPLES = 2**14, 2**17
+# The rows of the projections whose noise is measured, and those that they are chosen from.
+_SAMPLE_ROWS, _CANDIDATE_ROWS = 3, 15
 
 
 @dataclass(frozen=True, eq=False)
 class Counter:
-    """``flat`` and ``dark`` are true means, (rows, columns) as ``period`` is. Air passes ``transmission``.
+    """``flat`` and ``dark`` are true means, (rows, columns) as ``period`` is; that of the flat is ``level``.
 
     ``bad`` marks the pixels that were found to be bad, and ``doubts`` has the `Doubt` about each one's flat,
     and so about all its counts. ``flat_is_sure`` if it never wrapped, or a short flat guided it.
-    No count of the whole scan lies much above ``brightest``, and no code outside ``code_range``.
+    The edges get ``transmission`` times the flat's beam, and the noise follows one of the ``laws``.
+    No code lies outside ``code_range``.
     """
 
     period: Frame
@@ -57,33 +46,30 @@ class Counter:
     dark: Frame
     bad: NDArray[np.bool_]
     doubts: NDArray[np.uint8]
+    code_range: tuple[float, float] = (-np.inf, np.inf)
     flats_wrapped: bool = False
     flat_is_sure: bool = True
+    level: float = 0.0
+    flat_known: bool = True
     transmission: float = 1.0
-    level_known: bool = True
-    brightest: float = 0.0
-    code_range: tuple[float, float] = (-np.inf, np.inf)
+    air_known: bool = True
+    laws: NoiseLaws | None = None
     mismatch: Mismatch | None = None
 
     @property
     def beam(self) -> Frame:
-        return np.where(self.bad, np.nan, self.flat - self.dark)
+        """In periods above the dark."""
+        return np.where(self.bad, np.nan, self.flat - self.dark) / self.period
 
     @property
-    def air(self) -> Frame:
-        """The counts of a projection with nothing in the beam; NaN at a bad pixel."""
-        return self.dark + self.transmission * self.beam
+    def lit_beam(self) -> Frame:
+        return np.where(is_unlit(beam := self.beam), np.nan, beam)
 
-    @property
-    def unlit(self) -> NDArray[np.bool_]:
-        return is_unlit(self.beam / self.period)
-
-    def select(self, rows: slice) -> Counter:
+    def select(self, rows: Any) -> Counter:
         maps = {name: getattr(self, name)[rows] for name in ("period", "flat", "dark", "bad", "doubts")}
         return replace(self, **maps)
 
     def without_marks(self, codes: Frame) -> Frame:
-        """NaN for the values that no wrapped count can have, such as the marks of a lost packet."""
         return np.where((codes >= self.code_range[0]) & (codes <= self.code_range[1]), codes, np.nan)
 
     def true_flat(self, frame: Frame) -> Frame:
@@ -92,14 +78,26 @@ class Counter:
         return np.where(np.isnan(self.flat), np.nan, frame)
 
 
-@dataclass(frozen=True, eq=False)
-class Flats:
-    """The flats as they were recorded, and what the user knows of their true level."""
+class CountedScan(NamedTuple):
+    """The frames of a scan, and what the user states. ``air`` is the line integral at the brighter edge.
 
-    frames: Stack
-    level: Any = None
-    short: Stack | None = None
-    short_exposure: Any = None
+    The projections ``usual`` have ``exposure`` times that of the flats.
+    """
+
+    proj: Stack
+    flat: Stack
+    dark: Stack | None
+    short_flat: Stack | None
+    flat_level: Any
+    short_exposure: Any
+    air: float | None
+    air_columns: tuple[int, ...] | None
+    usual: NDArray[np.intp]
+    exposure: float
+
+
+# A row in periods above the dark, up to whole ones, by ascending angle; or None if it cannot be unfolded.
+UnfoldRow = Callable[[Counter, int], "Frame | None"]
 
 
 def calibration_bytes(rows: int, columns: int) -> float:
@@ -107,225 +105,141 @@ def calibration_bytes(rows: int, columns: int) -> float:
     return _FIXED_BYTES + rows * columns * (_PIXEL_BYTES + 4 * probe_count(rows * columns))
 
 
-def calibrate(
-    proj: Stack, flats: Flats, dark: Stack | None, period: Any, air: Any, air_columns: tuple[int, ...] | None
-) -> Counter:
-    """Read the flats and darks frame by frame, and a few projections. ``air`` is a line integral or None."""
-    shape = proj.shape[::2]
-    usual, own = number_or_map("the period", period, shape)
-    periods = np.broadcast_to(usual, shape) if own is None else own
-    for name, frames in (("flat", flats.frames), ("dark", dark), ("`short_flat=`", flats.short)):
+def calibrate(scan: CountedScan, period: Any, unfold_row: UnfoldRow) -> Counter:
+    """Read the flats and darks frame by frame, a few projections, and a few rows."""
+    shape = scan.proj.shape[::2]
+    periods = for_each_pixel("the period", period, shape)
+    for name, frames in (("flat", scan.flat), ("dark", scan.dark), ("`short_flat=`", scan.short_flat)):
         if frames is not None and (frames.shape[::2] != shape or not frames.shape[1]):
             raise InputError(
                 f"{name} must hold at least one frame of {shape[0]} rows and {shape[1]} columns, "
                 f"but holds {frames.shape[1]} of {frames.shape[0]} and {frames.shape[2]}"
             )
-    stated = None if air is None else float(np.exp(-finite_number("`air=`", air)))
-    nowhere, no_doubts = np.zeros(shape, bool), np.zeros(shape, np.uint8)
-    if not nowhere.size:
-        return Counter(periods, np.zeros(shape), np.zeros(shape), nowhere, no_doubts)
-    mean_dark = np.zeros(shape) if dark is None else mean_frame(dark, usual)
-    codes = Codes.read(proj, flats.frames, mean_dark, periods)
-    mean_dark[codes.marks] = np.nan
-    counter = Counter(periods, mean_frame(flats.frames, usual), mean_dark, nowhere, no_doubts)
-    counter.flat[codes.invalid] = np.nan
-    if not np.isfinite(counter.flat).any():
-        raise InputError("flat holds no finite value outside the mask")
-    lowest = np.nanmin(codes.base + min(codes.low, 0) * periods, where=~codes.invalid, initial=np.inf)
-    highest = np.nanmax(codes.base + codes.top * periods, where=~codes.invalid, initial=-np.inf)
-    counter = replace(counter, code_range=(float(lowest) - usual / 2, float(highest) + usual / 2))
-    if mismatch := codes.mismatch(proj, periods):
-        warnings.warn(mismatch.advice("period", usual), InputWarning, stacklevel=4)
-    guide, level = _guide_and_level(flats, counter, usual)
-    if _are_wrapped(flats.frames, counter, codes, level, usual):
-        assert level is not None
-        counter = _with_true_flat(counter, flats.frames, codes, guide, level, stated, air_columns)
-    del guide
+    if not periods.size:
+        return Counter(periods, periods, periods, np.zeros(shape, bool), np.zeros(shape, np.uint8))
+    dark = np.zeros(shape) if scan.dark is None else mean_frame(scan.dark, float(np.nanmedian(periods)))
+    codes = Codes.read(scan.proj, scan.usual, scan.flat, dark, periods)
+    dark[codes.marks] = np.nan
+    if mismatch := codes.mismatch(scan.proj):
+        announce(Finding(mismatch.advice("period", codes.usual_period), "warning"))
+    flats = Flats.read(scan.flat, codes, dark, scan.flat_level, scan.short_flat, scan.short_exposure)
 
-    beam, probes = counter.beam / periods, codes.probes
-    transmission, known = edge_transmission(probes, beam, stated, air_columns)
-    if stated is None and air_columns is None:
-        firsts = (
-            flats.frames.projection(index, np.float64)
-            for index in range(flats.frames.shape[1])[:_SINGLE_FLATS]
-        )
-        beams = (beam + (counter.true_flat(frame) - counter.flat) / periods for frame in firsts)
-        known = known and not is_too_smooth(probes, beams, transmission)
-    scatter = pixel_scatter(np.where(is_unlit(beam), np.nan, beam))
+    # The noise is measured on unfolded counts, so they are first unfolded at the level that is expected.
+    counter = _at_level(flats, flats.level, scan.exposure * float(np.exp(-(scan.air or 0))))
+    flat, air, transmission, laws = _levels(scan, flats, counter, unfold_row)
+    is_lit = np.isfinite(counter.lit_beam)
+    level = codes.mean(counter.flat + flat.folds * is_lit * periods)
+    if not flats.exceed_period:
+        _announce_flat(flat, level, counter.level, flats, scan.short_exposure)
+    has_moved = abs(transmission - counter.transmission) * level > codes.usual_period / 2
+    share = transmission / scan.exposure
+    if scan.air is not None and (has_moved or not air.known):
+        rival = share if has_moved else share * (1 + air.rival * codes.usual_period / (transmission * level))
+        _announce("the air's level", f"air={-np.log(max(rival, 1e-3)):.2f}", air.known)
+    elif has_moved and air.known:
+        announce(Finding(f"the photon noise shows that the edges get {share:.0%} of the flats' beam", "note"))
+    if flat.folds or has_moved or (flats.level is None and counter.flats_wrapped):
+        del counter
+        counter = _at_level(flats, level, transmission)
+    found = {"flat_known": flat.known, "transmission": transmission, "air_known": air.known, "laws": laws}
+    return replace(counter, mismatch=mismatch, **found)
+
+
+def _at_level(flats: Flats, level: float | None, transmission: float) -> Counter:
+    """With the true flat, if that has the mean ``level``, and with the bad pixels."""
+    codes, wrapped = flats.codes, flats.have_wrapped(level)
+    if wrapped:
+        flat, bad, doubts = flats.unfolded(level, transmission)
+    else:
+        flat, bad, doubts = flats.recorded, np.zeros_like(codes.marks), np.zeros(codes.marks.shape, np.uint8)
+    counter = Counter(codes.period, flat, flats.dark, bad, doubts, codes.range, wrapped)
+    beam, scatter = counter.beam, pixel_scatter(counter.lit_beam)
     found = in_strips(
         lambda probes, beam: odd_in_shadows(probes, transmission * beam, scatter) | stuck(probes, beam),
         4,
-        probes,
+        codes.probes,
         beam,
     )
     # The gaps between modules are no bad pixels.
     gaps = codes.invalid.all(axis=0) | codes.invalid.all(axis=1, keepdims=True)
-    bad = counter.bad | (found & ~counter.unlit) | (codes.marks & ~gaps)
-    counter.flat[bad & counter.flats_wrapped] = np.nan
-    brightest = float(np.nanmax(counter.flat, initial=0)) + usual
-    return replace(
-        counter, bad=bad, transmission=transmission, level_known=known, brightest=brightest, mismatch=mismatch
-    )
+    bad |= (found & ~is_unlit(beam)) | (codes.marks & ~gaps)
+    flat[bad & wrapped] = np.nan
+    is_sure = not wrapped or flats.short_beam is not None
+    return replace(counter, flat_is_sure=is_sure, level=codes.mean(flat), transmission=transmission)
 
 
-def _guide_and_level(flats: Flats, plain: Counter, period: float) -> tuple[Frame | None, float | None]:
-    """The beam that the short flat predicts, and the true mean of the flats, as far as they are given."""
-    level = None if flats.level is None else positive_number("`flat_level=`", flats.level)
-    if flats.short is None:
-        if flats.short_exposure is not None:
-            raise InputError(
-                "`short_exposure=` describes a short flat: " + advise("give its frames as `short_flat=`")
-            )
-        return None, level
-    short, dark = (
-        mean_frame(flats.short, period),
-        np.where(np.isnan(plain.flat), np.nan, plain.dark),
-    )
-    if not np.isfinite(short - dark).any() or not np.nanmean(short - dark) > 0:
-        raise InputError("the short flat is no brighter than the dark")
-    if shows_wrapping(read_frame(flats.short, 0, period) + 0 * dark, dark, plain.period):
-        raise InputError("the short flat has wrapped too: it needs a still shorter exposure")
-    beam, offset = short - dark, float(np.nanmean(dark))
-    if flats.short_exposure is None:
-        if level is None:
-            raise InputError(
-                advise("give the short flat's exposure, over that of the scan, as `short_exposure=`")
-            )
-        return beam * (level - offset) / np.nanmean(beam), level
-    exposure = positive_number("`short_exposure=`", flats.short_exposure)
-    if exposure > 1:
+def _levels(
+    scan: CountedScan, flats: Flats, counter: Counter, unfold_row: UnfoldRow
+) -> tuple[Level, Level, float, NoiseLaws]:
+    """The levels of the flats and of the air, the air's transmission, and the laws of the noise."""
+    lit = np.flatnonzero(np.isfinite(counter.lit_beam).any(axis=1))
+    rows = lit[sample_rows(lit.size, 1 + _NOISE_PIXELS // scan.proj.shape[2])]
+    part = counter.select(rows)
+
+    def curve(frames: Stack | None, unfold: Callable[[Frame], Frame] = np.asarray) -> NoiseCurve:
+        if frames is None or not rows.size:
+            return NO_CURVE
+        chosen = range(frames.shape[1])[: max(_NOISE_SAMPLES // part.flat.size, 4)]
+        counts = np.array([unfold(frames.projection(index, np.float64)[rows]) for index in chosen])
+        return NoiseCurve.of((counts - part.dark) / part.period + 0 * part.lit_beam)
+
+    of_flats, of_darks = curve(scan.flat, part.true_flat), curve(scan.dark)
+    samples, edge = _samples(counter, lit, scan.air_columns, unfold_row)
+    # A photon counter counts in whole numbers, and seldom has darks.
+    is_counter = flats.codes.are_whole * (0.05 if np.nan_to_num(counter.dark).any() else 0.9)
+    laws = NoiseLaws.possible(of_flats, samples, of_darks, 1 / flats.codes.usual_period, is_counter)
+    laws = laws.weighted(laws.weight + laws.likelihood(curve(scan.short_flat), np.zeros(1))[:, 0])
+    flat_odds = np.inf if flats.exceed_period else STATED if flats.level else 0
+    air_odds = STATED if scan.air is not None or edge.is_noiseless else ASSUMED
+    flat, air, laws = scan_level(laws, of_flats, flat_odds, samples, edge, counter.transmission, air_odds)
+    return flat, air, max(edge.counts + air.folds, 1e-3) / max(edge.beam + flat.folds, 1e-3), laws
+
+
+def _samples(
+    counter: Counter, lit: NDArray[np.intp], air_columns: tuple[int, ...] | None, unfold_row: UnfoldRow
+) -> tuple[NoiseCurve, Edge]:
+    """The noise of some of the ``lit`` rows at one level, and their edge."""
+    rows = lit[sample_rows(lit.size, _CANDIDATE_ROWS)].tolist()
+    beams = dict(zip(rows, counter.select(rows).lit_beam, strict=True))
+    usual = float(np.median([np.nanmean(beam) for beam in beams.values()] or 1))
+    # Rows with the same beam lose as many periods when it fades.
+    rows = sorted(rows, key=lambda row: abs(np.nanmean(beams[row]) - usual))[:_SAMPLE_ROWS]
+    found = {row: counts for row in rows if (counts := unfold_row(counter, row)) is not None}
+    if not found:
+        return NO_CURVE, Edge(counter.transmission * usual, usual)
+    edges = [Edge.of(counts, beams[row], air_columns) for row, counts in found.items()]
+    excess = np.array([edge.counts - counter.transmission * edge.beam for edge in edges])
+    typical = int(np.abs(wrap(excess - excess[:, None])).sum(axis=1).argmin())
+    pairs = zip(found.values(), excess - excess[typical], strict=True)
+    alike = np.stack([counts - round(more) for counts, more in pairs if abs(wrap(more)) < 0.25], axis=1)
+    return NO_CURVE if edges[typical].is_noiseless else NoiseCurve.of(alike), edges[typical]
+
+
+def _announce_flat(found: Level, level: float, stated: float, flats: Flats, short_exposure: Any) -> None:
+    period, dark = flats.codes.usual_period, np.nanmean(flats.dark)
+    if flats.level is None and not found.known:
+        advice = (
+            f"give their true mean as `flat_level=`, good to {period / 2:.0f} counts, or a short exposure"
+        )
         raise InputError(
-            f"`short_exposure=` is a fraction of the scan's exposure, such as 0.1, not {exposure:g}"
+            "the flats may have wrapped too, and their noise does not show how often: "
+            + advise(f"{advice} as `short_flat=`")
         )
-    scaled = float(np.nanmean(beam)) / exposure + offset
-    if level is not None and abs(scaled - level) > period / 2:
-        raise InputError(
-            f"the short flat, scaled up, has a mean of {scaled:.0f}, but `flat_level=` is {level:.0f}"
+    if flats.level is None:
+        announce(Finding(f"the photon noise shows that the flats' mean is {level:.0f} counts", "note"))
+    elif found.folds or not found.known:
+        rival = level if found.folds else level + found.rival * period
+        exposure = (
+            short_exposure and f"short_exposure={short_exposure * (stated - dark) / (rival - dark):.3g}"
         )
-    return beam / exposure, scaled
+        _announce("the flats' level", exposure or f"flat_level={rival:.0f}", found.known)
 
 
-def _are_wrapped(frames: Stack, plain: Counter, codes: Codes, level: float | None, period: float) -> bool:
-    first = np.where(np.isfinite(plain.flat), read_frame(frames, 0, period), np.nan)
-    first = np.where(np.isfinite(first), first, plain.flat)
-    heights = (np.maximum(first, plain.flat) - codes.base) / plain.period
-    beyond = np.count_nonzero(heights >= codes.top) / np.count_nonzero(np.isfinite(plain.flat))
-    if level is None:
-        # A few values far beyond the top are marks, which say nothing of the others.
-        if beyond > _FEW or (codes.top == 1 and ((heights >= 1) & (heights < 1.5)).any()):
-            return False
-        raise InputError(
-            "the flats may have wrapped too: "
-            + advise(
-                f"give their true mean as `flat_level=`, good to {period / 2:.0f} counts, or a short exposure"
-                " as `short_flat=`"
-            )
+def _announce(what: str, option: str, is_known: bool) -> None:
+    """That the noise contradicts a stated level, and fits the ``option``."""
+    if is_known:
+        announce(
+            Finding(f"the photon noise refutes {what} as it was given, so `{option}` is used", "warning")
         )
-    counted = plain.flat if beyond > _FEW else plain.without_marks(plain.flat)
-    means = [np.nanmean(counted), np.nanmean(np.where(codes.silent & ~codes.silent.all(), np.nan, counted))]
-    is_at_level = min(abs(mean - level) for mean in means) < period / 2
-    if beyond <= _FEW:
-        return not is_at_level or shows_wrapping(plain.without_marks(first), plain.dark, plain.period)
-    if not is_at_level:
-        conflict = (
-            f"{beyond:.0%} of the flats' pixels exceed the period of {period:g}, so they have not wrapped, "
-            f"but their mean is {means[1]:.0f} and `flat_level=` is {level:.0f}"
-        )
-        if level > means[1] and np.nanmedian(heights) < 2:
-            raise InputError(
-                f"{conflict}. Check the period, give darks for an offset, and mask any marked pixels"
-            )
-        warnings.warn(f"{conflict}, which is not used", InputWarning, stacklevel=5)
-    return False
-
-
-def _with_true_flat(
-    plain: Counter,
-    frames: Stack,
-    codes: Codes,
-    guide: Frame | None,
-    level: float,
-    stated: float | None,
-    air_columns: tuple[int, ...] | None,
-) -> Counter:
-    """Unfold the mean flat as an image. With a guide, only its difference from that is left to unfold."""
-    period, dark = plain.period, plain.dark
-
-    def read(index: int) -> Frame:
-        return np.where(codes.invalid, np.nan, plain.without_marks(frames.projection(index, np.float64)))
-
-    mean = mean_wrapped(read, frames.shape[1], dark, period, codes.silent)
-    expected = _expected(mean, period, level - float(np.nanmean(dark))) if guide is None else guide / period
-    beam = np.where(mean.unlit, np.nan, wrap(mean.beam - expected))
-    scatter = pixel_scatter(beam)
-    bad = odd_in_flat(beam, scatter) | (np.isfinite(plain.flat) & np.isnan(mean.beam + expected))
-    lit = np.isfinite(beam) & ~bad
-    if not lit.any():
-        raise InputError("the flats hold no pixel that sees the beam")
-    # Without the gaps, the lines on their two sides are neighbours.
-    rows, columns = np.flatnonzero(lit.any(axis=1)), np.flatnonzero(lit.any(axis=0))
-    part = np.ix_(rows, columns)
-    rest, of_pixels = unfold_beam(np.where(lit, beam, np.nan)[part], rows, columns, scatter)
-    beam[part] = rest
-    beam += expected
-    beam[~lit] = np.nan
-    beam += _missing_folds(beam, plain, mean, codes, level)[0]
-    transmission, _ = edge_transmission(codes.probes, beam, stated, air_columns)
-    folds, of_lines = settle_lines(rest, beam[part], codes.probes, part, transmission)
-    beam[part] += folds
-    missing, miss, by_noise = _missing_folds(beam, plain, mean, codes, level)
-    doubts = np.zeros(lit.shape, np.uint8)
-    doubts[part] = np.maximum(of_pixels, of_lines) * lit[part]
-    # The rest is sure only if the doubtful part, a few periods off, could not have moved the mean that far.
-    if doubts.any() and 3 * np.count_nonzero(doubts) / lit.sum() + miss > 0.5:
-        doubts[lit & (doubts == Doubt.NONE)] = Doubt.CUT_OFF
-    if guide is None and by_noise in (missing - 1, missing + 1) and not np.nan_to_num(dark).any():
-        warnings.warn(
-            f"the flats vary from frame to frame as a count of {mean.variance:.0f} photons does. If this "
-            f"detector counts photons, `flat_level={level:.0f}` is a period off, and so is every count",
-            InputWarning,
-            stacklevel=5,
-        )
-    beam = np.where(mean.unlit, wrap(mean.beam), mean.beam + np.rint(beam + missing - mean.beam))
-    return replace(
-        plain,
-        flat=dark + period * beam,
-        bad=bad,
-        doubts=doubts,
-        flats_wrapped=True,
-        flat_is_sure=guide is not None,
-    )
-
-
-def _expected(mean: WrappedMean, period: Frame, beam: float) -> Any:
-    """An even beam in each pixel's own periods, if that accounts for some of the flat's pattern."""
-    if np.nanmin(period) < np.nanmax(period) and pixel_scatter(mean.beam - beam / period) < pixel_scatter(
-        mean.beam
-    ):
-        return beam / period
-    return 0.0
-
-
-def _missing_folds(
-    beam: Frame, plain: Counter, mean: WrappedMean, codes: Codes, level: float
-) -> tuple[int, float, int | None]:
-    """The folds that bring the lit pixels to the level, what is left over, and the folds by Poisson's law.
-
-    Lines behind a slit count towards the level, and gaps that never count do not. Either can be meant the
-    other way, which shows if the noise is Poisson's, or if the level is the flats' mean to the last digit.
-    """
-    lit = np.isfinite(beam)
-    period, own = (
-        float(np.mean(plain.period, where=lit)),
-        float(np.mean(plain.dark + beam * plain.period, where=lit)),
-    )
-
-    def missing(unlit: NDArray[np.bool_]) -> float:
-        return (level - own + np.sum(level - plain.flat, where=unlit) / lit.sum()) / period
-
-    readings = [missing(unlit) for unlit in (mean.unlit & ~codes.silent, mean.unlit, mean.unlit & False)]
-    noise = (mean.variance - own) / period
-    is_precise = 3 * mean.variance * np.sqrt(2 / lit.sum() / max(mean.frames - 1, 1)) < 2 * _POISSON * period
-    by_noise = round(noise) if is_precise and abs(wrap(noise)) < _POISSON else None
-    chosen = min(readings, key=lambda reading: (abs(wrap(reading)) > 1e-3, round(reading) != by_noise))
-    return round(chosen), float(abs(wrap(chosen))), by_noise
+    else:
+        announce(Finding(f"the photon noise casts doubt on {what} as it was given: it fits `{option}`"))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.errors import InputError
+from ....core.forking import cached_property
 from ....core.stack import Stack, sample_rows
 from ...problem import wrap
 from ..periods import Mismatch
@@ -46,7 +47,8 @@ class Codes:
     """``probes`` are some projections in wrapped periods above the dark, (probes, rows, columns).
 
     ``invalid`` pixels are masked or marked, and ``marks`` are the latter. ``silent`` ones never count.
-    A wrapped code lies from ``base`` plus ``low`` periods to ``base`` plus ``high`` periods.
+    A wrapped code lies from ``base`` plus ``low`` periods to ``base`` plus ``high`` periods. Those of a
+    counter ``are_whole`` numbers.
     """
 
     probes: NDArray[np.float32]
@@ -56,14 +58,16 @@ class Codes:
     base: Frame
     low: float
     high: float
+    period: Frame
+    usual_period: float
+    are_whole: bool
 
     @classmethod
-    def read(cls, proj: Stack, flats: Stack, dark: Frame, period: Frame) -> Codes:
+    def read(cls, proj: Stack, usable: NDArray[np.intp], flats: Stack, dark: Frame, period: Frame) -> Codes:
+        """The probes are some of the ``usable`` projections."""
         pixels = np.random.default_rng(0).choice(dark.size, min(dark.size, _SAMPLED_PIXELS), replace=False)
         place = np.unravel_index(pixels, dark.shape)
-        chosen = proj.kept[
-            np.linspace(0, proj.kept.size - 1, probe_count(dark.size, proj.kept.size)).astype(int)
-        ]
+        chosen = usable[np.linspace(0, usable.size - 1, probe_count(dark.size, usable.size)).astype(int)]
         probes = np.empty((chosen.size, *dark.shape), np.float32)
         in_proj, in_flats = _Scanned(dark.shape, place), _Scanned(dark.shape, place)
         for probe, index in zip(probes, chosen.tolist(), strict=True):
@@ -99,20 +103,34 @@ class Codes:
         if marks.any() and (marks | masked | silent).all():
             raise InputError("no pixel ever changes: if the counter stopped at its top, shorten the exposure")
         probes[:, marks | masked] = np.nan
-        return cls(probes, marks | masked, marks, silent, *_range(in_proj.sampled, dark, period, place))
+        span, are_whole = _range(in_proj.sampled, dark, period, place), not (in_proj.sampled % 1 > 0).any()
+        return cls(probes, marks | masked, marks, silent, *span, period, usual, are_whole)
+
+    @cached_property
+    def range(self) -> tuple[float, float]:
+        """No wrapped count lies outside it; the marks of a lost packet may."""
+        low, high = (self.base + end * self.period for end in (min(self.low, 0) - 0.5, self.top + 0.5))
+        return float(np.nanmin(low[~self.invalid])), float(np.nanmax(high[~self.invalid]))
+
+    def without_marks(self, codes: Frame) -> Frame:
+        return np.where((codes >= self.range[0]) & (codes <= self.range[1]), codes, np.nan)
+
+    def mean(self, image: Frame) -> float:
+        """Without the gaps that never count."""
+        return float(np.nanmean(np.where(self.silent & ~self.silent.all(), np.nan, image)))
 
     @property
     def top(self) -> float:
         """In periods above the base: no wrapped code comes near it."""
         return 1.0 if self.high < 1 else self.high + 0.05
 
-    def mismatch(self, proj: Stack, period: Frame) -> Mismatch | None:
+    def mismatch(self, proj: Stack) -> Mismatch | None:
         """How the folds depart from the period. Codes that fill it exactly, as a counter's do, fit."""
         if 0.99 < self.high - self.low <= 1:
             return None
         sinograms = []
         for row in sample_rows(proj.rows):
-            codes = (proj.sinogram(row, np.float64) - self.base[row]) / period[row]
+            codes = (proj.sinogram(row, np.float64) - self.base[row]) / self.period[row]
             is_code = ~self.invalid[row] & (np.abs(codes - (self.low + self.high) / 2) < 1)
             sinograms.append(np.where(is_code, codes, np.nan).astype(np.float32))
         # Noise after the fold takes the codes beyond both ends, and other periods only beyond the top.

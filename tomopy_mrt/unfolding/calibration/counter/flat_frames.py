@@ -25,13 +25,12 @@ WIDE_MARKS = (2**16 - 1, 2**31 - 1, 2**32 - 1)
 class WrappedMean(NamedTuple):
     """The mean beam in periods, up to whole ones, and the lines that it does not reach.
 
-    ``variance`` is the mean one of the lit pixels between the ``frames``, in counts; NaN for a single frame.
+    ``variance`` is the mean one of the lit pixels between the frames, as a photon counter's beam in periods.
     """
 
     beam: Frame
     unlit: NDArray[np.bool_]
     variance: float
-    frames: int
 
 
 def waves(periods: NDArray[Any]) -> NDArray[np.complex64]:
@@ -107,8 +106,7 @@ def mean_wrapped(
     variance = (squares - sums**2 / np.maximum(count, 1)) / np.where(count > 1, count - 1, np.nan)
     unlit = _unlit_lines(wrap(beam), variance, silent)
     lit = ~unlit & np.isfinite(variance)
-    in_counts = float(np.mean(variance * period**2, where=lit)) if lit.any() else np.nan
-    return WrappedMean(beam, unlit, in_counts, frames)
+    return WrappedMean(beam, unlit, float(np.sum(variance * period, where=lit) / max(lit.sum(), 1)))
 
 
 def nearest(frame: Frame, guide: Frame, period: Frame) -> Frame:
