@@ -181,12 +181,13 @@ def _levels(
             return NO_CURVE
         chosen = range(frames.shape[1])[: max(_NOISE_SAMPLES // part.flat.size, 4)]
         counts = np.array([unfold(frames.projection(index, np.float64)[rows]) for index in chosen])
-        return NoiseCurve.of((counts - part.dark) / part.period + 0 * part.lit_beam)
+        return NoiseCurve.of((counts - part.dark) / part.period + 0 * part.lit_beam).pooled()
 
     of_flats, of_darks = curve(scan.flat, part.true_flat), curve(scan.dark)
     samples, edge = _samples(counter, lit, scan.air_columns, unfold_row)
-    # A photon counter counts in whole numbers, and seldom has darks.
-    is_counter = flats.codes.are_whole * (0.05 if np.nan_to_num(counter.dark).any() else 0.9)
+    # A photon counter counts in whole numbers, and its darks, if it has any, are free of noise.
+    has_mean_dark = scan.dark is not None and scan.dark.shape[1] == 1 and np.nan_to_num(counter.dark).any()
+    is_counter = flats.codes.are_whole * (0.05 if has_mean_dark or of_darks.share.size else 0.9)
     laws = NoiseLaws.possible(of_flats, samples, of_darks, 1 / flats.codes.usual_period, is_counter)
     laws = laws.weighted(laws.weight + laws.likelihood(curve(scan.short_flat), np.zeros(1))[:, 0])
     flat_odds = np.inf if flats.exceed_period else STATED if flats.level else 0

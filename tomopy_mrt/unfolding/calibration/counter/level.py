@@ -26,6 +26,8 @@ _MOST_FOLDS, _ROW_FOLDS = 12, np.arange(-4, 5)
 _KEPT_LAWS = 400
 # A point of a noise curve that misses its law by more deviations does not follow it.
 _MISFIT = 4.5
+# One lacks noise if it lies so many below the law, and as many of its own errors below half a period less.
+_QUIET = 2.8
 
 
 class Level(NamedTuple):
@@ -48,7 +50,7 @@ class Level(NamedTuple):
 
     def borne_out(self, prior: Frame, folds: NDArray[Any], misses: Frame) -> Level:
         """Noise that does not follow its law can settle no level but the one that was expected."""
-        is_expected = prior[folds == self.folds] > np.median(prior)
+        is_expected = prior[folds == self.folds] > np.log(0.9)
         return self if is_expected or (np.abs(misses) < _MISFIT).all() else self._replace(odds=1.0)
 
 
@@ -122,16 +124,18 @@ def row_level(laws: NoiseLaws, curve: NoiseCurve, excess: float, odds: float) ->
     prior = _prior(excess + folds, odds)
     joint = laws.weight[:, None] + laws.likelihood(curve, folds, has_sample=True) + prior
     level = Level.of(folds, logsumexp(joint, axis=0))
-    law = joint[:, folds == level.folds].argmax()
-    misses, if_darker = laws.misses(curve, level.folds - np.array([0, 0.5]))[0][law]
-    too_quiet = curve.share[(misses < -_MISFIT) & (if_darker < 0)].sum()
+    law, at_level = joint[:, folds == level.folds].argmax(), np.array([level.folds])
+    misses = laws.misses(curve, at_level)[0][law, 0]
+    if_darker = laws._replace(scatter=0 * laws.scatter).misses(curve, at_level - 0.5)[0][law, 0]
+    too_quiet = curve.share[np.maximum(misses, if_darker) < -_QUIET].sum()
     return level.borne_out(prior, folds, misses), float(too_quiet)
 
 
 def _prior(distances: NDArray[Any], odds: float) -> Frame:
     """Its logarithm, along the last axis, for levels at these distances from the one that is expected."""
-    # Among levels that are all unexpected, the nearest comes first.
-    chances = odds * (np.abs(distances) < _NEAR) + (1 + 1 / (1 + np.abs(distances))) / distances.shape[-1]
+    # A wrong statement is mostly off by little. Without one, the distance only breaks ties.
+    others = 1 / (1 + distances**2) + (odds < STATED)
+    chances = odds * (np.abs(distances) < _NEAR) + others / others.sum(axis=-1, keepdims=True)
     return np.log(chances / chances.sum(axis=-1, keepdims=True))
 
 

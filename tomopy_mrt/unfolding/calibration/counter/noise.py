@@ -69,6 +69,14 @@ class NoiseCurve(NamedTuple):
         ]
         return cls(*np.array(points).T) if points else NO_CURVE
 
+    def pooled(self) -> NoiseCurve:
+        """As one point for the whole detector, in which an uneven gain averages out."""
+        if not self.share.size:
+            return self
+        counts, variance, texture = (np.average(self[index], weights=self.share) for index in (0, 1, 3))
+        error = np.linalg.norm(self.share * self.variance * self.error) / (self.share @ self.variance)
+        return NoiseCurve(*np.array([[counts, variance, error, texture, 1.0]]).T)
+
 
 NO_CURVE = NoiseCurve(*np.empty((5, 0)))
 
@@ -150,8 +158,9 @@ class NoiseLaws(NamedTuple):
         return miss / np.where(miss > 0, above, below), (below + above) / 2
 
     def likelihood(self, curve: NoiseCurve, offsets: NDArray[Any], has_sample: bool = False) -> Frame:
-        """Its logarithm, (laws, offsets)."""
-        misses, deviations = self.misses(curve, offsets)
+        """Its logarithm, (laws, offsets). Without a sample, the curve must be `pooled`."""
+        scatter = self.scatter if has_sample else np.minimum(self.scatter, _CAMERA_SCATTERS[0])
+        misses, deviations = self._replace(scatter=scatter).misses(curve, offsets)
         densities = -(misses**2) / 2 - np.log(2.5 * deviations)
         if not has_sample:
             return densities.sum(axis=2)
