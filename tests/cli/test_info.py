@@ -40,7 +40,7 @@ def test_says_what_was_assumed(info, tmp_path):
         "flats none",
         "0 to 135 degrees",
         "values 0 to 79, and 3 NaN",
-        "warning no angles were found",
+        "doubt no angles were found",
     ):
         assert fact in text
 

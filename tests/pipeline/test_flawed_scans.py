@@ -46,7 +46,7 @@ def error_of(slices):
 
 
 def warnings_in(text):
-    return re.findall(r"warning:? +(.*)", text)
+    return re.findall(r"(?m)(?:warning:?|^doubt|^refusal) +(.*)", text)
 
 
 def test_flaws_are_mended_named_and_recorded(scan, command, load):
@@ -63,7 +63,8 @@ def test_flaws_are_mended_named_and_recorded(scan, command, load):
     )
     assert [name in text for name, text in zip(named, said, strict=True)] == [True] * 7
     result = load("all.h5")
-    assert result.record["flaws"] == said == warnings_in(command("info in.h5").out)
+    stored = [each["text"] for each in result.record["findings"] if each["outcome"] != "note"]
+    assert stored == said == warnings_in(command("info in.h5").out)
     assert result.record["center"] == pytest.approx(CENTER, abs=0.2)
     assert not result.data[:5].any()
     assert error_of(result.data[5:]) < 0.05
@@ -104,7 +105,7 @@ def test_a_round_aperture_does_not_look_wrapped(scan, command):
 
 def test_each_row_of_a_tilted_axis_has_its_own(scan, command, load):
     scan(centers=np.linspace(46, 51, 12))
-    (said,) = warnings_in(command("recon in.h5 o.h5 --backend native").err)
+    (said,) = warnings_in(command("recon in.h5 o.h5 --backend native", status=3).err)
     assert re.search("tilted by 2[45] degrees", said)  # five columns in eleven rows
     assert error_of(load("o.h5").data) < 0.05
     command("recon in.h5 again.h5 --backend native", *re.search(r"--center [\d.:]+", said)[0].split())

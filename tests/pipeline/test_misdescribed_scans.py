@@ -31,15 +31,15 @@ def counts(lines, beam=2e4, dtype="u2"):
 
 
 def warnings_in(printed):
-    return re.findall(r"warning:? +(.*)", printed.out + printed.err)
+    return re.findall(r"(?m)(?:warning:?|^doubt|^refusal) +(.*)", printed.out + printed.err)
 
 
 @pytest.fixture
 def normalized(command, load):
     """The line integrals that a run makes of ``in.h5``, and its warnings."""
 
-    def run(flags=""):
-        printed = command(f"fold in.h5 f.h5 --threshold 20 --overwrite {flags}")
+    def run(flags="", status=0):
+        printed = command(f"fold in.h5 f.h5 --threshold 20 --overwrite {flags}", status=status)
         return load("f.h5").data, warnings_in(printed)
 
     return run
@@ -97,13 +97,10 @@ def test_marks_are_the_mask_of_wrapped_counts(save, command, load, sample, throu
     np.testing.assert_allclose(load("u.h5").data, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize(("beam", "warns"), [(400, True), (100, False)])
-def test_a_stated_depth_suggests_bits(command, refusal, beam, warns):
-    proj, flat = counts(balls(), beam, "u1")
+def test_a_stated_depth_that_the_counts_stay_within_changes_nothing(command, refusal):
+    proj, flat = counts(balls(), 100, "u1")
     nxtomo(proj, flat, flat[:0], **{"instrument/detector/bit_depth_readout": (8, "")})
-    printed = command(RECON + " --rows 16")
-    assert "give --bits 8" in (printed.err if warns else printed.out)
-    assert bool(warnings_in(printed)) == warns
+    assert not warnings_in(command(RECON + " --rows 16"))
     assert "--bits 8" in refusal("unfold in.h5 u.h5")
 
 
@@ -134,15 +131,16 @@ def test_signed_counts_that_are_meant_so(save, normalized, offset):
         ([1] * 6, [1] * 40 + [2.5] * 20),
     ],
 )
-def test_stated_exposures_are_corrected(normalized, of_flats, of_projections):
+def test_stated_exposures_are_corrected(normalized, load, of_flats, of_projections):
     times, rng = np.r_[of_flats, of_projections], np.random.default_rng(0)
     light = 2e4 * times[:, None, None] * np.exp(-np.pad(balls(), ((6, 0), (0, 0), (0, 0))))
     frames = (rng.poisson(light) + 900).astype("u2")
     stated = {"instrument/detector/count_time": (np.r_[0, 0, 100 * times], "ms")}
     nxtomo(frames[6:], frames[:6], np.full((2, 32, 48), 900, "u2"), **stated)
-    lines, (said,) = normalized()
+    lines, said = normalized()
     np.testing.assert_allclose(lines, balls(), atol=0.06)
-    assert "count_time" in said
+    assert not said
+    assert any("count_time" in finding["text"] for finding in load("f.h5").record["findings"])
 
 
 def test_flats_from_a_file_with_its_own_exposure(normalized):
@@ -171,7 +169,7 @@ def test_a_sample_that_the_file_says_moves(normalized, name, travel, text):
         "instrument/detector/x_pixel_size": (2e-6, "m"),
     }
     nxtomo(proj, flat, flat[:0], **fields)
-    assert [text in said for said in normalized()[1]] == [True] * bool(text)
+    assert [text in said for said in normalized(status=3 if text else 0)[1]] == [True] * bool(text)
 
 
 @pytest.mark.parametrize("turns", [1, 2])
@@ -183,7 +181,7 @@ def test_a_horizontal_axis_is_named_and_read_on_request(save, command, load, tur
     assert not warnings_in(command(recon))
     upright = load("o.h5").data
     save("in.h5", *(part.swapaxes(1, 2) for part in parts), theta=theta)
-    assert "pass --horizontal-axis" in command(recon).err
+    assert "pass --horizontal-axis" in command(recon, status=3).err
     assert ("--horizontal-axis" in command("info in.h5").out) == raw
     assert not warnings_in(command(recon + " --horizontal-axis --block-rows 1"))
     np.testing.assert_array_equal(load("o.h5").data, upright)
@@ -217,11 +215,12 @@ def test_a_beam_that_drifts_up_and_down_is_no_horizontal_axis(save, normalized):
 )
 def test_wrong_or_missing_angles_are_named(save, command, true, stated, text):
     save("in.h5", *counts(balls(true)), theta=stated)
-    assert text in command(RECON + " --rows 12:22").err
+    assert text in command(RECON + " --rows 12:22", status=3).err
 
 
 def test_wrong_angles_are_named_and_recorded_in_a_folded_scan_too(save, command, sample):
     save("in.h5", sample.folded, theta=2 * sample.theta)
     with pytest.warns(mrt.InputWarning, match="do not mirror"):
         result = mrt.reconstruct_file("in.h5", "o.h5", threshold=0.2, center=61.5, backend="native")
-    assert "do not mirror" in result.record["contradiction"]
+    assert "do not mirror" in result.record["findings"][-1]["text"]
+    assert not result.trusted

@@ -111,7 +111,7 @@ def test_folders_that_hold_the_input_or_other_files_are_never_replaced(command, 
     Path("link").symlink_to("scan")
     for output in ("scan", "scan/frames", "link", "link/frames/slices"):
         assert "input" in refusal(f"recon scan/frames {output} --overwrite")
-    command("recon scan/frames slices --rows 0:2")
+    command("recon scan/frames slices --rows 0:2 --line-integrals --angle-range 0 178")
     Path("slices/notes.txt").write_text("mine")
     assert "notes.txt" in refusal("recon scan/frames slices --overwrite")
     Path("o.h5.partial").mkdir()

@@ -102,10 +102,10 @@ def test_recon_finds_and_prints_the_axis(folded_file, command, load, sample, sli
 
 def test_recon_has_the_defaults_and_options_of_the_library(command, save, load, sample, slices_of):
     save("in.h5", sample.truth)
-    command("recon in.h5 a.h5 --center 61.5")
+    assert "line integrals are assumed" in command("recon in.h5 a.h5 --center 61.5", status=3).err
     np.testing.assert_array_equal(load("a.h5").data, slices_of(sample.truth))
     options = "--backend native --filter hann --cutoff .5 --grid-size 50 --voxel-size 2"
-    command(f"recon in.h5 b.h5 --center 61.5 {options}")
+    command(f"recon in.h5 b.h5 --center 61.5 --line-integrals {options}")
     expected = slices_of(
         sample.truth, backend="native", filter_name="hann", cutoff=0.5, grid_size=50, voxel_size=2
     )
@@ -157,13 +157,13 @@ def test_zarr_holds_what_hdf5_does(folded_file, command, load):
 @pytest.mark.parametrize(("option", "level"), [("--air 0.45", 0.5), ("--air :6,-6:", 0.1)])
 def test_air_sets_one_level_for_all_blocks(command, save, load, sample, option, level):
     save("in.h5", mrt.fold(sample.truth + 0.5, 0.2))
-    command(f"unfold in.h5 u.h5 --threshold 0.2 --block-rows 2 {option}")
+    command(f"unfold in.h5 u.h5 --threshold 0.2 --block-rows 2 {option}", status=0 if level == 0.5 else 3)
     np.testing.assert_allclose(load("u.h5").data, sample.truth + level, atol=1e-5)
     assert load("u.h5").record["air"]["level"] == pytest.approx(level, abs=0.01)
 
 
 def test_a_threshold_that_differs_from_the_record_is_used_aloud(folded_file, command, load):
-    assert "records the threshold 0.2," in command("unfold f.h5 u.h5 --threshold 0.201").err
+    assert "records the threshold 0.2," in command("unfold f.h5 u.h5 --threshold 0.201", status=3).err
     assert load("u.h5").record["threshold"] == 0.201
 
 

@@ -123,7 +123,29 @@ def test_a_tilt_is_measured(theta, top, bottom, rows):
     assert list(map(float, ends)) == pytest.approx([top, bottom], abs=0.4)
 
 
-@pytest.mark.parametrize("centers", [(150, 150, 156, 150, 150), (150, 153, 147, 150, 156)])
+@pytest.mark.parametrize(
+    "centers",
+    [
+        (150, 150, 156, 150, 150),
+        (
+            144,
+            150,
+            150,
+            150,
+            156,
+        ),  # The two ends lie on a line with the middle, as a sample's ends make them.
+        (144, 145, *[150] * 11, 155, 156),
+    ],
+)
+def test_a_few_rows_that_contradict_the_rest_are_ignored(centers):
+    stack = np.stack([noisy_scan(HALF, center, 0) for center in centers], axis=1).astype(np.float32)
+    axis = locate_axis(lambda row: (stack[:, row], True), range(len(centers)), len(centers), HALF)
+    assert (axis.top, axis.bottom) == pytest.approx((150, 150), abs=0.3)
+    assert axis.ignored == [row for row, center in enumerate(centers) if center != 150]
+    assert [finding.outcome for finding in axis.findings("")] == ["note"]
+
+
+@pytest.mark.parametrize("centers", [(150, 153, 147, 150, 156), (150, 156, 150)])
 def test_rows_that_disagree_give_a_warning(centers):
     stack = np.stack([noisy_scan(HALF, center, 0) for center in centers], axis=1)
     with pytest.warns(mrt.InputWarning, match="disagree.*156.* in row.*tomopy-mrt center"):

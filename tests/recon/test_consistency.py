@@ -89,9 +89,20 @@ def test_a_half_acquisition_with_a_gap_is_stitched_and_the_gap_named(degrees, we
 def test_a_guess_does_not_spoil_a_sample_that_the_detector_sees_whole():
     degrees, center = np.arange(0, 270, 0.75), 66
     stitched = mrt.reconstruct(
-        project(degrees, columns=150, center=center), np.deg2rad(degrees), center, backend="native"
+        project(degrees, columns=150, center=center),
+        np.deg2rad(degrees),
+        center,
+        backend="native",
+        grid_size=150,
     )
     half = mrt.reconstruct(
         project(HALF, columns=150, center=center), np.deg2rad(HALF), center, backend="native"
     )
     np.testing.assert_allclose(stitched, half, atol=1e-5)
+
+
+@pytest.mark.parametrize(("stated", "mirrors"), [(700.3, True), (450, False)])
+def test_a_wide_row_is_mirrored_about_its_own_axis(stated, mirrors):
+    theta = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    sinogram = mrt.phantom_sinogram("shepp-logan", theta, 1301, 700.3)
+    assert contradictions(sinogram, theta, stated) == [False, not mirrors, False, False]

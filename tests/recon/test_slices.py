@@ -99,9 +99,11 @@ def test_each_angle_counts_for_its_share(backend, name):
 
 def test_the_angles_beside_a_missing_wedge_do_not_stand_in_for_it():
     sinogram = mrt.phantom_sinogram("smooth", THETA, 64)
-    limited = mrt.reconstruct(sinogram[:120], THETA[:120])
+    with pytest.warns(mrt.InputWarning, match="wedge"):
+        limited = mrt.reconstruct(sinogram[:120], THETA[:120])
     sinogram[120:] = 0
-    np.testing.assert_allclose(limited, mrt.reconstruct(sinogram, THETA), atol=1e-6)
+    with pytest.warns(mrt.InputWarning, match="jumps"):
+        np.testing.assert_allclose(limited, mrt.reconstruct(sinogram, THETA), atol=1e-6)
 
 
 @all_backends
@@ -113,8 +115,7 @@ def test_half_acquisition(backend, first, stop, count):
     sinogram = ellipse_sinogram(sample, theta, 201, 100.3)[:, first:stop]
     image = mrt.reconstruct(sinogram, theta, 100.3 - first, backend=backend, grid_size=201)
     assert error_in_circle(image, ellipse_image(sample, 201) / 100) < 0.01
-    with pytest.warns(mrt.InputWarning, match=r"grid_size=20[01]"):
-        mrt.reconstruct(sinogram, theta, 100.3 - first, backend=backend)
+    assert len(mrt.reconstruct(sinogram, theta, 100.3 - first, backend=backend)) in (200, 201)
 
 
 @all_backends

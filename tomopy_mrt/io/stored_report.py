@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,32 +22,16 @@ from .writing.zarr_writer import import_zarr
 _BITS = "doubtful_bits"
 
 
-@dataclass(frozen=True)
-class StoredReport:
-    """``first_row`` is the input's number for the first verdict's row."""
-
-    verdicts: Sequence[Verdict]
-    first_row: int
-    bad_pixels: Any = None
-    gap_rows: Any = None
-
-    @property
-    def summary(self) -> str:
-        pixels = _pixels(self.bad_pixels) + np.array([self.first_row, 0])
-        report = Report._of(self.verdicts, (), bad_pixels=pixels, _gap_rows=self.gap_rows or ())
-        return report.summary(self.first_row)
-
-    def write(self, root: Any, create: Callable[..., Any]) -> None:
-        root.require_group("report").attrs.update(
-            summary=str(self.summary), columns=self.verdicts[0].shape[1]
-        )
-        for name, values in arrays_of(self.verdicts, with_maps=False).items():
-            create(f"report/{name}", shape=values.shape, dtype=values.dtype, chunks=values.shape)[:] = values
-        shape = self.verdicts[0].bits.shape
-        bits = create(f"report/{_BITS}", shape=(len(self.verdicts), *shape), dtype="u1", chunks=(1, *shape))
-        for row, verdict in enumerate(self.verdicts):
-            if verdict.doubtful_count:
-                bits[row] = verdict.bits
+def write_report(report: Report, summary: str, root: Any, create: Callable[..., Any]) -> None:
+    """Into an HDF5 or Zarr group, where ``create`` makes a compressed array."""
+    verdicts = report._verdicts
+    root.require_group("report").attrs.update(summary=str(summary), columns=verdicts[0].shape[1])
+    for name, values in arrays_of(verdicts, with_maps=False).items():
+        create(f"report/{name}", shape=values.shape, dtype=values.dtype, chunks=values.shape)[:] = values
+    shape = verdicts[0].bits.shape
+    bits = create(f"report/{_BITS}", shape=(len(verdicts), *shape), dtype="u1", chunks=(1, *shape))
+    for row in np.flatnonzero(report.doubtful_count).tolist():
+        bits[row] = verdicts[row].bits
 
 
 def arrays_of(verdicts: Sequence[Verdict], with_maps: bool = True) -> dict[str, NDArray[Any]]:
@@ -80,21 +64,11 @@ def verdicts_from(arrays: Any, columns: int, rows: range) -> list[Verdict]:
     return verdicts
 
 
-def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report | None:
+def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report:
     """The report on data in the order of our files, (angles, rows, columns)."""
-    if not verdicts:
-        return None
     angles, columns = verdicts[0].shape
-    return Report._of(
-        verdicts,
-        (angles, len(verdicts), columns),
-        bad_pixels=_pixels(record.get("bad_pixels")),
-        _gap_rows=record.get("gap_rows") or (),
-    )
-
-
-def _pixels(listed: Any) -> NDArray[np.intp]:
-    return np.array(listed or (), np.intp).reshape(-1, 2)
+    pixels, gaps = np.array(record.get("bad_pixels", ()), np.intp).reshape(-1, 2), record.get("gap_rows", ())
+    return Report._of(verdicts, (angles, len(verdicts), columns), bad_pixels=pixels, _gap_rows=gaps)
 
 
 def read_report(path: str | os.PathLike[str]) -> Report:
@@ -129,9 +103,7 @@ def read_report(path: str | os.PathLike[str]) -> Report:
     """
     with _group(path) as (group, record):
         rows = range(group["trusted"].shape[0])
-        report = report_of(_verdicts(group, record, rows, _columns(group, record)), record)
-        assert report is not None
-        return report
+        return report_of(_verdicts(group, record, rows, _columns(group, record)), record)
 
 
 def read_trusted(path: str | os.PathLike[str]) -> NDArray[np.bool_]:

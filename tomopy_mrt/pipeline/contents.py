@@ -142,7 +142,7 @@ def _guessed(options: RunOptions, scan: Scan, mask: Mask) -> Content:
         text = f"the counts roll over at the {scan.bit_depth} bits that the file states"
         if options.command in _ORDINARY_ONLY:
             raise ScanError(f"{text}, and {options.command} takes an ordinary scan")
-        announce(Finding(f"{text}, so they must be unfolded: `bits={scan.bit_depth}` is taken", "warning"))
+        announce(Finding(f"{text}, so they are taken as wrapped", "warning"))
         return Content.WRAPPED_COUNTS
     if options.command == "unfold":
         raise ScanError(

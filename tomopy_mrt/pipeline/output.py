@@ -10,8 +10,8 @@ from ..io.record import findings_in
 from ..unfolding.quality.report import Report, row_ranges
 
 OPEN_LEVEL = Finding(
-    "nothing in view fixes the level of some rows, so their values may be off by whole periods, and phase "
-    "may keep its ramps: " + advise("state the air with `air=`")
+    "nothing in view fixes the level of some rows, so they may be off by whole periods: "
+    + advise("state the air with `air=`")
 )
 
 

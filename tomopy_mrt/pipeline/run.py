@@ -16,7 +16,7 @@ from ..core.findings import Finding, announce, doubts_among
 from ..core.remedies import Message, advise
 from ..core.threads import thread_count
 from ..io import record
-from ..io.stored_report import StoredReport, read_report, report_of
+from ..io.stored_report import read_report, report_of, write_report
 from ..io.writing.target import Target
 from ..io.writing.writer import Description
 from ..recon.axis.locate import axis_rows
@@ -25,7 +25,7 @@ from .chain import Chain, stages_for
 from .display import Display, showing_findings
 from .execution.cluster import connect, first_worker_says, run_on_cluster
 from .execution.forecast import Forecast
-from .execution.journal import Journal, is_own_folder, open_journal, published_record
+from .execution.journal import Journal, is_published, open_journal, own_record
 from .execution.local import run_here
 from .execution.work import Work, gather
 from .options.description import code_digest, describe
@@ -56,14 +56,16 @@ def _run(options: RunOptions, display: Display, command_line: str, findings: lis
         job = _Run(resources.enter_context(open_input(options, display)), command_line, findings)
         # Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up.
         may_skip = options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
-        if may_skip and (earlier := published_record(job.target, job.identity)):
+        earlier = own_record(job.target, job.identity) if may_skip else None
+        if earlier and is_published(job.target, earlier):
             display.say(f"{options.output} is complete already, from this input and these options.")
             announce(*record.findings_in(earlier))
             report = read_report(job.target.path) if "level_known" in earlier else None
             if report is not None and report._doubted_rows.size:
                 display.say(report.summary(earlier["rows"][0]))
             return Output(job.target.path, earlier, report, _was_done=True)
-        if may_skip and not job.may_replace and is_own_folder(job.target, job.identity):
+        # Writing a folder again loses nothing.
+        if earlier and not job.may_replace and job.target.path.is_dir():
             display.say(
                 f"{options.output} is from this input and these options, but incomplete: making it again."
             )
@@ -225,10 +227,7 @@ class _Run:
         facts = setup.facts | {"pixel_size": self.product.spacing and source.pixel_size, "run": digest}
         figures, verdicts = gather(writer, blocks, source.shape[2])
         work.revise(blocks, figures)
-        facts["gap_rows"] = gaps = source.gap_rows or None
-        report = (
-            StoredReport(verdicts, source.rows.start, facts.get("bad_pixels"), gaps) if verdicts else None
-        )
+        facts["gap_rows"] = source.gap_rows or None
         if verdicts:
             facts["level_known"] = all(verdict.level_known for verdict in verdicts)
         skipped = len(source.skipped) * len(source.rows) * source.shape[2]
@@ -254,18 +253,26 @@ class _Run:
             ],
             **facts,
         )
+        report = report_of(verdicts, written) if verdicts else None
+        summary, theta = report.summary(first) if report else "", None if writer.slices else source.scan.theta
         product = writer.finish(
             [range(rows.start - first, rows.stop - first) for rows in blocks],
-            Description(written, None if writer.slices else source.scan.theta, report, **setup.frames),
+            Description(
+                written,
+                theta,
+                report and partial(write_report, report, summary),
+                summary=summary,
+                **setup.frames,
+            ),
         )
         source.watch.check()
         # Something may have been put there while we worked.
         self.target.check(source.inputs, self.may_replace)
         self.target.publish(product, (writer.unfinished, parts) if parts else None)
-        if report is not None:
-            display.say(report.summary)
-            if "`" in report.summary and not source.content.is_folded:
-                display.say("To follow that advice, begin again from the folded scan.")
+        if summary:
+            display.say(summary)
+        if "`" in summary and not source.content.is_folded:
+            display.say("To follow that advice, begin again from the folded scan.")
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
-        return Output(self.target.path, json.loads(json.dumps(written)), report_of(verdicts, written))
+        return Output(self.target.path, json.loads(json.dumps(written)), report)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from ..core.errors import ScanError
 from ..core.findings import Finding, announce
 from ..core.forking import cached_property
-from ..core.remedies import advise
 from ..core.stack import runs
 from .beam import NO_BEAM, Beam, Mask, is_full_scale, leave_out_saturated
 from .profiles import Values, bin_columns, leave_out, numbered, pixel_noise, zero_invalid
@@ -29,8 +28,7 @@ _STEPS_COMPARED = 8
 _MANY = 0.05
 # Beyond this share of a row's samples, interpolation cannot stand in for those that are missing.
 MOST_INTERPOLATED = 0.05
-# Taking out each projection's air level mends a beam that is not the flats'.
-_AIR_SUBTRACTED = ("subtract_air",)
+_SUBTRACT_AIR = "with air beside the sample, `subtract_air=True`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +57,13 @@ class _Tiles:
         return -np.log(np.maximum(self.values, max(_LOST * np.quantile(self.air, 0.95), self.noise, 1e-9)))
 
 
-def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
-    """``sinograms`` are the raw counts of the beam's sample rows, each (angles, columns)."""
+def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]], skipped: Sequence[int] = ()) -> Inspection:
+    """``sinograms`` are the raw counts of the beam's sample rows, each (angles, columns).
+
+    The user has left out the ``skipped`` projections already.
+    """
     flats, kept = beam.flats.copy(), np.ones(len(sinograms[0]), bool)
+    kept[list(skipped)] = False
     lit = beam.lit_samples
     if not lit.any():
         raise ScanError(NO_BEAM)
@@ -101,7 +103,7 @@ def inspect_scan(beam: Beam, sinograms: Sequence[NDArray[Any]]) -> Inspection:
         return Inspection(beam, flats, kept)
     if np.count_nonzero(kept) >= _FEWEST_ANGLES:
         _screen_changes(tiles, kept)
-    if (share := np.mean(~kept)) > MOST_INTERPOLATED:
+    if (share := 1 - np.count_nonzero(kept) / (len(kept) - len(skipped))) > MOST_INTERPOLATED:
         announce(Finding(f"with {share:.0%} of the projections left out, expect streaks in the slices"))
 
     levels = flat_counts.mean(axis=1) / full.mean()
@@ -143,8 +145,7 @@ def _screen_changes(tiles: _Tiles, kept: Mask) -> None:
         odd = _abrupt(odd, mass, kept, np.log(_OTHER_LEVEL) / 2)
         if odd.mean() > MOST_INTERPOLATED:
             text = f"the beam is much {word} in {numbered('projection', odd)}, which shifts the values"
-            remedy = "; with air beside the sample, " + advise("pass `subtract_air=True`")
-            announce(Finding(text + remedy, "doubt", _AIR_SUBTRACTED))
+            announce(Finding(f"{text}; {_SUBTRACT_AIR} mends that", "doubt", ("subtract_air",)))
         else:
             leave_out("projection", kept, odd, f"the beam is much {word} than in the others")
 
@@ -206,6 +207,6 @@ def _check_levels(tiles: _Tiles) -> None:
     elif (air := np.median(tiles.air)) > _SAME_EXPOSURE**2 + 2 * tiles.noise:
         text = (
             f"the projections are up to {air:.2g} times as bright as the flats, which may have another "
-            "exposure time or the sample in them: check `flats=`; if it is the exposure, "
+            "exposure time or the sample in them: check `flats=`"
         )
-        announce(Finding(text + advise("pass `subtract_air=True`"), "doubt", _AIR_SUBTRACTED))
+        announce(Finding(f"{text}; {_SUBTRACT_AIR} mends another exposure", "doubt", ("subtract_air",)))

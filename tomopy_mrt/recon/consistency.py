@@ -19,9 +19,9 @@ from .coverage import TURN, Coverage
 
 Sinogram = NDArray[np.float32]
 
-# The most rows of a stack that are held against their angles.
-COMPARED_ROWS = 9
 _FEWEST_ANGLES, _FEWEST_COLUMNS, _MOST_COLUMNS = 24, 8, 128
+# Wide rows are binned first, for speed, but stay fine enough to be mirrored about any axis.
+_BINNED_COLUMNS = 2 * _MOST_COLUMNS
 # A row in which less than this share of the contrast moves shows the beam's drift as much as the sample.
 _LEAST_MOVEMENT = 0.04
 # Correlations: that of neighbours which show more than noise, and shares of it that are poor and good.
@@ -47,6 +47,10 @@ def contradictions(sinogram: Sinogram, theta: NDArray[np.float64], center: float
     """Which of the `CONTRADICTIONS` a sinogram shows; None if it shows too little to tell."""
     if len(theta) < _FEWEST_ANGLES or sinogram.shape[1] < 2 * _FEWEST_COLUMNS:
         return None
+    if (size := sinogram.shape[1] // _BINNED_COLUMNS) > 1:
+        whole = sinogram[:, : sinogram.shape[1] // size * size]
+        sinogram = np.reshape(whole, (len(theta), -1, size)) @ np.full(size, 1 / size, np.float32)
+        center = (center + 0.5) / size - 0.5
     if not np.isfinite(sinogram).all():
         fill_sinogram(sinogram := sinogram.copy())
     width = -(-sinogram.shape[1] // _MOST_COLUMNS)

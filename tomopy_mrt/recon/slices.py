@@ -17,7 +17,7 @@ from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack, sample_rows
 from ..core.threads import thread_count
 from .axis.fit import opposite_pairs
-from .consistency import COMPARED_ROWS, agreed_contradiction, contradictions
+from .consistency import agreed_contradiction, contradictions
 from .coverage import TURN, Coverage, missing_wedge
 from .options import ReconOptions
 from .recon_plan import ReconPlan, choose_backend
@@ -25,6 +25,8 @@ from .stitching import Opposites, missing_columns
 
 # Shares of the detector that its short side may lack before the grid grows, and before a wedge matters.
 _WIDER_FIELD, _HALF_ACQUISITION = 1 / 10, 1 / 3
+# The rows that are held against their angles. Each takes about a quarter of a slice's time.
+_COMPARED_ROWS = 3
 
 
 def reconstruct(
@@ -113,8 +115,6 @@ def reconstruct(
     # Dask's workers choose for themselves, unless this thread has been set to a card.
     options = chosen if ":" in chosen.device else options
     threads = thread_count(ncore)
-    announce_wedges(geometry)
-    compared = sample_rows(stack.rows, COMPARED_ROWS)
 
     def compute(
         block: Stack, rows: range, threads: int = 1, advance: Advance = unseen
@@ -123,13 +123,6 @@ def reconstruct(
         reconstruct_into(
             slices, block, geometry.select(slice(rows.start, rows.stop)), options, threads, advance
         )
-        found = [
-            contradictions(block.sinogram(row - rows.start), geometry.theta, geometry.center(row))
-            for row in compared
-            if row in rows
-        ]
-        if text := agreed_contradiction([each for each in found if each]):
-            announce(Finding(text))
         return slices
 
     if is_dask(tomo):
@@ -193,6 +186,11 @@ def reconstruct_into(
     options, _ = choose_backend(options, len(geometry.theta), shape)
     if slices.size == 0:
         return
+    announce_wedges(geometry)
+    compared = sample_rows(stack.rows, _COMPARED_ROWS)
+    found = [contradictions(stack.sinogram(row), geometry.theta, geometry.center(row)) for row in compared]
+    if text := agreed_contradiction([each for each in found if each]):
+        announce(Finding(text))
     if filled := ReconPlan(geometry.theta, geometry.columns, shape, options).apply(
         stack, geometry, slices, ncore, advance
     ):

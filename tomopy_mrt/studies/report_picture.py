@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from ..core.errors import InputError
 from ..core.findings import doubts_among
@@ -39,8 +36,7 @@ def show_report(
     with open_scan(output, Log()) as scan:
         first, has_sinograms = int(record["rows"][0]), record["content"] != SLICES
         chosen = _chosen_rows(report, rows or [], first, display)
-        pixels = report.bad_pixels + np.array([first, 0])
-        display.say(replace(report, bad_pixels=pixels).summary(first, whole=True))
+        display.say(report.summary(first, whole=True))
         for row in chosen:
             for reason in report.reasons(row):
                 display.say(f"Row {first + row}: {reason}.")

@@ -72,7 +72,7 @@ def test_scans_that_look_folded(command, save, sample, line):
         command(line.format("folded.h5"), status=1).err,
         command(line.format("complex.h5"), status=1).err,
         command(line.format("counts.h5"), "--flat-level", 9, status=1).err,
-        command(line.format("counts.h5") + quick).err,
+        command(line.format("counts.h5") + quick, status=3).err.splitlines()[0],
     ]
     assert "look wrapped" in printed[-1]
     for text, flag in zip(printed, ("--threshold", "--phase", "--bits", "--bits"), strict=True):

@@ -41,7 +41,7 @@ def test_wrapped_counts_need_their_options(command, refusal, save, counts):
     assert "--flats" in refusal("unfold bare.h5 o.h5 --bits 12 --flat-level 9000")
     assert "cannot record" in refusal("unfold in.h5 o.h5 --bits 8 --flat-level 9000")
     assert "at most 48" in refusal("unfold in.h5 o.h5 --bits 4096")
-    assert "give --bits" in command("recon in.h5 o.h5 --center 61.5").err
+    assert "give --bits" in command("recon in.h5 o.h5 --center 61.5", status=3).err
 
 
 def test_a_short_flat_stands_in_for_the_level(command, refusal, save, load, counts):
@@ -137,9 +137,9 @@ def test_a_threshold_that_the_data_contradicts_gives_a_warning(tmp_path, capsys,
 
 def test_omp_needs_no_threshold(command, save, load, sample):
     save("in.h5", sample.folded[:, :2])
-    assert "not checked" in command("unfold in.h5 u.h5 --method omp --bandwidth 0.4").err
+    assert "not checked" in command("unfold in.h5 u.h5 --method omp --bandwidth 0.4", status=3).err
     np.testing.assert_allclose(load("u.h5").data, sample.truth[:, :2], atol=1e-3)
-    command("recon u.h5 r.h5")
+    assert "not checked" in command("recon u.h5 r.h5", status=3).err
 
 
 def test_a_damaged_report_is_refused_unless_it_is_waived(folded_file, command, refusal):
@@ -153,7 +153,7 @@ def test_a_damaged_report_is_refused_unless_it_is_waived(folded_file, command, r
 def test_wrapped_phase_without_air_is_doubtful(command, save):
     cylinder = 20 * np.sqrt(1 - np.linspace(-0.8, 0.8, 128) ** 2)
     save("in.h5", np.tile(np.angle(np.exp(1j * cylinder)), (90, 4, 1)))
-    assert "do not look like air" in command("unfold in.h5 u.h5 --phase", status=3).err
+    assert "nothing in view fixes the level" in command("unfold in.h5 u.h5 --phase", status=3).err
     command("recon u.h5 r.h5 --center 63.5", status=3)
 
 

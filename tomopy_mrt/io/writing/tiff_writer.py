@@ -53,9 +53,9 @@ class TiffWriter(Writer):
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
         remove_all_but(self.unfinished, set(map(self._file, range(self.shape[0]))))
-        if description.report is not None:
+        if description.write_report:
             with whole_or_absent(self.unfinished / "report.txt") as draft:
-                draft.write_text(description.report.summary + "\n", encoding="utf-8")
+                draft.write_text(description.summary + "\n", encoding="utf-8")
             with whole_or_absent(self.unfinished / "report.h5") as draft, hdf5_file(draft, "w") as file:
                 describe(file, self, description)
         with whole_or_absent(self.unfinished / RECORD_FILE) as draft:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,6 @@ from numpy.typing import NDArray
 from ..record import ATTRIBUTE
 
 DATA, FLATS, DARKS = "exchange/data", "exchange/data_white", "exchange/data_dark"
-
-
-class WritableReport(Protocol):
-    @property
-    def summary(self) -> str: ...
-
-    def write(self, root: Any, create: Callable[..., Any]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -34,9 +27,10 @@ class Description:
 
     record: dict[str, Any]
     theta: NDArray[np.float64] | None
-    report: WritableReport | None
+    write_report: Callable[[Any, Callable[..., Any]], None] | None
     flat: Any = None
     dark: Any = None
+    summary: str = ""
 
 
 @dataclass(frozen=True)
@@ -139,8 +133,8 @@ class Writer(ABC):
 
     def describe_in(self, root: Any, create: Callable[..., Any], what: Description) -> None:
         """Add the arrays of ``what`` to an HDF5 or Zarr group, where ``create`` makes a compressed array."""
-        if what.report is not None:
-            what.report.write(root, create)
+        if what.write_report:
+            what.write_report(root, create)
         if what.theta is None:
             return
 

@@ -19,11 +19,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import InputError, ScanError
-from ...core.findings import announce, collected
+from ...core.findings import Finding, announce, collected
 from ...core.remedies import advise
 from ...io.reading.assembly import open_scan
 from ...io.reading.log import Log
-from ...io.record import findings_in, stored_findings
+from ...io.record import findings_in
 from ...io.stored_report import read_trusted
 from ...io.writing.disk import remove, whole_or_absent
 from ...io.writing.names import kept_blocks
@@ -39,9 +39,8 @@ _ENTRY = re.compile(r"done_(\d+)-(\d+)\.npz")
 class Journal:
     """Each run works in a folder of its own, so that stray workers of an abandoned one cannot touch it."""
 
-    def __init__(self, target: Target, state: dict[str, Any], warning: str = "") -> None:
-        """``warning`` is about an earlier run that was to be resumed."""
-        self._target, self._root, self._state, self._warning = target, target.work_folder, state, warning
+    def __init__(self, target: Target, state: dict[str, Any]) -> None:
+        self._target, self._root, self._state = target, target.work_folder, state
         self.run: str = state["run"]
         self.folder = self._root / f"run-{self.run}"
         self.digest = _digest(state["identity"])
@@ -79,8 +78,6 @@ class Journal:
 
     def recover(self, writer: Writer, display: Display) -> list[range]:
         """Make ``writer`` ready, and return its intact blocks, ascending and without overlap."""
-        if self._warning:
-            display.warn(self._warning)
         writer.create()
         other = self._target.other_writer(**vars(writer)) if self._target.other_writer else None
         stores = [writer]
@@ -179,32 +176,30 @@ def _entry(folder: Path, rows: range) -> Path:
     return folder / f"done_{rows.start:05d}-{rows.stop:05d}.npz"
 
 
-def published_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | None:
-    """The output's record if this very run wrote it and nothing is missing. Its work folder is removed."""
-    record, root = record_at(target.path), target.work_folder
-    if not record or record.get("run") != _digest(identity) or kept_blocks(target.path):
-        return None
+def own_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | None:
+    """The output's record, if this very run wrote it."""
+    record = record_at(target.path)
+    return record if record and record.get("run") == _digest(identity) else None
+
+
+def is_published(target: Target, record: dict[str, Any]) -> bool:
+    """Whether nothing of the output is missing. If so, its work folder is removed."""
     try:
-        with open_scan(target.path, Log()) as scan:
-            rows = scan.proj.shape[1 if scan.theta.size else 0]
+        with open_scan(target.path, log := Log()) as scan:
+            is_whole = scan.proj.shape[1 if scan.theta.size else 0] == len(range(*record["rows"]))
         if "level_known" in record:
             read_trusted(target.path)
     except (InputError, KeyError):
-        return None
-    known = [finding.text for finding in (*findings_in(record), *stored_findings(record))]
-    is_harmed = any(each.outcome != "note" and each.text not in known for each in scan.findings)
-    if is_harmed or rows != len(range(*record["rows"])):
-        return None
-    if _is_ours(root):
+        return False
+    known = [finding.text for finding in findings_in(record)]
+    is_harmed = any(each.outcome != "note" and each.text not in known for each in log.findings)
+    if is_harmed or not is_whole or kept_blocks(target.path):
+        return False
+    if _is_ours(root := target.work_folder):
         with _locked(root):
             pass
         remove(root)
-    return record
-
-
-def is_own_folder(target: Target, identity: dict[str, Any]) -> bool:
-    """Whether the output is a folder that this very run wrote, so that writing it again loses nothing."""
-    return target.path.is_dir() and (record_at(target.path) or {}).get("run") == _digest(identity)
+    return True
 
 
 @contextmanager
@@ -248,13 +243,12 @@ def _take_over(target: Target, identity: dict[str, Any], resume: bool, overwrite
                     f"{root} holds an unfinished run: "
                     + advise("pass `resume=True` to go on with it, or `overwrite=True` to start again")
                 )
-    loss = ""
     if resume and any(root.glob("run-*/done_*")):
         loss = f"the blocks in {root} are missing" if earlier else f"{root / _STATE} is damaged or missing"
-        loss += ", so the run starts again"
+        announce(Finding(f"{loss}, so the run starts again", "warning"))
     for folder in (*root.glob("run-*"), root / "earlier"):
         remove(folder)
-    journal = Journal(target, {"run": uuid.uuid4().hex[:8], "identity": identity, "decisions": {}}, loss)
+    journal = Journal(target, {"run": uuid.uuid4().hex[:8], "identity": identity, "decisions": {}})
     journal.folder.mkdir()
     journal.save()
     return journal

@@ -117,7 +117,9 @@ class Normalize(FirstStage):
         super().prepare(setup)
         source, beam = setup.source, setup.source.beam
         assert beam is not None
-        inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
+        inspection = inspect_scan(
+            beam, [source.reader[row : row + 1][0] for row in beam.sample_rows], self.skipped
+        )
         self.flats, proj = inspection.flats, source.scan.proj
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
         check_orientation(proj, inspection.projections, lambda index: self.fields.projection(proj[index]))

@@ -15,7 +15,7 @@ from ...core.stack import Stack, sample_rows, widen
 from ...core.threads import map_threads
 from ...io.record import SLICES
 from ...prep.voxels import outside_view, per_centimetre
-from ...recon.consistency import COMPARED_ROWS, CONTRADICTIONS, agreed_contradiction, contradictions
+from ...recon.consistency import CONTRADICTIONS, agreed_contradiction, contradictions
 from ...recon.jitter import JITTER_LIMIT, jitter
 from ...recon.options import ReconOptions
 from ...recon.recon_plan import ReconPlan, choose_backend, independent_options
@@ -27,7 +27,7 @@ from ..source import Input
 from .axis_choice import choose_axis
 from .stage import Block, Figures, Product, Setup, Stage
 
-_CHECKED_ROWS, _JITTER_SLABS = 3, 3
+_CHECKED_ROWS, _COMPARED_ROWS, _JITTER_SLABS = 3, 9, 3
 
 
 class Reconstruct(Stage):
@@ -45,7 +45,7 @@ class Reconstruct(Stage):
         self.theta, self.drops = source.geometry.theta[self.kept], bool(len(source.skipped))
         count = len(rows) if options.cross_check == "all" else _CHECKED_ROWS * bool(options.cross_check)
         self.checked = {rows[place] for place in sample_rows(len(rows), count)}
-        self.compared = {rows[place] for place in sample_rows(len(rows), COMPARED_ROWS)}
+        self.compared = {rows[place] for place in sample_rows(len(rows), _COMPARED_ROWS)}
         if not options.scheduler:
             choose_backend(self.asked, len(self.theta), self.shape)  # A missing device fails before any work.
         self._plan(source, self.asked)
@@ -77,7 +77,7 @@ class Reconstruct(Stage):
         self.asked = whole_field(self.asked, self.geometry)
         if self.shape != (shape := self.asked.slice_shape(columns)):
             self.shape = shape
-            display.say(f"This is a half acquisition, whose whole field takes {shape[0]} voxels on a side.")
+            display.say(f"The slices are {shape[0]} voxels wide, to hold all that this full turn sees.")
         options, reason = self._choose_backend(setup)
         self._plan(source, options)
         announce_wedges(self.geometry)

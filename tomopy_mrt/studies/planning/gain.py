@@ -43,7 +43,8 @@ def compare_slices(
     def slice_of(lines: Lines) -> Lines:
         # Outliers are left out of all alike, as `remove_zingers` would.
         fill_sinogram(lines := np.where(counted & np.isfinite(truth), lines, np.float32(np.nan)))
-        return reconstruct(lines, slab.theta % (2 * np.pi), center, backend="fourier", ncore=ncore)
+        theta, side = slab.theta % (2 * np.pi), truth.shape[1]
+        return reconstruct(lines, theta, center, backend="fourier", grid_size=side, ncore=ncore)
 
     squares = np.linspace(-1, 1, 2 * truth.shape[1] + 1)[1::2] ** 2
     inside = squares[:, None] + squares <= 1

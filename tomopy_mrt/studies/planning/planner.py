@@ -92,13 +92,13 @@ def plan_file(source: str | os.PathLike[str], *, progress: bool = False, **optio
         )
     request = PlanRequest.of(source, keywords_of(options, PLAN_KEYWORDS))
     caller = Caller(progress, request.options.chosen)
-    with caller.progress("Working", 0, ""):
+    with caller.progress("Working", 0, ""), showing_findings(caller):
         return replace(make_plan(request, caller), notes=caller.notes)
 
 
 def make_plan(request: PlanRequest, display: Display) -> Plan:
     options, held = request.options, _VerdictFirst(display)
-    with showing_findings(display), open_input(options, held) as source:
+    with open_input(options, held) as source:
         _check(request, source)
         stage = Normalize(source) if source.content is Content.COUNTS else AsStored(source)
         setup = Setup(source, [], thread_count(options.ncore))

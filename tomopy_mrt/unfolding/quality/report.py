@@ -128,7 +128,8 @@ class Report:
             listed = row_ranges(self.doubtful_projections, most)
             lines.append(f"Doubtful projections: {listed}. `skip_projections=` leaves projections out.")
         if len(self.bad_pixels):
-            lines.append(f"Bad pixels, left out: {pixel_list(self.bad_pixels, most)}.")
+            pixels = self.bad_pixels + np.array([first_row, 0])
+            lines.append(f"Bad pixels, left out: {pixel_list(pixels, most)}.")
         if not self.level_known and not (self.evidence["open_level"] + self.evidence["air_mismatch"]).any():
             lines.append(
                 "The absolute level is unknown: all rows share one offset of whole folds; "
