@@ -16,10 +16,6 @@ class Log:
     files: dict[Path, None] = field(default_factory=dict)
     resources: ExitStack = field(default_factory=ExitStack)
 
-    @property
-    def doubts(self) -> list[str]:
-        return [finding.text for finding in self.findings if finding.outcome != "note"]
-
     def note(self, text: str, outcome: Consequence = "note", settled_by: tuple[str, ...] = ()) -> None:
         if (finding := Finding(text, outcome, settled_by)) not in self.findings:
             self.findings.append(finding)
