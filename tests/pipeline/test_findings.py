@@ -113,6 +113,13 @@ def test_counts_that_never_leave_the_dark_are_a_doubt(command, save, sample):
     assert "no brighter than the dark" in command(f"recon in.h5 o.h5 {RECON}", status=3).err
 
 
+def test_many_invalid_line_integrals_are_a_doubt_but_dead_columns_are_not(command, save, sample):
+    save("in.h5", np.where(np.arange(128) % 9 == 0, np.nan, sample.truth))
+    command(f"recon in.h5 o.h5 {RECON} --line-integrals")
+    save("in.h5", np.where(sample.truth > 0.55, np.nan, sample.truth))
+    assert "are invalid" in command(f"recon in.h5 o.h5 {RECON} --line-integrals --overwrite", status=3).err
+
+
 def counter_file(proj, flat, bits, flat_time=1.0):
     for name, frames, time in (("in.h5", proj, 1.0), ("flat.h5", flat, flat_time)):
         with h5py.File(name, "w") as file:

@@ -32,7 +32,7 @@ def noisy(lines, sigma):
 def test_plan_finds_where_the_steepest_step_reaches_the_threshold(command, refusal, save, sample):
     """Without noise, the running sum of folded steps is exact while no step exceeds the threshold."""
     save("in.h5", sample.truth)
-    printed = command("plan in.h5 --methods us lmu+ --noise 0 --rows 4 -o 'my plan.png'").out
+    printed = command("plan in.h5 --line-integrals --methods us lmu+ --noise 0 --rows 4 -o 'my plan.png'").out
     row = sample.truth[:, 4]
     steepest = np.abs(np.diff(row)).max()
     compression, threshold = next(

@@ -23,7 +23,7 @@ from .source import Input
 from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
 from .stages.detector_stage import CountPhotons
-from .stages.first_stage import AsStored, Normalize
+from .stages.first_stage import AsStored, Normalize, invalid_figures
 from .stages.fold_stage import Fold, WrapCounts
 from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
@@ -139,8 +139,7 @@ class Chain:
             with timing_compilation(compiling.append):
                 block = stage.apply(block, wanted, ncore).crop(wanted)
             if "invalid" not in block.figures:
-                valid = [np.count_nonzero(np.isfinite(line)) for line in block.data]
-                block.figures["invalid"] = block.data[0].size - np.array(valid)
+                block.figures |= invalid_figures(block.data)
             seconds.append(max(time.perf_counter() - sum(compiling) - start, 0))
         block.figures |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
         return block

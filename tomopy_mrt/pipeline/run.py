@@ -260,7 +260,7 @@ class _Run:
             Description(
                 written,
                 theta,
-                report and partial(write_report, report, summary),
+                partial(write_report, report, summary) if report else None,
                 summary=summary,
                 **setup.frames,
             ),

@@ -49,6 +49,15 @@ class FirstStage(Stage):
                 lambda index: plainly_unfolded(stack.projection(index), 2 * threshold),
             )
 
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        if (share := figures["lost"].max()) > MOST_INTERPOLATED:
+            text = (
+                f"up to {share:.0%} of a row's samples are invalid or no brighter than the dark, as behind a "
+                "sample that is too dense for the exposure, so the attenuation there is unknown"
+            )
+            announce(Finding(text))
+        return {}
+
     def mask_of(self, rows: range) -> NDArray[Any] | None:
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
 
@@ -59,6 +68,21 @@ class FirstStage(Stage):
         part = copy.copy(self)
         part.mask, part.first_row = self.mask_of(rows), rows.start
         return part
+
+
+def invalid_figures(lines: NDArray[Any], lit: NDArray[np.bool_] | None = None) -> Figures:
+    """Each row's number of ``invalid`` samples, and the share that is ``lost`` of those that were measured.
+
+    Whole projections were left out for a cause of their own. So were whole columns, unless they are ``lit``.
+    """
+    invalid, lost = np.zeros(len(lines), int), np.zeros(len(lines))
+    for row, line in enumerate(lines):
+        count = np.count_nonzero(valid := np.isfinite(line))
+        invalid[row] = line.size - count
+        if 0 < count < line.size:
+            columns = valid.any(axis=0) if lit is None else lit[row]
+            lost[row] = 1 - count / (valid.any(axis=1).sum() * columns.sum())
+    return {"invalid": invalid, "lost": lost}
 
 
 def bad_pixels_among(pixels: Any, rows: range) -> dict[str, Any]:
@@ -130,21 +154,7 @@ class Normalize(FirstStage):
         if (mask := self.mask_of(rows)) is not None:
             lines.swapaxes(0, 1)[:, mask] = np.nan
         lines[:, self.skipped] = np.nan
-        # The share of each row's measurements that give no line integral.
-        frames = lines.shape[1] - len({*self.skipped, *fields.left_out})
-        measured = frames * np.isfinite(fields.flat).sum(axis=1)
-        valid = np.array([np.count_nonzero(np.isfinite(line)) for line in lines])
-        lost = (measured - valid) / np.maximum(measured, 1)
-        return Block(rows, lines, figures={"invalid": lines[0].size - valid, "lost": lost})
-
-    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
-        if (share := figures.get("lost", np.zeros(1)).max()) > MOST_INTERPOLATED:
-            text = (
-                f"up to {share:.0%} of a row's counts are invalid or no brighter than the dark, as behind a "
-                "sample that is too dense for the exposure, so the attenuation there is unknown"
-            )
-            announce(Finding(text))
-        return {}
+        return Block(rows, lines, figures=invalid_figures(lines, np.isfinite(fields.flat)))
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)
