@@ -199,9 +199,9 @@ def _looks_folded(sinograms: Sinograms, spread: _Spread) -> bool:
         lone = large[:, 1:-1] & ~large[:, :-2] & ~large[:, 2:]
         # A step out of the range leads to a bright spot, or to the far side of folds that are rare.
         leaves, is_whole = outside[:, 1:-2] | outside[:, 2:-1], steps[:, 1:-1] > 0.7
-        whole += np.count_nonzero(lone & ~leaves & is_whole)
-        lesser += np.count_nonzero(lone & ~leaves & ~is_whole)
-        astray += np.count_nonzero(lone & leaves)
+        whole += int(np.sum(lone & ~leaves & is_whole))
+        lesser += int(np.sum(lone & ~leaves & ~is_whole))
+        astray += int(np.sum(lone & leaves))
     return whole >= 5 and whole > max(lesser / 8, astray)
 
 

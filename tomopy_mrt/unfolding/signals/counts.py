@@ -162,7 +162,7 @@ class Counts(Signal):
     exposures: Frame
     air: float | None
     air_columns: tuple[int, ...] | None
-    is_wide: bool = True
+    needs_float64: bool = True
     first_row: int = 0
     threshold: float = 0.5
     level_warning = "nothing fixes the level of some rows, so their counts may be off by whole periods"
@@ -203,7 +203,7 @@ class Counts(Signal):
         )
         counter = calibrate(scan, period, unfold_row)
         brightest = np.nanmax(counter.flat * max(counter.transmission, 1) + counter.period, initial=0)
-        signal = cls(counter, *known, is_wide=4 * brightest >= _EXACT_IN_FLOAT32)
+        signal = cls(counter, *known, needs_float64=bool(4 * brightest >= _EXACT_IN_FLOAT32))
         if len(pixels := signal.bad_pixels):
             announce(
                 Finding(f"bad pixels are left out, and come back as NaN: {pixel_list(pixels)}", "warning")
@@ -221,7 +221,7 @@ class Counts(Signal):
 
     @property
     def result_dtype(self) -> type:
-        return np.float64 if self.is_wide else np.float32
+        return np.float64 if self.needs_float64 else np.float32
 
     @property
     def is_air_lowest(self) -> bool:

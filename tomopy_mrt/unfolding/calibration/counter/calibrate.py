@@ -141,8 +141,8 @@ def calibrate(scan: CountedScan, period: Any, unfold_row: UnfoldRow) -> Counter:
     if flat.folds or has_moved or (flats.level is None and counter.flats_wrapped):
         del counter
         counter = _at_level(flats, level, transmission)
-    found = {"flat_known": flat.known, "transmission": transmission, "air_known": air.known, "laws": laws}
-    return replace(counter, mismatch=mismatch, **found)
+    counter = replace(counter, flat_known=flat.known, air_known=air.known, laws=laws)
+    return replace(counter, transmission=transmission, mismatch=mismatch)
 
 
 def _at_level(flats: Flats, level: float | None, transmission: float) -> Counter:

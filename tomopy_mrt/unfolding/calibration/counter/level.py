@@ -23,7 +23,7 @@ _KNOWN = 1e3
 # How far an edge may lie from a level, and still be meant by it.
 _NEAR = 1 / 3
 _MOST_FOLDS, _ROW_FOLDS = 12, np.arange(-4, 5)
-_KEPT_LAWS = 400
+_KEPT_LAWS, _BRIGHTEST = 400, 1.5
 # A point of a noise curve that misses its law by more deviations does not follow it.
 _MISFIT = 4.5
 # One lacks noise if it lies so many below the law, and as many of its own errors below half a period less.
@@ -72,7 +72,7 @@ class Edge(NamedTuple):
         sides = [named] if named.size else _edges(seen)
         shares = [float(np.nanmedian(counts[:, side] / beam[side])) for side in sides]
         side = sides[int(np.argmax(shares))]
-        own, still = float(beam[side].mean()), np.count_nonzero(counts[1:, side] == counts[:-1, side])
+        own, still = float(beam[side].mean()), int(np.sum(counts[1:, side] == counts[:-1, side]))
         return cls(max(shares) * own, own, 2 * still >= (len(counts) - 1) * side.size)
 
 
@@ -101,6 +101,9 @@ def scan_level(
     of_air = np.arange(min(np.ceil(-edge.counts), 0), _MOST_FOLDS + 1)
     flat_prior = _prior(of_flats, min(flat_odds, STATED))
     air_prior = _prior(edge.counts + of_air - transmission * (edge.beam + of_flats[:, None]), air_odds)
+    # A beam can fade to anything, but seldom grows by much.
+    shares = (edge.counts + of_air) / np.maximum(edge.beam + of_flats[:, None], 1e-3) / max(transmission, 1)
+    air_prior -= np.clip(10 * (shares - _BRIGHTEST), 0, 30)
     by_flats = laws.weight[:, None] + laws.likelihood(flats, of_flats) + flat_prior
     by_samples = laws.likelihood(samples, of_air, has_sample=True)
     by_flats, by_samples, airs = (np.exp(each - each.max()) for each in (by_flats, by_samples, air_prior))

@@ -95,8 +95,9 @@ def _noise_of(details: Frame) -> tuple[float, float, float] | None:
         # The sample moves through these blocks. Choosing by the slow details does not bias the others' noise.
         details, power = fast, np.mean(slow**2, axis=1)
         for _ in range(2):
-            details = fast[:, power < _variance(details)]
-    if details.shape[1] < _FEWEST_BLOCKS or not (variance := _variance(details)) > 0:
+            if np.count_nonzero(quiet := power < _variance(details)) >= _FEWEST_BLOCKS:
+                details = fast[:, quiet]
+    if not (variance := _variance(details)) > 0:
         return None
     coarse, motion = np.log(np.maximum([_variance(details[0, :, 0]), motion], variance) / variance)
     return variance, _ERROR / details.size**0.5, coarse + _MOTION * motion
@@ -104,7 +105,7 @@ def _noise_of(details: Frame) -> tuple[float, float, float] | None:
 
 def _variance(values: Frame) -> float:
     """From the mean cosine, which an outlier or a wrong fold hardly moves. Below rounding errors it is 0."""
-    scale = float(np.median(np.abs(values))) / 0.6745 if values.size else 0.0
+    scale = float(np.median(np.abs(values))) / 0.6745
     return -2 * scale**2 * np.log(max(np.cos(values / scale).mean(), 0.1)) if scale > 1e-9 else 0.0
 
 
@@ -172,4 +173,5 @@ class NoiseLaws(NamedTuple):
     def weighted(self, weight: Frame, most: int | None = None) -> NoiseLaws:
         """With other weights, and only the ``most`` likely."""
         kept = np.argsort(-weight, kind="stable")[:most]
-        return NoiseLaws(*(each[kept] for each in (*self[:4], weight - weight.max())), self.texture)
+        gain, read, hidden, scatter = (each[kept] for each in self[:4])
+        return NoiseLaws(gain, read, hidden, scatter, weight[kept] - weight.max(), self.texture)
