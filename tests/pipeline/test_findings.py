@@ -51,6 +51,15 @@ def test_an_option_that_mends_the_cause_restores_trust(command, load, save, dim_
         assert np.linalg.norm(load("o.h5").data - expected) < 0.1 * np.linalg.norm(expected)
 
 
+def test_angles_settle_an_earlier_doubt_but_not_one_about_themselves(command, sample):
+    np.save("in.npy", sample.truth)
+    np.savetxt("good.txt", degrees := np.rad2deg(sample.theta))
+    np.savetxt("cut.txt", np.where(degrees < 170, degrees, 0))
+    command("fold in.npy f.h5 --line-integrals --threshold 0.3", status=3)
+    command("unfold f.h5 u.h5 --rows 0 --angles good.txt")
+    assert "never written" in command("unfold f.h5 v.h5 --rows 0 --angles cut.txt", status=3).err
+
+
 def test_python_warns_and_does_not_trust_also_when_nothing_is_left_to_do(command, dim_flats):
     for _ in range(2):
         with pytest.warns(mrt.InputWarning, match="as bright") as said:

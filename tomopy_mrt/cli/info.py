@@ -85,10 +85,9 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
 def _inspect(scan: Scan, options: RunOptions) -> None:
     """Announce what a run would find in raw counts."""
     from ..pipeline.caller import Caller
+    from ..pipeline.chain import first_setup
     from ..pipeline.contents import has_flats
     from ..pipeline.source import Input
-    from ..pipeline.stages.first_stage import Normalize
-    from ..pipeline.stages.stage import Setup
 
     if scan.record or not has_flats(scan) or scan.proj.dtype.kind == "c":
         return
@@ -102,7 +101,7 @@ def _inspect(scan: Scan, options: RunOptions) -> None:
             Finding(f"only a run inspects the projections, as that decodes {decoded / 1e9:.0f} GB", "note")
         )
     else:
-        Normalize(source).prepare(Setup(source, [], 1))
+        first_setup(source)
 
 
 def _frames(frames: Frames | None) -> str:

@@ -16,14 +16,12 @@ from ..core.jit import timing_compilation
 from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
-from ..recon.axis.line import Axis
 from .blocks import Footprint
 from .contents import Content
 from .source import Input
-from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
 from .stages.detector_stage import CountPhotons
-from .stages.first_stage import AsStored, Normalize, invalid_figures
+from .stages.first_stage import AsStored, FirstStage, Normalize, invalid_figures
 from .stages.fold_stage import Fold, WrapCounts
 from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
@@ -33,7 +31,7 @@ from .stages.uint16_stage import Quantize
 from .stages.unfold_stage import UnfoldCounts, UnfoldLineIntegrals, UnfoldPhase
 from .stages.user_step import UserStep
 
-_FIRST_STAGES: dict[Content, Callable[[Input], Stage]] = {
+_FIRST_STAGES: dict[Content, Callable[[Input], FirstStage]] = {
     Content.COUNTS: Normalize,
     Content.LINE_INTEGRALS: AsStored,
     Content.FOLDED: UnfoldLineIntegrals,
@@ -145,19 +143,11 @@ class Chain:
         return block
 
 
-def line_integrals_of(source: Input, rows: Sequence[int]) -> list[Block]:
-    """A block for each of a few ``rows``, normalised or unfolded as the scan needs."""
-    setup = _first_setup(source)
-    return [setup.line_integrals(range(row, row + 1)) for row in rows]
-
-
-def find_axis(source: Input) -> tuple[Axis, Callable[[int], NDArray[np.float32]]]:
-    """The axis as ``recon`` estimates it, and a function that gives a row's sinogram."""
-    setup = _first_setup(source)
-    return estimate_axis(setup), lambda row: repaired_row(setup, row)[0]
-
-
-def _first_setup(source: Input) -> Setup:
-    setup = Setup(source, [], thread_count(source.options.ncore))
-    Chain([_FIRST_STAGES[source.content](source)], source.shape[0]).prepare(setup)
-    return setup
+def first_setup(source: Input) -> tuple[Setup, FirstStage]:
+    """For a study of a few rows: only the stage that makes line integrals, prepared."""
+    setup, stage = (
+        Setup(source, [], thread_count(source.options.ncore)),
+        _FIRST_STAGES[source.content](source),
+    )
+    Chain([stage], source.shape[0]).prepare(setup)
+    return setup, stage

@@ -212,8 +212,15 @@ def open_input(options: RunOptions, display: Display) -> Iterator[Input]:
     log, path, reading = Log(), Path(options.source).absolute(), options.some(READING)
     with ExitStack() as resources:
         scan = resources.enter_context(open_scan(path, log, **reading))
-        waived = stored_findings(scan.record) if options.line_integrals else ()
-        announce(*(finding for finding in scan.findings if finding not in waived))
+        # An option cannot settle what the reader found in spite of it.
+        announce(
+            *(
+                replace(each, settled_by=()) if options.given(each.settled_by) else each
+                for each in log.findings
+            )
+        )
+        if not options.line_integrals:
+            announce(*stored_findings(scan.record))
         short = None
         if options.short_flat is not None:
             try:

@@ -15,11 +15,12 @@ from ..core.errors import InputError
 from ..core.findings import collected
 from ..core.geometry import Geometry
 from ..core.stack import sample_rows
-from ..pipeline.chain import Chain, find_axis, line_integrals_of, stages_for
+from ..pipeline.chain import Chain, first_setup, stages_for
 from ..pipeline.display import Display
 from ..pipeline.options.run_options import RunOptions
 from ..pipeline.scratch import make_copy, needs_copy
 from ..pipeline.source import Input, open_input
+from ..pipeline.stages.axis_choice import estimate_axis, repaired_row
 from ..recon.axis.line import CHECK_BY_EYE, Axis
 from ..recon.axis.locate import axis_rows
 from ..recon.options import ReconOptions
@@ -78,21 +79,20 @@ def _decode_once(source: Input, rows: list[int], scratch: Path) -> None:
 
 def _sinograms(source: Input, asked: list[int]) -> tuple[Axis | None, dict[int, NDArray[np.float32]]]:
     """Our estimate, and the rows to show: those asked for, or else those that the estimate comes from."""
-    display = source.display
+    display, (setup, _) = source.display, first_setup(source)
     try:
-        axis, read_row = find_axis(source)
+        axis = estimate_axis(setup)
     except InputError:
         if source.axis is None:
             raise
-        blocks = line_integrals_of(source, asked)
         display.warn("we find no axis in this scan, so no estimate is marked")
-        return None, {row: block.data[0] for row, block in zip(asked, blocks, strict=True)}
+        return None, {row: repaired_row(setup, row)[0] for row in asked}
     display.say(f"Our estimate: {axis.tilt or f'the axis is at {axis.center:.2f}'}.")
     for doubt in axis.doubts:
         display.warn(doubt.removesuffix(f": {CHECK_BY_EYE}"))
     spread = np.linspace(0, len(axis.rows) - 1, _ROWS_SHOWN).round().astype(int)
     rows = asked if source.options.rows else sorted({axis.rows[place] for place in spread})
-    return axis, {row: read_row(row) for row in rows}
+    return axis, {row: repaired_row(setup, row)[0] for row in rows}
 
 
 def _strip(

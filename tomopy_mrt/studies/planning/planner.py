@@ -12,14 +12,13 @@ from typing import Any
 from ...core.arguments import nonnegative_number
 from ...core.errors import InputError, InputWarning, UnfoldWarning
 from ...core.findings import collected
-from ...core.threads import thread_count
 from ...pipeline.caller import Caller, keywords_of
-from ...pipeline.chain import Chain
+from ...pipeline.chain import first_setup
 from ...pipeline.contents import Content
 from ...pipeline.display import Display, showing_findings
 from ...pipeline.source import Input, open_input
 from ...pipeline.stages.axis_choice import estimate_axis
-from ...pipeline.stages.first_stage import AsStored, FirstStage, Normalize
+from ...pipeline.stages.first_stage import FirstStage, Normalize
 from ...pipeline.stages.stage import Setup
 from ...unfolding.methods.table import METHODS, WHOLE_FOLD_METHODS, Method
 from ..plot_file import check_plot
@@ -100,9 +99,7 @@ def make_plan(request: PlanRequest, display: Display) -> Plan:
     options, held = request.options, _VerdictFirst(display)
     with open_input(options, held) as source:
         _check(request, source)
-        stage = Normalize(source) if source.content is Content.COUNTS else AsStored(source)
-        setup = Setup(source, [], thread_count(options.ncore))
-        Chain([stage], source.shape[0]).prepare(setup)
+        setup, stage = first_setup(source)
         with warnings.catch_warnings(), collected():
             # Going too far is the purpose here, and the truth shows when.
             for category in (UnfoldWarning, InputWarning):
