@@ -112,6 +112,13 @@ def test_rows_whose_edges_a_holder_covers_take_their_level_from_their_own_noise(
     assert is_right_and_trusted(scan(16_000, np.tile(LINES, (2, 1)) + holder), 4096, 16_000)
 
 
+def test_a_row_whose_flat_lies_a_whole_period_from_the_others_is_not_trusted():
+    proj, flat, _ = scan(3 * 4096, np.tile(0.05 * LINES, (2, 1)))
+    proj[:, 7], flat[:, 7] = (frames[:, 0] for frames in scan(2 * 4096, 0.05 * LINES)[:2])
+    right, report = unfold((proj, flat, None), 4096, 3 * 4096)
+    assert right.tolist() == report.trusted.tolist() == [True] * 7 + [False]
+
+
 def test_where_nothing_fixes_the_air_s_level_no_row_is_trusted():
     frames = scan(12_000, 0.1 * LINES, gain=2.0, flats=1, darks=1)
     with pytest.warns(mrt.UnfoldWarning, match="whole periods"):

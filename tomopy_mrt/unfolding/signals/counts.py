@@ -18,7 +18,7 @@ from ..calibration.air import NO_AIR, Air, choose_air, listed_columns
 from ..calibration.counter.calibrate import CountedScan, Counter, calibrate
 from ..calibration.counter.flat_frames import Frame, is_unlit
 from ..calibration.counter.flat_image import Doubt
-from ..calibration.counter.level import STATED, Edge, row_level
+from ..calibration.counter.level import Edge, row_level
 from ..calibration.counter.noise import NO_CURVE, NoiseCurve
 from ..calibration.counter.seams import seams_in_row
 from ..driver import Unfolder
@@ -261,8 +261,8 @@ class Counts(Signal):
 
         edge = Edge.of(lit - own.transmission * (self.exposures - 1) * beam, beam, self.air_columns)
         curve = NO_CURVE if edge.is_noiseless else NoiseCurve.of(lit[self.by_angle], has_sample=True)
-        excess = edge.counts - own.transmission * edge.beam
-        level, too_quiet = row_level(own.laws, curve, excess, STATED * own.air_known)
+        level, too_quiet = row_level(own.laws, curve, edge.counts - own.transmission * edge.beam)
+        known = level.known and own.air_known
         lit += level.folds
         counts = wrapped + own.period * (folds + level.folds * ~unlit)
 
@@ -271,10 +271,9 @@ class Counts(Signal):
         # Counts cannot lie further below the dark, or above the flat, than noise takes them.
         highest = _BRIGHTEST * np.maximum(own.transmission * self.exposures, 1) * beam + 0.5
         impossible = (lit < np.where(counts < 0, -0.25, -0.5)) | (lit > highest)
+        is_stated = self.air is not None or self.air_columns is not None
         figures = {
-            "open_level"
-            if self.air is None and self.air_columns is None
-            else "air_mismatch": not level.known,
+            "air_mismatch" if is_stated else "open_level": not known,
             "short_flat_mismatch" if own.flat_is_sure else "doubtful_flat": in_doubt.mean(),
             "impossible_counts": max(impossible.mean(), too_quiet),
         }
@@ -288,7 +287,7 @@ class Counts(Signal):
         judged = Verdict.of(verdict.shape, **verdict.evidence | figures)
         # The place to look is the cause of the doubt, if that lies in this row.
         doubtful = verdict.doubtful | (in_doubt & (doubts == doubts.max())) | impossible
-        return counts, replace(judged, level_known=level.known and own.flat_known).marking(doubtful)
+        return counts, replace(judged, level_known=known and own.flat_known).marking(doubtful)
 
 
 def _frames(frames: Any, proj: Stack, name: str) -> Stack:

@@ -219,28 +219,23 @@ def _samples(
 def _announce_flat(found: Level, level: float, stated: float, flats: Flats, short_exposure: Any) -> None:
     period, dark = flats.codes.usual_period, np.nanmean(flats.dark)
     if flats.level is None and not found.known:
-        advice = (
-            f"give their true mean as `flat_level=`, good to {period / 2:.0f} counts, or a short exposure"
-        )
+        advice = f"give their true mean as `flat_level=`, good to {period / 2:.0f} counts, or a short"
         raise InputError(
             "the flats may have wrapped too, and their noise does not show how often: "
-            + advise(f"{advice} as `short_flat=`")
+            + advise(f"{advice} exposure as `short_flat=`")
         )
     if flats.level is None:
         announce(Finding(f"the photon noise shows that the flats' mean is {level:.0f} counts", "note"))
     elif found.folds or not found.known:
         rival = level if found.folds else level + found.rival * period
-        exposure = (
-            short_exposure and f"short_exposure={short_exposure * (stated - dark) / (rival - dark):.3g}"
-        )
-        _announce("the flats' level", exposure or f"flat_level={rival:.0f}", found.known)
+        share = short_exposure and short_exposure * (stated - dark) / (rival - dark)
+        option = f"short_exposure={share:.3g}" if share else f"flat_level={rival:.0f}"
+        _announce("the flats' level", option, found.known)
 
 
 def _announce(what: str, option: str, is_known: bool) -> None:
     """That the noise contradicts a stated level, and fits the ``option``."""
     if is_known:
-        announce(
-            Finding(f"the photon noise refutes {what} as it was given, so `{option}` is used", "warning")
-        )
+        announce(Finding(f"the photon noise refutes {what} as given, so `{option}` is used", "warning"))
     else:
-        announce(Finding(f"the photon noise casts doubt on {what} as it was given: it fits `{option}`"))
+        announce(Finding(f"the photon noise casts doubt on {what} as given: it fits `{option}`"))

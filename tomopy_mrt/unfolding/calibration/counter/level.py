@@ -73,7 +73,7 @@ class Edge(NamedTuple):
         shares = [float(np.nanmedian(counts[:, side] / beam[side])) for side in sides]
         side = sides[int(np.argmax(shares))]
         own, still = float(beam[side].mean()), int(np.sum(counts[1:, side] == counts[:-1, side]))
-        return cls(max(shares) * own, own, 2 * still >= (len(counts) - 1) * side.size)
+        return cls(max(shares) * own, own, 2 * still > (len(counts) - 1) * side.size)
 
 
 def edge_level(lines: NDArray[Any]) -> float:
@@ -118,15 +118,18 @@ def scan_level(
     )
 
 
-def row_level(laws: NoiseLaws, curve: NoiseCurve, excess: float, odds: float) -> tuple[Level, float]:
-    """The level of a row whose edge has an ``excess`` over the scan's air, which it shares at these ``odds``.
+def row_level(laws: NoiseLaws, curve: NoiseCurve, excess: float) -> tuple[Level, float]:
+    """The level of a row whose edge has an ``excess`` over the scan's air.
 
     Also the share of the row that has too little noise for its counts, as a shadow has that lost a fold.
     """
     folds = _ROW_FOLDS - round(excess)
-    prior = _prior(excess + folds, odds)
+    prior = _prior(excess + folds, STATED)
     joint = laws.weight[:, None] + laws.likelihood(curve, folds, has_sample=True) + prior
     level = Level.of(folds, logsumexp(joint, axis=0))
+    if np.abs(excess + folds).min() < _NEAR <= abs(excess + level.folds):
+        # Its edge wraps to the air's level, yet lies periods from it: its flat may be what is wrong.
+        level = level._replace(odds=1.0)
     law, at_level = joint[:, folds == level.folds].argmax(), np.array([level.folds])
     misses = laws.misses(curve, at_level)[0][law, 0]
     if_darker = laws._replace(scatter=0 * laws.scatter).misses(curve, at_level - 0.5)[0][law, 0]

@@ -19,6 +19,7 @@ _MOST_BINS, _NARROWEST_BIN = 8, 0.5
 _ERROR = 1.55
 # How far detectors depart from the law: a photon counter; and a camera whose gain is even, or uneven.
 _COUNTER_SCATTER, _CAMERA_SCATTERS = 0.01, (0.02, 0.08)
+# The prior chance of an uneven gain.
 _UNEVEN = 0.25
 # Read noise that no dark shows, as the counts whose photons would be as noisy.
 _HIDDEN_NOISE = np.geomspace(0.02, 3, 15)
@@ -32,8 +33,8 @@ _SPOILT, _RAISED, _ALL_RAISED = 1e-4, 0.3, 0.01
 class NoiseCurve(NamedTuple):
     """The ``variance`` at each of some ``counts``, its relative ``error``, and the ``share`` of the samples.
 
-    ``texture`` is the logarithm of the variance of the coarsest detail over that of all. It is the same at
-    any count for noise, and larger where a sample's structure adds to that.
+    ``texture`` is the logarithm of the variance of the coarsest detail over that of all, with a part for the
+    sample's motion. For noise it is the same at any count; a sample's structure raises it.
     """
 
     counts: Frame
