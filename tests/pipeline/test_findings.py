@@ -47,7 +47,7 @@ def test_an_option_that_mends_the_cause_restores_trust(command, load, save, dim_
     command(f"recon good.h5 o.h5 {RECON} --subtract-air")
     expected = load("o.h5").data
     for name in ("in.h5", "f.h5"):
-        assert "as bright" in command(f"recon {name} o.h5 {RECON} --subtract-air --overwrite").err
+        assert not command(f"recon {name} o.h5 {RECON} --subtract-air --overwrite").err
         assert np.linalg.norm(load("o.h5").data - expected) < 0.1 * np.linalg.norm(expected)
 
 

@@ -32,7 +32,7 @@ class Finding:
         ``"refusal"``: the result would be wrong, so none is made. ``"doubt"``: the result is made, but
         is not trusted.
     settled_by
-        The options with which a run mends the cause of a doubt, so that it is only a warning there.
+        The options with which a run mends the cause of a doubt, so that it is only a note there.
 
     Examples
     --------

@@ -29,7 +29,7 @@ def showing_findings(display: Display, given: Collection[str] = ()) -> Iterator[
 
     def add(finding: Finding) -> None:
         if any(keyword in given for keyword in finding.settled_by):
-            finding = replace(finding, outcome="warning")
+            finding = replace(finding, outcome="note")
         if finding not in findings:
             findings.append(finding)
             if finding.outcome != "note":

@@ -83,8 +83,8 @@ def doubt_unwritten(theta: NDArray[np.float64], chosen: range, log: Log) -> None
     if (written := len(theta) - _unwritten_zeros(theta)) < chosen.stop:
         log.doubt_angles(
             f"the last {len(theta) - written} angles are 0, as if they were never written; "
-            + advise("give the real ones with `angles=` or `angle_range=`")
-            + ", or "
+            + advise("give the real ones with `angles=`")
+            + " or `angle_range=`, or "
             + advise(f"read only the others with `projections={0, written}`")
         )
 
