@@ -128,6 +128,13 @@ def test_where_nothing_fixes_the_air_s_level_no_row_is_trusted():
     assert is_right_and_trusted(frames, 4096, 12_100, air=0)
 
 
+def test_a_smooth_simulation_without_noise_keeps_the_flat_s_level():
+    counts, flat = 1000 * np.exp(-LINES), np.full((4, 128), 1000.0)
+    found, _, _, report = mrt.unfold_counts(counts % 400, flat, None, 400, return_report=True)
+    np.testing.assert_allclose(found, counts, atol=1e-3)
+    assert report.trusted.all()
+
+
 def test_grains_as_fine_as_noise_overrule_nothing_that_was_stated():
     lines = 0.5 + LINES / 2 + np.random.default_rng(1).normal(0, 0.012, LINES.shape)
     assert is_right_and_trusted(scan(5 * 8192, lines), 8192, 5 * 8192, air=0.5)

@@ -153,7 +153,8 @@ def _at_level(flats: Flats, level: float | None, transmission: float) -> Counter
     else:
         flat, bad, doubts = flats.recorded, np.zeros_like(codes.marks), np.zeros(codes.marks.shape, np.uint8)
     counter = Counter(codes.period, flat, flats.dark, bad, doubts, codes.range, wrapped)
-    beam, scatter = counter.beam, pixel_scatter(counter.lit_beam)
+    # Air that is brighter than the flat magnifies the flat's noise.
+    beam, scatter = counter.beam, max(transmission, 1) * pixel_scatter(counter.lit_beam)
     found = in_strips(
         lambda probes, beam: odd_in_shadows(probes, transmission * beam, scatter) | stuck(probes, beam),
         4,

@@ -16,6 +16,8 @@ from .flat_frames import Frame
 from .noise import NoiseCurve, NoiseLaws
 
 _EDGE = 4
+# Photon noise bends the counts from frame to frame by more than this, even at 32 bits.
+_NOISELESS = 1e-5
 # The odds for a level that was stated or settled before, and for air that is as bright as the flats.
 STATED, ASSUMED = 1e5, 20.0
 # The odds at which a level counts as known.
@@ -50,8 +52,10 @@ class Level(NamedTuple):
 
     def borne_out(self, prior: Frame, folds: NDArray[Any], misses: Frame) -> Level:
         """Noise that does not follow its law can settle no level but the one that was expected."""
-        is_expected = prior[folds == self.folds] > np.log(0.9)
-        return self if is_expected or (np.abs(misses) < _MISFIT).all() else self._replace(odds=1.0)
+        expected = int(folds[prior.argmax()])
+        if (self.folds == expected and prior.max() > np.log(0.9)) or (np.abs(misses) < _MISFIT).all():
+            return self
+        return Level(expected, 1.0, self.rival if self.folds == expected else self.folds)
 
 
 class Edge(NamedTuple):
@@ -72,8 +76,8 @@ class Edge(NamedTuple):
         sides = [named] if named.size else _edges(seen)
         shares = [float(np.nanmedian(counts[:, side] / beam[side])) for side in sides]
         side = sides[int(np.argmax(shares))]
-        own, still = float(beam[side].mean()), int(np.sum(counts[1:, side] == counts[:-1, side]))
-        return cls(max(shares) * own, own, 2 * still > (len(counts) - 1) * side.size)
+        own, bends = float(beam[side].mean()), np.abs(np.diff(counts[:, side], 2, axis=0))
+        return cls(max(shares) * own, own, bool(2 * np.sum(bends < _NOISELESS) > bends.size))
 
 
 def edge_level(lines: NDArray[Any]) -> float:
