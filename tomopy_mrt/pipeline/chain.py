@@ -16,14 +16,12 @@ from ..core.jit import timing_compilation
 from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
-from ..recon.axis.line import Axis
 from .blocks import Footprint
 from .contents import Content
 from .source import Input
-from .stages.axis_choice import estimate_axis, repaired_row
 from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
 from .stages.detector_stage import CountPhotons
-from .stages.first_stage import AsStored, Normalize
+from .stages.first_stage import AsStored, FirstStage, Normalize, invalid_figures
 from .stages.fold_stage import Fold, WrapCounts
 from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
@@ -33,7 +31,7 @@ from .stages.uint16_stage import Quantize
 from .stages.unfold_stage import UnfoldCounts, UnfoldLineIntegrals, UnfoldPhase
 from .stages.user_step import UserStep
 
-_FIRST_STAGES: dict[Content, Callable[[Input], Stage]] = {
+_FIRST_STAGES: dict[Content, Callable[[Input], FirstStage]] = {
     Content.COUNTS: Normalize,
     Content.LINE_INTEGRALS: AsStored,
     Content.FOLDED: UnfoldLineIntegrals,
@@ -94,7 +92,9 @@ class Chain:
     def makes(self, source: Input) -> Product:
         size = source.pixel_size
         product = Product(
-            PHASE if source.is_phase else UNFOLDED, source.shape[1:], (size, size) if size else None
+            PHASE if source.is_phase else UNFOLDED,
+            source.shape[1:],
+            (size * source.scan.pixel_aspect, size) if size else None,
         )
         for stage in self.stages:
             product = stage.makes(product)
@@ -136,27 +136,18 @@ class Chain:
             wanted, start = widen(rows, halo, self.row_count), time.perf_counter() - sum(compiling)
             with timing_compilation(compiling.append):
                 block = stage.apply(block, wanted, ncore).crop(wanted)
-            if "invalid" not in block.findings:
-                valid = [np.count_nonzero(np.isfinite(line)) for line in block.data]
-                block.findings["invalid"] = block.data[0].size - np.array(valid)
+            if "invalid" not in block.figures:
+                block.figures |= invalid_figures(block.data)
             seconds.append(max(time.perf_counter() - sum(compiling) - start, 0))
-        block.findings |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
+        block.figures |= {"seconds": np.array(seconds), "compiling": np.array(compiling)}
         return block
 
 
-def line_integrals_of(source: Input, rows: Sequence[int]) -> list[Block]:
-    """A block for each of a few ``rows``, normalised or unfolded as the scan needs."""
-    setup = _first_setup(source)
-    return [setup.line_integrals(range(row, row + 1)) for row in rows]
-
-
-def find_axis(source: Input) -> tuple[Axis, Callable[[int], NDArray[np.float32]]]:
-    """The axis as ``recon`` estimates it, and a function that gives a row's sinogram."""
-    setup = _first_setup(source)
-    return estimate_axis(setup), lambda row: repaired_row(setup, row)[0]
-
-
-def _first_setup(source: Input) -> Setup:
-    setup = Setup(source, [], thread_count(source.options.ncore))
-    Chain([_FIRST_STAGES[source.content](source)], source.shape[0]).prepare(setup)
-    return setup
+def first_setup(source: Input) -> tuple[Setup, FirstStage]:
+    """For a study of a few rows: only the stage that makes line integrals, prepared."""
+    setup, stage = (
+        Setup(source, [], thread_count(source.options.ncore)),
+        _FIRST_STAGES[source.content](source),
+    )
+    Chain([stage], source.shape[0]).prepare(setup)
+    return setup, stage

@@ -13,12 +13,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..core.invalid import fill_sinogram
 from .axis.fit import axis_from_pairs, opposite_pairs
 from .coverage import TURN, Coverage
 
 Sinogram = NDArray[np.float32]
 
 _FEWEST_ANGLES, _FEWEST_COLUMNS, _MOST_COLUMNS = 24, 8, 128
+# Wide rows are binned first, for speed, but stay fine enough to be mirrored about any axis.
+_BINNED_COLUMNS = 2 * _MOST_COLUMNS
 # A row in which less than this share of the contrast moves shows the beam's drift as much as the sample.
 _LEAST_MOVEMENT = 0.04
 # Correlations: that of neighbours which show more than noise, and shares of it that are poor and good.
@@ -41,9 +44,15 @@ CONTRADICTIONS = (
 
 
 def contradictions(sinogram: Sinogram, theta: NDArray[np.float64], center: float) -> list[bool] | None:
-    """Which of the `CONTRADICTIONS` a finite sinogram shows; None if it shows too little to tell."""
+    """Which of the `CONTRADICTIONS` a sinogram shows; None if it shows too little to tell."""
     if len(theta) < _FEWEST_ANGLES or sinogram.shape[1] < 2 * _FEWEST_COLUMNS:
         return None
+    if (size := sinogram.shape[1] // _BINNED_COLUMNS) > 1:
+        whole = sinogram[:, : sinogram.shape[1] // size * size]
+        sinogram = np.reshape(whole, (len(theta), -1, size)) @ np.full(size, 1 / size, np.float32)
+        center = (center + 0.5) / size - 0.5
+    if not np.isfinite(sinogram).all():
+        fill_sinogram(sinogram := sinogram.copy())
     width = -(-sinogram.shape[1] // _MOST_COLUMNS)
     smooth = ndimage.uniform_filter1d(sinogram, 2 * (width // 2) + 1, mode="nearest")
     moving, turn = _moving(smooth[:, ::width]), Coverage.of(theta, TURN)

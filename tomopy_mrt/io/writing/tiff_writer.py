@@ -10,6 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..marks import RECORD_FILE
@@ -42,14 +43,19 @@ class TiffWriter(Writer):
             with whole_or_absent(self._file(row)) as draft:
                 draft.write_bytes(encoded.getbuffer())
 
+    def read(self, rows: range) -> NDArray[Any]:
+        import tifffile
+
+        return np.stack([tifffile.imread(self._file(row)) for row in rows])
+
     def _pieces(self, rows: range) -> Iterator[bytes]:
         return (self._file(row).read_bytes() for row in rows)
 
     def finish(self, blocks: Sequence[range], description: Description) -> Path:
         remove_all_but(self.unfinished, set(map(self._file, range(self.shape[0]))))
-        if description.report is not None:
+        if description.write_report:
             with whole_or_absent(self.unfinished / "report.txt") as draft:
-                draft.write_text(description.report.summary + "\n", encoding="utf-8")
+                draft.write_text(description.summary + "\n", encoding="utf-8")
             with whole_or_absent(self.unfinished / "report.h5") as draft, hdf5_file(draft, "w") as file:
                 describe(file, self, description)
         with whole_or_absent(self.unfinished / RECORD_FILE) as draft:

@@ -6,18 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.findings import Finding, announce
 from ...core.stack import Stack
 from ...io.record import TRANSMISSION
 from ...io.stored_report import read_verdicts
 from ...prep.fields import Fields
-from ...prep.inspection import inspect_scan
-from ...prep.orientation import axis_flaws, plainly_unfolded
+from ...prep.inspection import MOST_INTERPOLATED, inspect_scan
+from ...prep.orientation import check_orientation, plainly_unfolded
 from ...prep.transmission import from_transmission
 from ...unfolding.quality.report import row_ranges
 from ..blocks import Footprint
 from ..contents import Content
+from ..display import Display
 from ..source import Input
-from .stage import Block, Setup, Stage
+from .stage import Block, Figures, Setup, Stage
 
 
 class FirstStage(Stage):
@@ -34,22 +36,27 @@ class FirstStage(Stage):
             setup.facts["skipped_projections"] = self.skipped
         if self.mask is not None:
             setup.facts["masked_pixels"] = int(self.mask.sum())
-        for flaw in self._axis_flaws(setup.source):
-            setup.source.display.warn(flaw)
-
-    def _axis_flaws(self, source: Input) -> list[str]:
-        """Of line integrals from another program. Raw counts are judged once they are normalised."""
+        # Of line integrals from another program. Raw counts are judged once they are normalised.
+        source = setup.source
         stack, threshold = self.stack_of(source.reader, range(source.shape[0])), source.options.threshold
         usable = np.isin(np.arange(stack.shape[1]), stack.kept) & (not source.record)
         if source.content is Content.LINE_INTEGRALS:
-            return axis_flaws(source.scan.proj, usable, stack.projection)
-        if source.content is Content.FOLDED and isinstance(threshold, float):
-            return axis_flaws(
+            check_orientation(source.scan.proj, usable, stack.projection)
+        elif source.content is Content.FOLDED and isinstance(threshold, float):
+            check_orientation(
                 source.scan.proj,
                 usable,
                 lambda index: plainly_unfolded(stack.projection(index), 2 * threshold),
             )
-        return []
+
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        if (share := figures["lost"].max()) > MOST_INTERPOLATED:
+            text = (
+                f"up to {share:.0%} of a row's samples are invalid or no brighter than the dark, as behind a "
+                "sample that is too dense for the exposure, so the attenuation there is unknown"
+            )
+            announce(Finding(text))
+        return {}
 
     def mask_of(self, rows: range) -> NDArray[Any] | None:
         return None if self.mask is None else self.mask[rows.start - self.first_row :][: len(rows)]
@@ -61,6 +68,21 @@ class FirstStage(Stage):
         part = copy.copy(self)
         part.mask, part.first_row = self.mask_of(rows), rows.start
         return part
+
+
+def invalid_figures(lines: NDArray[Any], lit: NDArray[np.bool_] | None = None) -> Figures:
+    """Each row's number of ``invalid`` samples, and the share that is ``lost`` of those that were measured.
+
+    Whole projections were left out for a cause of their own. So were whole columns, unless they are ``lit``.
+    """
+    invalid, lost = np.zeros(len(lines), int), np.zeros(len(lines))
+    for row, line in enumerate(lines):
+        count = np.count_nonzero(valid := np.isfinite(line))
+        invalid[row] = line.size - count
+        if 0 < count < line.size:
+            columns = valid.any(axis=0) if lit is None else lit[row]
+            lost[row] = 1 - count / (valid.any(axis=1).sum() * columns.sum())
+    return {"invalid": invalid, "lost": lost}
 
 
 def bad_pixels_among(pixels: Any, rows: range) -> dict[str, Any]:
@@ -79,17 +101,29 @@ class AsStored(FirstStage):
         options = source.options
         is_checked = options.command == "recon" and "level_known" in source.record
         self.report = source.path if is_checked and not options.line_integrals else None
+        self.projections = slice(source.first_projection, source.first_projection + source.shape[1])
         self.is_transmission = source.record.get("content") == TRANSMISSION
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
         if self.report:
-            keys = ("threshold", "method", "air", "bits", "period", "period_map", "flat_level")
+            keys = (
+                "threshold",
+                "method",
+                "air",
+                "level_stated",
+                "bits",
+                "period",
+                "period_map",
+                "flat_level",
+            )
             setup.facts |= {key: setup.source.record.get(key) for key in keys}
             setup.facts |= bad_pixels_among(setup.source.record.get("bad_pixels", ()), setup.source.rows)
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        verdicts = read_verdicts(self.report, rows, block.data.shape[2]) if self.report else None
+        verdicts = (
+            read_verdicts(self.report, rows, block.data.shape[2], self.projections) if self.report else None
+        )
         lines = self.stack_of(block.data, rows).read(slice(None))
         if self.is_transmission:
             for line in lines:
@@ -107,22 +141,20 @@ class Normalize(FirstStage):
         super().prepare(setup)
         source, beam = setup.source, setup.source.beam
         assert beam is not None
-        inspection = inspect_scan(beam, [source.reader[row : row + 1][0] for row in beam.sample_rows])
+        inspection = inspect_scan(
+            beam, [source.reader[row : row + 1][0] for row in beam.sample_rows], self.skipped
+        )
         self.flats, proj = inspection.flats, source.scan.proj
         self.fields = Fields.of(source.scan, range(source.shape[0]), source.options.flat_level, inspection)
-        flaws = inspection.flaws + axis_flaws(
-            proj, inspection.projections, lambda index: self.fields.projection(proj[index])
-        )
-        for flaw in flaws:
-            source.display.warn(flaw)
-        setup.facts["flaws"] = flaws or None
+        check_orientation(proj, inspection.projections, lambda index: self.fields.projection(proj[index]))
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        lines = self.fields.select(rows).line_integrals(block.data, ncore)
+        fields = self.fields.select(rows)
+        lines = fields.line_integrals(block.data, ncore)
         if (mask := self.mask_of(rows)) is not None:
             lines.swapaxes(0, 1)[:, mask] = np.nan
         lines[:, self.skipped] = np.nan
-        return Block(rows, lines)
+        return Block(rows, lines, figures=invalid_figures(lines, np.isfinite(fields.flat)))
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)
