@@ -60,7 +60,7 @@ def test_sectors_that_the_first_pass_got_wrong_are_joined(monkeypatch):
     theta = np.linspace(0, np.pi, 200, endpoint=False)
     truth = mrt.phantom_sinogram("shepp-logan", theta, 300)
     threshold = np.abs(np.diff(truth)).max() / 1.6
-    monkeypatch.setattr(sectors, "SECTOR_SAMPLES", 10_000)
+    monkeypatch.setattr(sectors, "SECTOR_BYTES", 10**6)
     assert len(sectors.sector_ranges(1, *truth.shape)) == 3
     unfolded, report = mrt.unfold(mrt.fold(truth, threshold), threshold, return_report=True)
     np.testing.assert_allclose(unfolded, truth, atol=1e-5)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,13 +65,26 @@ def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int
     )
 
 
-def split(rows: range, size: int, done: Iterable[range] = ()) -> list[range]:
-    """Blocks of at most ``size`` that cover what ``done``, in ascending order, leaves of ``rows``."""
+def split(
+    rows: range,
+    size: int,
+    done: Iterable[range] = (),
+    groups_of: Callable[[range], range] = lambda rows: rows,
+) -> list[range]:
+    """Blocks of at most ``size`` that cover what ``done``, in ascending order, leaves of ``rows``.
+
+    ``groups_of`` widens rows to the groups that are computed together. A block ends where one of those does,
+    or else lies within one.
+    """
     blocks, start = [], rows.start
     for finished in (*done, range(rows.stop, rows.stop)):
-        blocks += [
-            range(first, min(first + size, finished.start)) for first in range(start, finished.start, size)
-        ]
+        while start < finished.start:
+            stop = min(start + size, finished.start)
+            last = groups_of(range(stop - 1, stop))
+            if stop < min(last.stop, finished.start) and last.start > start:
+                stop = last.start
+            blocks.append(range(start, stop))
+            start = stop
         start = finished.stop
     return blocks
 

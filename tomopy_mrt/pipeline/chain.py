@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.jit import timing_compilation
-from ..core.stack import widen
 from ..core.threads import thread_count
 from ..io.record import PHASE, UNFOLDED
 from .blocks import Footprint
@@ -71,7 +70,9 @@ class Chain:
 
     @property
     def halo(self) -> int:
-        return sum(stage.halo for stage in self.stages)
+        """The most rows that a block needs on each side."""
+        together = self.stages[0].rows_together if self.stages else 1
+        return -(-sum(stage.halo for stage in self.stages) // together) * together
 
     @property
     def footprint(self) -> Footprint:
@@ -84,7 +85,14 @@ class Chain:
 
     def span(self, rows: range) -> range:
         """What must be read to make ``rows``."""
-        return widen(rows, self.halo, self.row_count)
+        return self._spans(rows)[0]
+
+    def _spans(self, rows: range) -> list[range]:
+        """What each stage is given, and then what the last one makes."""
+        spans = [rows]
+        for stage in reversed(self.stages):
+            spans.insert(0, stage.span(spans[0], self.row_count))
+        return spans
 
     def only_for(self, rows: range) -> Chain:
         return Chain([stage.only_for(self.span(rows)) for stage in self.stages], self.row_count)
@@ -129,11 +137,9 @@ class Chain:
         return self._go_on(Block(self.span(rows), stored), rows, ncore)
 
     def _go_on(self, block: Block, rows: range, ncore: int) -> Block:
-        halo = self.halo
         seconds, compiling = [], [0.0]
-        for stage in self.stages:
-            halo -= stage.halo
-            wanted, start = widen(rows, halo, self.row_count), time.perf_counter() - sum(compiling)
+        for stage, wanted in zip(self.stages, self._spans(rows)[1:], strict=True):
+            start = time.perf_counter() - sum(compiling)
             with timing_compilation(compiling.append):
                 block = stage.apply(block, wanted, ncore).crop(wanted)
             if "invalid" not in block.figures:

@@ -5,14 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core.findings import Finding, doubts_among
-from ..core.remedies import advise
 from ..io.record import findings_in
 from ..unfolding.quality.report import Report, row_ranges
-
-OPEN_LEVEL = Finding(
-    "nothing in view fixes the level of some rows, so they may be off by whole periods: "
-    + advise("state the air with `air=`")
-)
+from ..unfolding.signals.line_integrals import OPEN_LEVEL
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +51,7 @@ class Output:
         """They are not stored, since a later run may take only some of the rows and their verdicts."""
         if self.report is None:
             return []
-        findings = [] if self.report.level_known or self.record.get("level_stated") else [OPEN_LEVEL]
+        findings = [] if self.report.level_known or self.record.get("level_stated") else [Finding(OPEN_LEVEL)]
         if (doubted := self.report._doubted_rows).size:
             rows, count = row_ranges(doubted + self.record["rows"][0]), self.report.trusted.size
             findings.append(Finding(f"rows {rows} ({doubted.size} of {count}) are not trusted"))

@@ -194,15 +194,17 @@ class _Run:
         )
         if overlaps:
             size, threads = fit(at_once, options.memory, threads, self.chain.halo, most)
-        group = max(threads, *(stage.rows_at_once for stage in self.chain.stages))
-        if options.block_rows or size < group:
-            return Blocks(split(rows, size, done), threads, overlaps)
+        together = self.chain.stages[0].rows_together
+        borders = partial(self.chain.stages[0].span, row_count=source.shape[0])
+        least = max(threads, together, *(stage.rows_at_once for stage in self.chain.stages))
+        if options.block_rows or size < least:
+            return Blocks(split(rows, size, done, borders), threads, overlaps)
         # The first block is small, so that the forecast comes early.
-        first = split(rows, group, done)[:1]
-        others = split(
-            rows, size if size == len(rows) else size - size % group, sorted([*done, *first], key=min)
+        first = split(rows, least, done, borders)[:1]
+        size = size if size == len(rows) else size - size % least
+        return Blocks(
+            [*first, *split(rows, size, sorted([*done, *first], key=min), borders)], threads, overlaps
         )
-        return Blocks([*first, *others], threads, overlaps)
 
     def _copy_if_slow(self, journal: Journal, pending: list[range]) -> None:
         """Copy the rows that will be read to scratch, if they would otherwise be decoded too often."""

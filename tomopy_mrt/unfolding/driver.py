@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.errors import InputError, UnfoldWarning
+from ..core.findings import warn_caller
 from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
 from ..core.progress import Advance, row_progress, unseen
@@ -19,12 +19,12 @@ from ..core.stack import Stack
 from ..core.threads import map_threads
 from .argument_types import introduce_argument_types
 from .methods.learned.group import unfold_group
-from .methods.learned.sectors import sector_ranges
-from .methods.table import GROUP_ROWS, Method
+from .methods.table import Method
 from .problem import Problem, Sinogram, wrap
 from .quality.check import check_row
 from .quality.report import Report, row_ranges
 from .quality.verdict import Verdict
+from .resources import threads_per_group
 from .rows import adjacent_runs, as_stored, levelled, pose, verdict_as_stored
 from .signal_interface import Signal
 
@@ -61,10 +61,14 @@ class Unfolder:
         with row_progress(progress, "Unfolding", len(rows)) as advance:
             verdicts = self.write_rows(source, rows, rows, target, ncore, advance)
         self._warn(verdicts, rows, "the report" if return_report else "return_report=True")
-        return target.array, Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
+        pixels = [(row, column) for row, verdict in enumerate(verdicts) for column in verdict.bad_pixels]
+        layout = tuple(source.array.shape), source.sinogram_order
+        return target.array, Report._of(
+            verdicts, *layout, bad_pixels=np.array(pixels, np.intp).reshape(-1, 2)
+        )
 
     def unfold_block(
-        self, block: Stack, span: range, rows: range, ncore: int = 1, kept: Any = None
+        self, block: Stack, span: range, rows: range, ncore: int = 1
     ) -> tuple[NDArray[Any], list[Verdict]]:
         """``rows`` in sinogram order, from a ``block`` that holds the method's ``span`` for them."""
         target = Stack(np.empty((len(rows), *block.shape[1:]), self.signal.result_dtype), sinogram_order=True)
@@ -95,9 +99,7 @@ class Unfolder:
 
         verdicts: list[Verdict | None] = [None] * len(rows)
         groups = self.method.groups(rows, span.stop)
-        # Threads share a large group, which saves memory. A small one is a single piece of work.
-        is_large = self.method.neighbors and len(sector_ranges(GROUP_ROWS, *source.shape[1:])) >= GROUP_ROWS
-        at_once = max(min(-(-ncore // GROUP_ROWS) if is_large else ncore, len(groups)), 1)
+        at_once = max(min(-(-ncore // threads_per_group(self.method, source.shape)), len(groups)), 1)
         introduce_argument_types()
         map_threads(partial(self._do_group, read, keep, rows, ncore // at_once), groups, at_once)
         return [verdict for verdict in verdicts if verdict] if self.judged else []
@@ -166,12 +168,9 @@ class Unfolder:
             if verdict.evidence["invalid"] < 1
         }
         doubted = [row for row, verdict in measured.items() if not verdict.trusted]
-        if doubted and self.method.name == "auto":
-            warnings.warn(
-                f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
-                f"{source_of_map} shows where. In row {doubted[0]}: " + measured[doubted[0]].reasons[0],
-                UnfoldWarning,
-                stacklevel=4,
-            )
+        if doubted and self.method.name != "robust":
+            text = f"rows {row_ranges(doubted)} ({len(doubted)} of {len(rows)}) may hold wrong folds; "
+            text += f"{source_of_map} shows where. In row {doubted[0]}: "
+            warn_caller(text + measured[doubted[0]].reasons[0], UnfoldWarning)
         if self.signal.level_warning and not all(verdict.level_known for verdict in measured.values()):
-            warnings.warn(self.signal.level_warning, UnfoldWarning, stacklevel=4)
+            warn_caller(self.signal.level_warning, UnfoldWarning)

@@ -72,10 +72,9 @@ class Forecast:
 
     def _over_done(self, blocks: Blocks) -> float:
         """Their time over that of the finished blocks. In a small block, threads and lanes lie idle."""
-        first, *later = map(len, self._done)
         ratios = [
             sum(stage.effort(len(rows), blocks.threads) for rows in blocks.rows)
-            / sum(stage.effort(size, self._threads) for size in (first + stage.lead_in, *later))
+            / sum(stage.effort(len(rows), self._threads) for rows in self._done)
             for stage in self._chain.stages
         ]
         return float(np.average(ratios, weights=self._seconds + 1e-9))

@@ -10,6 +10,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ...core.stack import widen
 from ...unfolding.quality.verdict import Verdict
 from ..blocks import Footprint
 from ..display import Display
@@ -80,8 +81,12 @@ class Stage(ABC):
     footprint = Footprint()
     # It takes as long for fewer rows.
     rows_at_once = 1
-    # The rows' worth of work that only a run's first block has to do.
-    lead_in = 0
+    # It computes whole groups of so many rows, so blocks should begin at their borders.
+    rows_together = 1
+
+    def span(self, rows: range, row_count: int) -> range:
+        """The rows that it needs to make these."""
+        return widen(rows, self.halo, row_count)
 
     def makes(self, product: Product) -> Product:
         """From the ``product`` of the stage before it."""
@@ -92,7 +97,7 @@ class Stage(ABC):
 
     @abstractmethod
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        """A block with at least ``rows``, from one with their halo too, which may be overwritten."""
+        """A block with at least ``rows``, from one with their `span`, which may be overwritten."""
 
     def effort(self, rows: int, threads: int) -> float:
         """A block's time, in units of one row's on one thread."""

@@ -24,17 +24,19 @@ from ...unfolding.calibration.counter.calibrate import calibration_bytes
 from ...unfolding.calibration.samples import read_samples, refuse_unfolded
 from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
-from ...unfolding.methods.table import METHODS, WHOLE_FOLD_METHODS, Method
+from ...unfolding.methods.table import GROUP_ROWS, METHODS, WHOLE_FOLD_METHODS, Method
+from ...unfolding.resources import largest_group, unfolding_bytes
 from ...unfolding.signal_interface import Signal
 from ...unfolding.signals.counts import Counts
 from ...unfolding.signals.line_integrals import LineIntegrals
 from ...unfolding.signals.phase import Phase
 from ..blocks import Footprint
 from ..contents import glance
+from ..display import Display
 from ..recorded_air import at_recorded_level
 from ..source import Input
 from .first_stage import FirstStage, bad_pixels_among
-from .stage import Block, Setup, Stage
+from .stage import Block, Figures, Setup, Stage
 
 _LARGE_SINOGRAM = 2**20
 # A share of the beam that is too small to move a flat across the period by much.
@@ -55,14 +57,17 @@ class Unfold(FirstStage):
             options.method, options.neighbors, options.order, options.bandwidth, self.methods
         )
         self.air = source.air
-        self.halo = self.method.halo
-        # The first block also unfolds the row on each side of it.
-        self.lead_in = 2 * self.method.neighbors
-        window, thread = (count * source.sinogram_bytes for count in self.method.memory)
-        self.footprint += Footprint(window, thread + self.temporaries * source.sinogram_bytes)
-        self.is_large = math.prod(source.shape[1:]) >= _LARGE_SINOGRAM
-        # The last block, and the work on the rows around it, which the next one takes over.
-        self._last, self._kept = range(0), dict[Any, Any]()
+        fixed, thread = unfolding_bytes(self.method, source.shape)
+        if self.method.neighbors:
+            # A block that ends within a group is read whole, and the rest of it is kept for the next.
+            self.rows_together, row_bytes = (
+                GROUP_ROWS,
+                source.sinogram_bytes * (2 + source.reader.dtype.itemsize / 4),
+            )
+            fixed += largest_group(self.method, source.shape[0]) * row_bytes
+        self.footprint += Footprint(fixed, thread + self.temporaries * source.sinogram_bytes)
+        self.is_large, self.row_count = math.prod(source.shape[1:]) >= _LARGE_SINOGRAM, source.shape[0]
+        self._kept: Block | None = None
 
     @abstractmethod
     def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
@@ -75,26 +80,33 @@ class Unfold(FirstStage):
         setup.facts |= {"method": self.method.name} | source.options.some(("order", "bandwidth"))
         setup.facts |= {"neighbors": self.method.neighbors} | source.axis_facts(source.axis)
 
+    def span(self, rows: range, row_count: int) -> range:
+        return self.method.span(rows, row_count)
+
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        stack = self.stack_of(block.data, block.rows)
-        if not self._last.start < rows.start <= self._last.stop:
-            self._kept = {}
-        self._last = rows
-        values, verdicts = self.unfolder.unfold_block(stack, block.rows, rows, ncore, self._kept)
-        return Block(rows, values, verdicts or None)
+        kept, self._kept = self._kept, None
+        if kept is None or rows.start not in kept.rows or rows[-1] not in kept.rows:
+            values, verdicts = self.unfolder.unfold_block(
+                self.stack_of(block.data, block.rows), block.rows, block.rows, ncore
+            )
+            kept = Block(block.rows, values, verdicts or None)
+        if rows == kept.rows or len(self.method.groups(kept.rows, self.row_count)) > 1:
+            return kept.crop(rows)
+        self._kept, part = kept, kept.crop(rows)
+        return replace(part, data=part.data.copy())
 
     def for_samples(self) -> list[Stage]:
-        """A sample row needs its neighbours, at three times the work, only if it is doubtful alone."""
-        if not (self.is_large and self.method.neighbors):
+        """A sample row needs its group, at eight times the work, only if it is doubtful alone."""
+        if not self.method.neighbors or len(self.method.groups(range(self.row_count), self.row_count)) == 1:
             return [self]
         alone = copy.copy(self)
-        alone.unfolder = replace(self.unfolder, method=replace(self.method, neighbors=False))
-        alone.halo, alone._kept = 0, {}
+        alone.method, alone._kept = replace(self.method, neighbors=False), None
+        alone.unfolder = replace(self.unfolder, method=alone.method)
         return [alone, self]
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)
-        part._kept = {}
+        part._kept = None
         part.unfolder = replace(self.unfolder, signal=self.unfolder.signal.only_for(rows))
         return part
 
@@ -137,6 +149,16 @@ class UnfoldLineIntegrals(Unfold):
         ):
             setup.facts["level_stated"] = True
         return signal
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        block = super().apply(block, rows, ncore)
+        marks = block.figures["bad_pixels"] = np.zeros(block.data.shape[::2], bool)
+        for row, verdict in enumerate(block.verdicts or ()):
+            marks[row, list(verdict.bad_pixels)] = True
+        return block
+
+    def conclude(self, figures: Figures, display: Display) -> dict[str, Any]:
+        return {"bad_pixels": np.argwhere(figures["bad_pixels"]).tolist() or None}
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)

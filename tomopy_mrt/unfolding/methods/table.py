@@ -96,9 +96,6 @@ class Method:
         groups = self.groups(rows, row_count) or [rows]
         return range(groups[0].start, groups[-1].stop)
 
-    halo = property(lambda self: 11 * self.neighbors)
-    memory = (25, 20)
-
     def solve(self, problem: Problem, row: int) -> Sinogram:
         """For a method that takes each row alone."""
         if self.function is None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.errors import InputError, InputWarning
+from ...core.errors import InputError
+from ...core.findings import Finding, announce
 from ...core.geometry import Geometry
 from ...core.invalid import fill_sinogram
 from ...core.pixel_maps import number_or_map
+from ...core.remedies import advise
 from ...core.stack import Stack
 from ..calibration.air import NO_AIR, Air, choose_air
 from ..calibration.periods import Mismatch
@@ -28,6 +29,9 @@ from ..signal_interface import Signal
 
 _THRESHOLDS = (1e-30, 1e30)
 _ROUNDS, _EFFORT = 6, 20
+OPEN_LEVEL = "nothing in view fixes the level of some rows, so they may be off by whole periods: " + advise(
+    "state the air with `air=`"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class LineIntegrals(Signal):
     periods: NDArray[np.float64] | None = None
     first_row: int = 0
     by_angle: NDArray[np.intp] | None = None
+    level_warning: str | None = None
 
     @classmethod
     def calibrated(
@@ -81,7 +86,7 @@ class LineIntegrals(Signal):
         for sample in samples:
             sample[~measured(sample, period)] = np.nan
         if is_folded and samples and (mismatch := find_mismatch(samples, threshold)):
-            warnings.warn(mismatch.advice("threshold", threshold), InputWarning, stacklevel=3)
+            announce(Finding(mismatch.advice("threshold", threshold), "warning"))
             signal = replace(signal, mismatch=mismatch)
         if isinstance(air, Air):
             return replace(signal, air=choose_air(air, [], period, columns))
@@ -93,7 +98,10 @@ class LineIntegrals(Signal):
             for row, sample in numbered.items():
                 sample -= rise[row]
             chosen = chosen.moved_to(samples, period)
-        return replace(signal, air=chosen if is_folded else chosen.as_found_in(samples, period), rise=rise)
+        if not is_folded:
+            return replace(signal, air=chosen.as_found_in(samples, period), rise=rise)
+        is_stated = air is not None and np.ndim(air) == 0 and not isinstance(air, slice)
+        return replace(signal, air=chosen, rise=rise, level_warning=None if is_stated else OPEN_LEVEL)
 
     def only_for(self, rows: range) -> LineIntegrals:
         if self.periods is None:

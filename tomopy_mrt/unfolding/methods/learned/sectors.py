@@ -17,8 +17,9 @@ from .first_pass.guess import Guess
 from .loop import run_rounds
 from .rounds.slab import Slab
 
-# A sector has about so many samples, which bounds the memory of the rounds, and at least so many angles.
-SECTOR_SAMPLES, FEWEST_ANGLES = 1_500_000, 64
+# A sector takes about so many bytes for each sample, and as much again for two more rows. It has as many
+# angles as fit into the second figure, and at least the third.
+_SAMPLE_BYTES, SECTOR_BYTES, _FEWEST_ANGLES = 200, 380_000_000, 64
 # On each side of a border between two sectors.
 OVERLAP = TILE_SIDE
 # Between these shares of expected errors, the rounds begin again without the first pass.
@@ -26,9 +27,15 @@ _FAILED, _MAX_ERROR_RATE = 0.005, 0.15
 
 
 def sector_ranges(rows: int, angles: int, columns: int) -> list[range]:
-    count = max(min(-(-rows * angles * columns // SECTOR_SAMPLES), angles // FEWEST_ANGLES), 1)
+    needed = -(-_SAMPLE_BYTES * (rows + 2) * angles * columns // SECTOR_BYTES)
+    count = max(min(needed, angles // _FEWEST_ANGLES), 1)
     borders = [angles * index // count // TILE_SIDE * TILE_SIDE for index in range(count)]
     return [range(*ends) for ends in pairwise([*borders, angles])]
+
+
+def sector_bytes(rows: int, angles: int, columns: int) -> int:
+    widest = max(map(len, sector_ranges(rows, angles, columns)))
+    return _SAMPLE_BYTES * (rows + 2) * min(widest + 2 * OVERLAP, angles) * columns
 
 
 @dataclass(frozen=True, eq=False)
