@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,18 +18,13 @@ from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack
 from ..core.threads import map_threads
 from .argument_types import introduce_argument_types
-from .methods.learned.group import unfold_group
+from .group_work import GroupWork
 from .methods.table import Method
-from .problem import Problem, Sinogram, wrap
-from .quality.check import check_row
 from .quality.report import Report, row_ranges
 from .quality.verdict import Verdict
+from .reference import reference_stack
 from .resources import threads_per_group
-from .rows import adjacent_runs, as_stored, levelled, pose, verdict_as_stored
 from .signal_interface import Signal
-
-Reader = Callable[[int], NDArray[Any]]
-Keeper = Callable[[int, NDArray[Any], Verdict | None], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +39,23 @@ class Unfolder:
     is_unfolded: bool = False
 
     def unfold_stack(
-        self, source: Stack, out: Any, ncore: int, return_report: bool, progress: bool = False
+        self,
+        source: Stack,
+        out: Any,
+        ncore: int,
+        return_report: bool,
+        progress: bool = False,
+        reference: Any = None,
     ) -> tuple[Any, Report | None]:
         """A user's whole array, with warnings of what stays in doubt."""
-        dtype = self.signal.result_dtype
+        dtype, reference = self.signal.result_dtype, reference_stack(reference, source)
+        if reference and not self.method.is_learned:
+            raise InputError(f"`reference=` needs method 'auto' or 'robust', not {self.method.name!r}")
         if is_dask(source.array):
+            if reference:
+                raise InputError(
+                    "a lazy result takes no `reference=`; give the data as a memory map or an HDF5 dataset"
+                )
             if out is not None or return_report:
                 raise InputError("a lazy result takes no out or return_report; store it, and then call check")
             if progress:
@@ -59,7 +66,7 @@ class Unfolder:
             return source.in_own_order(lazy), None
         target, rows = source.output(out, dtype), range(source.rows)
         with row_progress(progress, "Unfolding", len(rows)) as advance:
-            verdicts = self.write_rows(source, rows, rows, target, ncore, advance)
+            verdicts = self.write_rows(source, rows, rows, target, ncore, advance, reference)
         self._warn(verdicts, rows, "the report" if return_report else "return_report=True")
         pixels = [(row, column) for row, verdict in enumerate(verdicts) for column in verdict.bad_pixels]
         layout = tuple(source.array.shape), source.sinogram_order
@@ -68,11 +75,14 @@ class Unfolder:
         )
 
     def unfold_block(
-        self, block: Stack, span: range, rows: range, ncore: int = 1
+        self, block: Stack, span: range, rows: range, ncore: int = 1, reference: Stack | None = None
     ) -> tuple[NDArray[Any], list[Verdict]]:
-        """``rows`` in sinogram order, from a ``block`` that holds the method's ``span`` for them."""
+        """``rows`` in sinogram order, from a ``block`` that holds the method's ``span`` for them.
+
+        A ``reference`` holds the same rows as the block.
+        """
         target = Stack(np.empty((len(rows), *block.shape[1:]), self.signal.result_dtype), sinogram_order=True)
-        return target.array, self.write_rows(block, span, rows, target, ncore)
+        return target.array, self.write_rows(block, span, rows, target, ncore, unseen, reference)
 
     def _lazy_block(self, block: Stack, span: range, rows: range) -> NDArray[Any]:
         unfolded, verdicts = self.unfold_block(block, span, rows)
@@ -87,9 +97,14 @@ class Unfolder:
         target: Stack | None,
         ncore: int,
         advance: Advance = unseen,
+        reference: Stack | None = None,
     ) -> list[Verdict]:
         def read(row: int) -> NDArray[Any]:
             return source.sinogram(row - span.start, self.signal.read_dtype)
+
+        def read_reference(row: int) -> NDArray[Any]:
+            assert reference is not None
+            return reference.sinogram(row - span.start, self.signal.result_dtype)
 
         def keep(row: int, values: NDArray[Any], verdict: Verdict | None) -> None:
             if target is not None:
@@ -101,64 +116,10 @@ class Unfolder:
         groups = self.method.groups(rows, span.stop)
         at_once = max(min(-(-ncore // threads_per_group(self.method, source.shape)), len(groups)), 1)
         introduce_argument_types()
-        map_threads(partial(self._do_group, read, keep, rows, ncore // at_once), groups, at_once)
+        task = self.signal, self.method, self.geometry, self.judged, self.is_unfolded
+        work = GroupWork(*task, read, read_reference if reference else None, keep, ncore // at_once)
+        map_threads(partial(work.do, rows), groups, at_once)
         return [verdict for verdict in verdicts if verdict] if self.judged else []
-
-    def _do_group(self, read: Reader, keep: Keeper, wanted: range, ncore: int, group: range) -> None:
-        signal = self.signal
-
-        def is_open(row: int) -> bool:
-            if settled := signal.settled(partial(read, row), row):
-                keep(row, *settled)
-            return not settled
-
-        own = range(max(group.start, wanted.start), min(group.stop, wanted.stop))
-        if not (
-            left := [row for row, found in zip(own, map_threads(is_open, own, ncore), strict=True) if found]
-        ):
-            return
-        sinograms = map_threads(lambda row: signal.to_problem(read(row), row), group, ncore)
-        shape = sinograms[0].shape
-        problems = pose(sinograms, group, signal.threshold, self.geometry, ncore, not self.is_unfolded)
-        del sinograms
-        folds = {}
-        if self.judged or self.method.is_learned:
-            for run in adjacent_runs(problems):
-                found = unfold_group([self._as_folded(problems[row]) for row in run], ncore)
-                folds.update(zip(run, found, strict=True))
-
-        def result(row: int) -> Sinogram:
-            problem = problems[row]
-            if self.is_unfolded:
-                return problem.folded
-            unfolded = (
-                folds[row].unfolded(problem) if self.method.is_learned else self.method.solve(problem, row)
-            )
-            return levelled(problem, airs[row], unfolded)
-
-        def finish(row: int) -> None:
-            verdict: Verdict | None = None
-            if (problem := problems.get(row)) is None:
-                unfolded = np.full(shape, np.nan, np.float32)
-                verdict = replace(Verdict.without_data(shape), level_known=signal.air_of(None, row).known)
-            else:
-                unfolded = results[row]
-                if self.judged:
-                    is_own = self.method.is_learned and not self.is_unfolded
-                    judged = folds[row] if is_own else folds[row].as_in(unfolded, self._as_folded(problem))
-                    beside = [results[other] for other in (row - 1, row + 1) if other in results]
-                    verdict = check_row(problem, unfolded, judged, beside, airs[row], signal.is_air_lowest)
-                    verdict = verdict_as_stored(problem, verdict, shape)
-                unfolded = as_stored(problem, unfolded, shape, np.nan)
-            values, verdict = signal.from_problem(unfolded, verdict, partial(read, row), row)
-            keep(row, values, verdict and signal.advising(verdict))
-
-        airs = {row: signal.air_of(problem, row) for row, problem in problems.items()}
-        results = dict(zip(problems, map_threads(result, problems, ncore), strict=True))
-        map_threads(finish, left, ncore)
-
-    def _as_folded(self, problem: Problem) -> Problem:
-        return replace(problem, folded=wrap(problem.folded, problem.period)) if self.is_unfolded else problem
 
     def _warn(self, verdicts: Sequence[Verdict], rows: range, source_of_map: str) -> None:
         """Rows without data are passed over, since their NaNs speak for themselves."""

@@ -14,6 +14,7 @@ from .driver import Unfolder
 from .methods.table import Method
 from .methods.user_method import UserMethod
 from .quality.report import Report
+from .reference import reference_stack
 from .signals.line_integrals import Checked, LineIntegrals
 
 
@@ -33,6 +34,8 @@ def unfold(
     mask: Any = None,
     neighbors: bool | None = None,
     skip_projections: Any = None,
+    reference: Any = None,
+    device: str = "auto",
     return_report: bool = False,
     progress: bool = False,
 ) -> Any:
@@ -79,6 +82,11 @@ def unfold(
         Rows that are not alike are noticed, and are not tied together.
     skip_projections : list of int or slice, optional
         Projections to leave out, such as ``report.doubtful_projections``. They come back as NaN.
+    reference : array_like, optional
+        An unfolded scan of the same sample, or a model's projections, of the data's shape and at its angles.
+        The default method starts from it where it fits. NaN marks what is not to be used.
+    device : {"auto", "cpu", "cuda", "cuda:N"}
+        Where the network runs. A GPU needs PyTorch.
     return_report : bool
         Also return the `Report` that `check` would give, with what the folds say of the threshold.
     progress : bool
@@ -97,7 +105,8 @@ def unfold(
     Warns
     -----
     UnfoldWarning
-        With ``"auto"``, naming the rows that remain doubtful.
+        Naming the rows that remain doubtful, if they are checked and the method is not ``"robust"``; and if
+        nothing fixes the level.
     InputWarning
         If the folds contradict the threshold, or show that the pixels differ. Rows whose slices that damages
         are not trusted.
@@ -114,7 +123,7 @@ def unfold(
     >>> bool(np.allclose(unfolded, truth, atol=1e-6))
     True
     """
-    chosen = Method.validated(method, neighbors, order, bandwidth)
+    chosen = Method.validated(method, neighbors, order, bandwidth, device=device)
     source = Stack(tomo, sinogram_order, mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     if threshold is not None or method != "omp":
@@ -124,7 +133,7 @@ def unfold(
     else:
         signal = LineIntegrals(0.0, NO_AIR)
     unfolder = Unfolder(signal, chosen, geometry, judged=bool(return_report) or method == "auto")
-    unfolded, report = unfolder.unfold_stack(source, out, threads, return_report, progress)
+    unfolded, report = unfolder.unfold_stack(source, out, threads, return_report, progress, reference)
     return (unfolded, report) if return_report else unfolded
 
 
@@ -139,6 +148,8 @@ def check(
     air: Any = None,
     neighbors: bool = True,
     skip_projections: Any = None,
+    reference: Any = None,
+    device: str = "auto",
     progress: bool = False,
 ) -> Report:
     """Look for wrong folds in unfolded data, from any method, without the truth.
@@ -152,7 +163,7 @@ def check(
         (angles, rows, columns), or one (angles, columns) sinogram, before any filtering.
     threshold : float or array_like
         Half the period that the data was folded with, or a map as in `unfold`.
-    theta, center, sinogram_order, ncore, air, neighbors, skip_projections, progress
+    theta, center, sinogram_order, ncore, air, neighbors, skip_projections, reference, device, progress
         As in `unfold`.
 
     Returns
@@ -171,10 +182,14 @@ def check(
     source = Stack(unfolded, sinogram_order, "unfolded", skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, source.shape), thread_count(ncore)
     signal = LineIntegrals.calibrated(source, threshold, geometry, air, is_folded=False)
-    checker = Unfolder(Checked(signal), Method(neighbors=neighbors), geometry, is_unfolded=True)
+    checker = Unfolder(
+        Checked(signal), Method.validated("auto", neighbors, device=device), geometry, is_unfolded=True
+    )
     rows = range(source.rows)
     with row_progress(progress, "Checking", len(rows)) as advance:
-        verdicts = checker.write_rows(source, rows, rows, None, threads, advance)
+        verdicts = checker.write_rows(
+            source, rows, rows, None, threads, advance, reference_stack(reference, source)
+        )
     return Report._of(verdicts, tuple(source.array.shape), source.sinogram_order)
 
 

@@ -70,6 +70,13 @@ def sampled_angles(values: NDArray[Any]) -> slice:
     return slice(None, None, 1 + len(values) // 48)
 
 
+def noise_of(unfolded: Sinogram) -> float:
+    """The standard deviation of single samples, from the direction in which the object bends less."""
+    some = sampled_angles(unfolded)
+    bends = np.diff(unfolded[some], 2), unfolded[:-2][some] - 2 * unfolded[1:-1][some] + unfolded[2:][some]
+    return min((median(np.abs(each[:, ::3])) for each in bends if each.size), default=0.0) / 1.65
+
+
 def mode_of(folds: NDArray[Any]) -> int:
     """The most frequent of some whole numbers."""
     numbers = folds.astype(np.intp).ravel()

@@ -45,6 +45,10 @@ class Signal(ABC):
         """A folded sinogram with the object above its air, and NaN for the samples that say nothing."""
         return stored
 
+    def as_result(self, unfolded: NDArray[Any], row: int) -> Sinogram:
+        """A row in this kind's own units, as the solution of its problem would hold it."""
+        return unfolded
+
     @abstractmethod
     def air_of(self, problem: Problem | None, row: int) -> Air:
         """What sets the level of a row's problem, which is None for a row without data."""

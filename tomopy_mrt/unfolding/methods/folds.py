@@ -24,6 +24,12 @@ class Folds:
     counts: NDArray[np.int16]
     codes: NDArray[np.uint8] | None
     bad_pixels: NDArray[np.intp]
+    # The reference, if it was the difference from one that was unfolded.
+    guide: Sinogram | None = None
+
+    @property
+    def expected_wrong(self) -> float:
+        return float(self.chances()[1].sum()) / self.counts.size
 
     def chances(self) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
         """The lines that hold any doubt, and the chances of their samples."""

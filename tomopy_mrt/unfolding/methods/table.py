@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from ...core.arguments import one_of, positive_integer, positive_number
 from ...core.errors import InputError
+from ..device_choice import settle
 from ..problem import Problem, Sinogram, round_to_folds
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
@@ -45,6 +46,8 @@ class Method:
     neighbors: bool = False
     function: UserMethod | None = None
     rounded: bool = False
+    # PyTorch's name for it; None for our own kernels.
+    device: str | None = None
 
     @classmethod
     def validated(
@@ -54,6 +57,7 @@ class Method:
         order: int = 1,
         bandwidth: float | None = None,
         choices: Collection[str] = METHODS,
+        device: str = "cpu",
     ) -> Method:
         """A ``neighbors`` of None takes them wherever the method can."""
         # The brackets keep a function that is called "us" apart from ours.
@@ -71,10 +75,9 @@ class Method:
         if name == "omp" and (bandwidth is None or positive_number("`bandwidth=`", bandwidth) >= 1):
             raise InputError("method 'omp' needs `bandwidth=`, a fraction of the Nyquist frequency below 1")
         if callable(method):
-            return cls(name, function=method, rounded="lmu" not in choices)
-        return cls(
-            name, order, float(bandwidth or 1), can_use_neighbors if neighbors is None else bool(neighbors)
-        )
+            return cls(name, function=method, rounded="lmu" not in choices, device=settle(device))
+        neighbors = can_use_neighbors if neighbors is None else bool(neighbors)
+        return cls(name, order, float(bandwidth or 1), neighbors, device=settle(device))
 
     @property
     def is_learned(self) -> bool:

@@ -60,7 +60,7 @@ def check_row(
         suspect[lines] = chances >= _SUSPECT
         signs += [(*each, suspect) for each in _figures_of_chances(problem, unfolded, lines, chances, count)]
     if min(unfolded.shape) >= _FEWEST:
-        signs += signs_of_columns(problem, unfolded)
+        signs += signs_of_columns(problem, unfolded if folds.guide is None else unfolded - folds.guide)
         signs += signs_of_the_beam(problem, unfolded)
         signs += signs_of_the_air(problem, air, unfolded, is_air_lowest)
         signs += signs_of_the_ends(problem, unfolded)

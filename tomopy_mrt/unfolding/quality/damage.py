@@ -9,7 +9,7 @@ from scipy.fft import next_fast_len, rfft, rfftfreq
 from scipy.ndimage import median_filter
 
 from ...core.jit import kernel
-from ..problem import Problem, Sinogram, median, sampled_angles
+from ..problem import Problem, Sinogram, median, noise_of
 
 _SAMPLED_ANGLES = 32
 _RUN_OF_ANGLES, _OVER_SCATTER = 9, 6
@@ -39,7 +39,7 @@ def expected_damage(
     # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
     widths = np.maximum(chances.sum(axis=1) / _FEW_SAMPLES, 1)
     errors += _MISSING_SUMS * ((np.minimum(missing_sums(values)[lines], _LARGEST_SUM) / widths) ** 2).sum()
-    noise = _LONE_SAMPLE * values.size * _noise(values) ** 2
+    noise = _LONE_SAMPLE * values.size * noise_of(values) ** 2
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
     streaks = max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
     return min(float(np.sqrt(errors * streaks / slice_energy(values))), 1.0), float(
@@ -59,13 +59,6 @@ def _sum_borders(values: Sinogram, lines: NDArray[np.intp], chances: Sinogram) -
             squares += own[column] * max((right[column] - line[column]) ** 2 - np.float32(0.5), np.float32(0))
         crossings, steep = crossings + borders, steep + squares
     return crossings, steep
-
-
-def _noise(values: Sinogram) -> float:
-    """Of single samples, from the direction in which the object bends less."""
-    some, lines = sampled_angles(values), (values[:-2], values[1:-1], values[2:])
-    bends = np.diff(values[some], 2), lines[0][some] - 2 * lines[1][some] + lines[2][some]
-    return min((median(np.abs(each[:, ::3])) for each in bends if each.size), default=0.0) / 1.65
 
 
 def slice_energy(values: Sinogram) -> float:

@@ -56,6 +56,8 @@ def unfold_counts(
     out: Any = None,
     neighbors: bool | None = None,
     skip_projections: Any = None,
+    reference: Any = None,
+    device: str = "auto",
     short_flat: Any = None,
     short_exposure: float | None = None,
     return_report: bool = False,
@@ -85,6 +87,8 @@ def unfold_counts(
         with some tens of flats needs none, and nor do flats that exceed the period or have a ``short_flat``.
     theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report, progress
         As in `unfold`. A pixel that is masked at every angle is masked in the flats too.
+    reference, device
+        As in `unfold`. The reference holds true counts.
     method : {"auto", "robust", "lmu+", "us"} or callable
         Your own gets the counts that the object takes from the flat, in periods, with the threshold 0.5.
         Its result is rounded to whole periods.
@@ -125,7 +129,7 @@ def unfold_counts(
     >>> bool((proj == counts).all()), float(flat.max())
     (True, 1000.0)
     """
-    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
+    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS, device=device)
     stack = Stack(proj, sinogram_order, "proj", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     flats = _frames(flat, stack, "flat")
@@ -135,7 +139,7 @@ def unfold_counts(
         stack, flats, darks, period, flat_level, air, short, short_exposure, geometry=geometry
     )
     counts, report = Unfolder(signal, chosen, geometry).unfold_stack(
-        stack, out, threads, return_report, progress
+        stack, out, threads, return_report, progress, reference
     )
 
     dtype, counter = signal.result_dtype, signal.counter
@@ -239,6 +243,15 @@ class Counts(Signal):
         with np.errstate(invalid="ignore"):
             codes = (own.without_marks(stored) - own.dark) / own.period
             return wrap(own.transmission * self.exposures * beam - codes).astype(np.float32)
+
+    def as_result(self, unfolded: NDArray[Any], row: int) -> Sinogram:
+        own = self.counter.select(row - self.first_row)
+        return (own.transmission * self.exposures * own.beam - (unfolded - own.dark) / own.period).astype(
+            np.float32
+        )
+
+    def advising(self, verdict: Verdict) -> Verdict:
+        return verdict.with_evidence(exposure_needed=(factor := verdict.period_needed) and 1 / factor)
 
     def air_of(self, problem: Problem | None, row: int) -> Air:
         """The flat gives the level, so each row finds only which of its edges is the more like air."""

@@ -44,6 +44,8 @@ def unfold_phase(
     method: str | UserMethod = "auto",
     neighbors: bool | None = None,
     skip_projections: Any = None,
+    reference: Any = None,
+    device: str = "auto",
     return_report: bool = False,
     progress: bool = False,
 ) -> Any:
@@ -60,6 +62,8 @@ def unfold_phase(
         Amplitudes weight the fit, and samples too faint to have a reliable phase do not guide the others.
     theta, center, sinogram_order, ncore, mask, out, neighbors, skip_projections, return_report, progress
         As in `unfold`. A dask array gives a lazy result, once the ramps are fitted.
+    reference, device
+        As in `unfold`. The reference holds unwrapped radians.
     method : {"auto", "robust", "lmu+", "us"} or callable
         Your own gets radians without their ramps, with the threshold pi.
         Its result is rounded to whole periods.
@@ -88,12 +92,12 @@ def unfold_phase(
     >>> bool(np.abs(phase - truth).max() < 1e-3)
     True
     """
-    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS)
+    chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS, device=device)
     stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
     signal = Phase.calibrated(stack, geometry, air, threads, chosen)
     phase, report = Unfolder(signal, chosen, geometry).unfold_stack(
-        stack, out, threads, return_report, progress
+        stack, out, threads, return_report, progress, reference
     )
     return (phase, report) if return_report else phase
 
@@ -155,6 +159,9 @@ class Phase(Signal):
         turns = guiding(self.planes.flat_row(stored, row), self.planes.noise)
         turns[list(self.vortices)] = np.nan
         return np.float32(self.sign * _TURN) * turns
+
+    def as_result(self, unfolded: NDArray[Any], row: int) -> Sinogram:
+        return self.sign * unfolded
 
     def air_of(self, problem: Problem | None, row: int) -> Air:
         return self.air

@@ -24,22 +24,23 @@ _SAME_AIR = 0.2
 _EVEN_CHANCE = encoded(0.5)
 
 
-def unfold_group(problems: Sequence[Problem], ncore: int = 1) -> list[Folds]:
+def unfold_group(problems: Sequence[Problem], ncore: int = 1, device: str | None = None) -> list[Folds]:
     """The folds of adjacent rows with the same angles, and each one's chance of being wrong.
 
-    Each row is right up to a number of periods of its own. The result does not depend on ``ncore``.
+    Each row is right up to a number of periods of its own. The result does not depend on ``ncore``. With
+    a ``device``, the rounds run in PyTorch.
     """
     theta, columns = problems[0].geometry.theta, problems[0].folded.shape[1]
     steps = np.diff(theta)
     widest = max(_JUMP_STEPS * median(steps[steps > 0]), 2 * _JUMP_PIXELS / columns) if steps.any() else 0
     if not (jumps := (1 + np.flatnonzero(steps > widest)).tolist()):
-        return _unfold_run(problems, ncore)
+        return _unfold_run(problems, ncore, device)
     runs = [slice(*ends) for ends in pairwise([0, *jumps, theta.size])]
-    found = [_unfold_run([_part(problem, run) for problem in problems], ncore) for run in runs]
+    found = [_unfold_run([_part(problem, run) for problem in problems], ncore, device) for run in runs]
     return [_joined(problem, runs, parts) for problem, *parts in zip(problems, *found, strict=True)]
 
 
-def _unfold_run(problems: Sequence[Problem], ncore: int) -> list[Folds]:
+def _unfold_run(problems: Sequence[Problem], ncore: int, device: str | None) -> list[Folds]:
     def guess(row: int) -> Guess:
         return Guess.of(problems[row], [*problems[max(row - 1, 0) : row], *problems[row + 1 : row + 2]])
 
@@ -47,12 +48,12 @@ def _unfold_run(problems: Sequence[Problem], ncore: int) -> list[Folds]:
     lines = [guess.values(sampled_angles(guess.problem.folded), slice(None)) for guess in guesses]
     breaks = [row for row in range(1, len(lines)) if not are_related(lines[row - 1], lines[row])]
     parts = (guesses[start:stop] for start, stop in pairwise([0, *breaks, len(guesses)]))
-    return [folds for part in parts for folds in _after_rounds(part, ncore)]
+    return [folds for part in parts for folds in _after_rounds(part, ncore, device)]
 
 
-def _after_rounds(guesses: Sequence[Guess], ncore: int) -> list[Folds]:
+def _after_rounds(guesses: Sequence[Guess], ncore: int, device: str | None) -> list[Folds]:
     ranges = sector_ranges(len(guesses), *guesses[0].problem.folded.shape)
-    sectors = map_threads(partial(Sector.of, guesses, tiles_in_doubt(guesses)), ranges, ncore)
+    sectors = map_threads(partial(Sector.of, guesses, tiles_in_doubt(guesses), device), ranges, ncore)
     return map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), range(len(guesses)), ncore)
 
 

@@ -12,12 +12,13 @@ from .design import TILE_SIDE
 from .rounds.adding_up import Values
 from .rounds.slab import Slab
 
-MOST_ROUNDS = 10
+MOST_ROUNDS = 8
 # The solve puts a region between two folds by the mean doubt of the steps around it. The chance is this many
 # times the square of that misfit, which passes over the faint ripples that every unsure step sends out.
 CHANCE_PER_SQUARED_MISFIT = 4
-# A tile is looked at again if more than this many samples of a row changed in it, or are expected to be wrong.
+# A tile is added to those in doubt if more than this many samples of a row changed in it, or are expected to be wrong.
 _FEW_SAMPLES = 0.5
+_MOST_TILES = 0.5
 # Shares of the samples: fewer changes are none, and so many expected errors are not worth another round.
 _FEW_CHANGES, _FEW_ERRORS = 1e-4, 4e-4
 # A round makes progress if it leaves less than this share of the expected errors.
@@ -34,6 +35,8 @@ def run_rounds(slab: Slab, tiles: NDArray[np.bool_], samples: int) -> Values:
     chances, history = np.empty(slab.folded.shape, np.float32), [np.inf] * 2
     folds = np.rint(slab.smooth - slab.folded).astype(np.int16)
     for _ in range(MOST_ROUNDS):
+        # The network judges best what it sees whole.
+        tiles = tiles | (tiles.mean() > _MOST_TILES)
         slab.improve(_samples_of(tiles, chances.shape))
         before, folds = folds, np.rint(slab.smooth - slab.folded).astype(np.int16)
         moves = folds - before
@@ -42,13 +45,14 @@ def run_rounds(slab: Slab, tiles: NDArray[np.bool_], samples: int) -> Values:
         changes = _fill_chances(slab.smooth, slab.folded, slab.valid, moves, chances, activity)
         history.append(expected := float(chances.sum()) / samples)
         # Samples that lie midway between two folds change sides for ever.
-        is_calm = changes <= max(_FEW_CHANGES, expected) * samples
+        is_calm = changes <= min(max(_FEW_CHANGES, expected), _FEW_ERRORS) * samples
         if is_calm and (expected < _FEW_ERRORS or expected > _PROGRESS * history[-2]):
             break
         if expected > max(_MAX_ERROR_RATE, _PROGRESS * min(history[:-2])):
             break
-        if not (tiles := dilated(activity.max(axis=0) > _FEW_SAMPLES, 2, 2)).any():
+        if not (active := activity.max(axis=0) > _FEW_SAMPLES).any():
             break
+        tiles = tiles | dilated(active, 1, 1)
     return chances
 
 

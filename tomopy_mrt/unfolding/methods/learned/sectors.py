@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +56,9 @@ class Sector:
     expected: float
 
     @classmethod
-    def of(cls, guesses: Sequence[Guess], doubts: NDArray[np.bool_], own: range) -> Sector | None:
+    def of(
+        cls, guesses: Sequence[Guess], doubts: NDArray[np.bool_], device: str | None, own: range
+    ) -> Sector | None:
         """None if the angles ``own`` hold no doubt."""
         if not doubts[own.start // TILE_SIDE : -(-own.stop // TILE_SIDE)].any():
             return None
@@ -62,15 +66,20 @@ class Sector:
         tiles = doubts[angles.start // TILE_SIDE : -(-angles.stop // TILE_SIDE)]
         found = []
         if all(guess.folds is not None for guess in guesses):
-            found.append(cls._after_rounds(guesses, tiles, angles, is_plain=False))
+            found.append(cls._after_rounds(guesses, tiles, angles, device, is_plain=False))
         # The first pass hides its errors well. The plain sum of the smallest steps shows them to the network.
         if not found or _FAILED < found[0].expected < _MAX_ERROR_RATE:
-            found.append(cls._after_rounds(guesses, np.ones_like(tiles), angles, is_plain=True))
+            found.append(cls._after_rounds(guesses, np.ones_like(tiles), angles, device, is_plain=True))
         return min(found, key=lambda sector: sector.expected)
 
     @classmethod
     def _after_rounds(
-        cls, guesses: Sequence[Guess], tiles: NDArray[np.bool_], angles: range, is_plain: bool
+        cls,
+        guesses: Sequence[Guess],
+        tiles: NDArray[np.bool_],
+        angles: range,
+        device: str | None,
+        is_plain: bool,
     ) -> Sector:
         near, width = dilated(np.ascontiguousarray(tiles), 1, 1), guesses[0].problem.folded.shape[1]
         down, across = near.any(axis=1), near.any(axis=0)
@@ -79,7 +88,7 @@ class Sector:
         results, valid, sums = _first_results(guesses, angles.start + kept_angles, kept_columns)
         # An invalid sample is at a whole period in the slab, and takes the fold nearest to that.
         start, widths = np.where(valid, results, np.rint(results)), np.bincount(columns).astype(np.float32)
-        slab = Slab(
+        slab = _slab_type(device)(
             wrap(start), valid, None if is_plain else start, widths, sums - (results * widths).sum(axis=2)
         )
         samples = len(guesses) * len(angles) * width
@@ -91,6 +100,14 @@ class Sector:
         """``moves`` or ``codes``, or a row of them, for all columns of these angles."""
         lines = self.lines[angles.start - self.first : angles.stop - self.first]
         return values.take(self.columns, axis=-1).take(lines, axis=-2)
+
+
+def _slab_type(device: str | None) -> Callable[..., Any]:
+    if device is None:
+        return Slab
+    from .tensors.tensor_slab import TensorSlab
+
+    return partial(TensorSlab, device=device)
 
 
 def _kept(tiles: NDArray[np.bool_], size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

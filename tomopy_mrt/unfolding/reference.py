@@ -1,0 +1,97 @@
+"""An earlier scan or a model as the start: what is unfolded is then the folded difference from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import uniform_filter
+
+from ..core.errors import InputError
+from ..core.invalid import fill_sinogram
+from ..core.stack import Stack
+from .methods.folds import Folds
+from .problem import Problem, Sinogram, measured, noise_of, sampled_angles, wrap
+
+# In periods: less noise than this does no harm.
+_FAINT_NOISE = 0.02
+# A result with a smaller share of expected errors needs no second try without the reference.
+_SURE = 1e-4
+# Two angles are the same within this share of the usual step.
+_SAME_ANGLE = 0.51
+
+
+def reference_stack(reference: Any, data: Stack) -> Stack | None:
+    if reference is None:
+        return None
+    stack = Stack(reference, data.sinogram_order, "`reference=`")
+    if tuple(stack.array.shape) != tuple(data.array.shape):
+        raise InputError(
+            f"`reference=` must have the data's shape {data.array.shape}, not {stack.array.shape}"
+        )
+    return stack
+
+
+def at_angles(
+    sinograms: NDArray[Any],
+    own_theta: NDArray[np.float64],
+    theta: NDArray[np.float64],
+    centers: ArrayLike | None,
+) -> NDArray[Any]:
+    """For each of ``theta``, the nearest projection of (rows, angles, columns); NaN if none is near.
+
+    One from the opposite direction is mirrored about each row's axis. It keeps its edge beyond the detector.
+    """
+    half_turns = np.subtract.outer(theta, own_theta) / np.pi
+    is_opposite, distances = np.rint(half_turns) % 2 == 1, np.pi * np.abs(wrap(half_turns))
+    # Mirroring blurs, so the same direction is preferred.
+    step = float(np.median(np.diff(np.sort(own_theta)))) if own_theta.size > 1 else 0.0
+    nearest = (distances + 0.1 * step * is_opposite).argmin(axis=1)
+    chosen = np.arange(theta.size), nearest
+    result = sinograms[:, nearest].astype(np.result_type(sinograms.dtype, np.float32))
+    columns = np.arange(sinograms.shape[2])
+    axes = np.broadcast_to((columns.size - 1) / 2 if centers is None else centers, len(result))
+    for sinogram, axis in zip(result, axes, strict=True):
+        for angle in np.flatnonzero(is_opposite[chosen]):
+            sinogram[angle] = np.interp(2 * axis - columns, columns, sinogram[angle])
+    result[:, distances[chosen] > _SAME_ANGLE * step + 1e-9] = np.nan
+    return result
+
+
+def as_guide(reference: Sinogram, problem: Problem) -> Sinogram | None:
+    """A row of the reference in the problem's order, without its noise; None if it does not fit."""
+    guide = np.array(reference if problem.permutation is None else reference[problem.permutation], np.float32)
+    guide[~measured(guide, problem.period)] = np.nan
+    if min(guide.shape) < 3 or fill_sinogram(guide) > guide.size / 2:
+        return None
+    if (noise := noise_of(guide)) > _FAINT_NOISE * problem.period:
+        # Wiener's filter in each window: what stands out from the noise is kept.
+        detail = guide - uniform_filter(guide, 3)
+        guide -= detail * np.minimum(np.float32(noise**2) / (uniform_filter(detail**2, 3) + 1e-30), 1)
+    some = sampled_angles(guide)
+    steps = np.diff([problem.folded[some], problem.folded[some] - guide[some]]) / problem.period
+    alone, with_it = (wrap(steps) ** 2).mean(axis=(1, 2))
+    return guide if with_it < alone else None
+
+
+def unfold_guided(
+    problems: Mapping[int, Problem],
+    guides: Mapping[int, Sinogram],
+    unfold: Callable[[Mapping[int, Problem]], dict[int, Folds]],
+) -> dict[int, Folds]:
+    """Each row gets the surer of its results with its guide and without one."""
+    guided = {}
+    for row, folds in unfold({row: _less(problems[row], guide) for row, guide in guides.items()}).items():
+        added = np.rint((guides[row] - problems[row].folded) / np.float32(problems[row].period))
+        guided[row] = replace(folds, counts=folds.counts + added.astype(np.int16), guide=guides[row])
+    if len(guided) == len(problems) and all(folds.expected_wrong < _SURE for folds in guided.values()):
+        return guided
+    return {
+        row: min(folds, guided.get(row, folds), key=lambda each: each.expected_wrong)
+        for row, folds in unfold(problems).items()
+    }
+
+
+def _less(problem: Problem, guide: Sinogram) -> Problem:
+    return replace(problem, folded=-wrap(guide - problem.folded, np.float32(problem.period)))
