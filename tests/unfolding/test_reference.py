@@ -48,9 +48,11 @@ def test_a_reference_that_does_not_fit_changes_nothing(kind):
     np.testing.assert_array_equal(mrt.unfold(folded, 0.5, reference=reference), mrt.unfold(folded, 0.5))
 
 
-def test_the_noise_of_a_reference_does_not_add_to_the_datas():
-    truth, before = (noisy(30 * foam(), 0.11, seed) for seed in (1, 2))
-    assert wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5, reference=before), truth, 0.5) < WRONG_LIMIT
+def test_a_noisy_reference_is_smoothed(monkeypatch):
+    truth, before = (noisy(30 * foam(), 0.12, seed) for seed in (1, 2))
+    smoothed = wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5, reference=before), truth, 0.5)
+    monkeypatch.setattr("tomopy_mrt.unfolding.reference._FAINT_NOISE", np.inf)
+    assert smoothed < wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5, reference=before), truth, 0.5) / 2
 
 
 @pytest.mark.parametrize("pixels", [0.5, 2])

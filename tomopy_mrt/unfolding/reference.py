@@ -1,5 +1,6 @@
 """An earlier scan or a model as the start: what is unfolded is then the folded difference from it."""
 
+import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -91,6 +92,27 @@ def unfold_guided(
         row: min(folds, guided.get(row, folds), key=lambda each: each.expected_wrong)
         for row, folds in unfold(problems).items()
     }
+
+
+def phase_less_reference(phase: Stack, reference: Stack) -> Stack | None:
+    """The wrapped difference, which is read as it is needed; None if that is no smoother than the phase."""
+    less = copy.copy(phase)
+    less.array = _PhaseDifference(phase.array, reference.array)
+    index = int(phase.kept[phase.kept.size // 2])
+    images = (each.projection(index, np.complex64) for each in (phase, less))
+    radians = (np.angle(image) if phase.array.dtype.kind == "c" else image.real for image in images)
+    alone, with_it = (np.nansum(wrap(np.diff(each, 2), 2 * np.pi) ** 2) for each in radians)
+    return less if with_it < alone else None
+
+
+class _PhaseDifference:
+    def __init__(self, phase: Any, reference: Any) -> None:
+        self.shape, self.dtype, self._arrays = phase.shape, phase.dtype, (phase, reference)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        phase, radians = (np.asanyarray(each[index]) for each in self._arrays)
+        radians = np.nan_to_num(radians)
+        return phase * np.exp(-1j * radians) if self.dtype.kind == "c" else wrap(phase - radians, 2 * np.pi)
 
 
 def _less(problem: Problem, guide: Sinogram) -> Problem:

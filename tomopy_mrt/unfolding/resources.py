@@ -1,4 +1,4 @@
-"""How threads share the groups of rows, and the memory that this takes. Shapes are (rows, angles, columns)."""
+"""How threads share the groups of rows, and their memory. Shapes are (rows, angles, columns)."""
 
 from .methods.learned.sectors import sector_bytes, sector_ranges
 from .methods.table import GROUP_ROWS, Method

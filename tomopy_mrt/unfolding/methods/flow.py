@@ -75,7 +75,7 @@ def _price_by_size(
     up: NDArray[np.uint8],
     down: NDArray[np.uint8],
 ) -> None:
-    """A fold costs what it adds to the step's square. The steps from the last column to the first are free."""
+    """A fold costs what it adds to the step's square. From the last column to the first, it is free."""
     for angle in range(len(values)):
         line = values[angle]
         for direction in range(2 if angle + 1 < len(values) else 1):

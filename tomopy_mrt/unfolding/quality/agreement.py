@@ -44,7 +44,7 @@ def signs_of_rows(problem: Problem, unfolded: Sinogram, beside: Sequence[Sinogra
         gaps = (other[::stride] - unfolded[::stride]) / np.float32(problem.period)
         gaps -= mode_of(np.rint(gaps[::3, ::3]))
         disputed = _disputed(gaps)
-        # Around an error the rows hold the same data. Between unrelated rows, half of the samples do by chance.
+        # Around an error the rows hold the same data. Unrelated rows do so only by chance.
         if not disputed.any() or np.cos(2 * np.pi * gaps[np.abs(gaps) > 0.5]).mean() < _ALIKE / 2:
             return
         disputes.append(disputed)

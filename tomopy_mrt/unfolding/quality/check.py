@@ -20,7 +20,7 @@ from .verdict import Sign, Verdict
 
 # Chances from which a sample is marked: always, and in a row that they cost its trust.
 _DOUBTFUL, _SUSPECT = 0.25, 0.05
-# Of the samples that look like outliers and have the wrong fold, about this share truly lie within half a period.
+# Of the wrong samples that look like outliers, about this share truly lie within half a period.
 _NEARLY_OUTLYING = 0.2
 # So many adjacent columns are a stretch, and no noise.
 _STRETCH = 4

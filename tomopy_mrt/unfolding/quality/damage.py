@@ -26,10 +26,10 @@ _FEWEST_STREAKS = 0.7
 def expected_damage(
     problem: Problem, unfolded: Sinogram, lines: NDArray[np.intp], chances: NDArray[np.float32]
 ) -> tuple[float, float]:
-    """The RMS that wrong folds are expected to add to the slice: over the noise-free slice's, and the noise's.
+    """The RMS that wrong folds are expected to add to the slice: over the slice's, and over its noise.
 
-    ``chances`` are those of the ``lines``. An unsure sample beside a steep step may be off by several periods,
-    as at a plate seen edge on, and the sum of its projection then shows how many are missing.
+    ``chances`` are those of the ``lines``. An unsure sample beside a steep step may be off by several
+    periods, as at a plate seen edge on, and the sum of its projection then shows how many are missing.
     """
     values, span = unfolded / np.float32(problem.period), float(np.ptp(problem.geometry.theta))
     crossings, steep = _sum_borders(values, lines, chances)

@@ -1,4 +1,4 @@
-"""Outliers: samples that a zinger, a bad pixel or the noise has put so far out that nothing tells their fold."""
+"""Outliers: samples that a zinger, a bad pixel or noise has put so far out that their fold is unknown."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ...core.jit import kernel
 from ..problem import Problem, Sinogram
 
-# In periods: from the mean of four neighbours, to be looked at; and from the median of eight, to be an outlier.
+# In periods: from the mean of four neighbours, to be looked at; from the median of eight, to count.
 _SUSPECT, _OUTLYING = 0.25, 0.38
 # The middle half of a level neighbourhood spans no more than this.
 _LEVEL = 0.45

@@ -50,7 +50,7 @@ def signs_of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Sign]:
     lasting = np.maximum(jumps * ~passing, slips * (slips > _SLIP))
     yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
 
-    # A line whose own offset passes half a period takes the wrong fold, and the others show how often that is.
+    # A line whose own offset passes half a period takes the wrong fold, and the others show how often.
     is_jumpy = np.median(np.abs(shifts) * (np.abs(common) > _COHERENT)) > _LEAST_JUMP
     yield "line_noise", is_jumpy * np.diff(heights, 2).std() / 6**0.5, np.abs(heights - usual) > _SLIP / 2
 

@@ -159,7 +159,7 @@ LIMITS = {
     ),
     "damage_over_noise": Limit(
         DAMAGE_LIMIT,
-        "wrong folds are expected to put its slice off by {:.0%}, which its noise does not hide (limit {:.0%})",
+        "wrong folds are expected to put its slice off by {:.0%}, beyond its noise (limit {:.0%})",
         _TOO_FINE,
     ),
 }

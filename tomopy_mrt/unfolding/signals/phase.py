@@ -22,6 +22,7 @@ from ..methods.table import WHOLE_FOLD_METHODS, Method
 from ..methods.user_method import UserMethod
 from ..problem import Problem, Sinogram, wrap
 from ..quality.verdict import WRONG_LIMIT, Verdict
+from ..reference import phase_less_reference, reference_stack
 from ..signal_interface import Signal
 from .phase_images import Projections, Trial
 
@@ -95,7 +96,7 @@ def unfold_phase(
     chosen = Method.validated(method, neighbors, choices=WHOLE_FOLD_METHODS, device=device)
     stack = Stack(tomo, sinogram_order, kinds="iufc", mask=mask, skipped=skip_projections)
     geometry, threads = Geometry.validated(theta, center, stack.shape), thread_count(ncore)
-    signal = Phase.calibrated(stack, geometry, air, threads, chosen)
+    signal = Phase.calibrated(stack, geometry, air, threads, chosen, reference_stack(reference, stack))
     phase, report = Unfolder(signal, chosen, geometry).unfold_stack(
         stack, out, threads, return_report, progress, reference
     )
@@ -122,11 +123,22 @@ class Phase(Signal):
 
     @classmethod
     def calibrated(
-        cls, stack: Stack, geometry: Geometry, air: Any = None, ncore: int = 1, method: Method | None = None
+        cls,
+        stack: Stack,
+        geometry: Geometry,
+        air: Any = None,
+        ncore: int = 1,
+        method: Method | None = None,
+        reference: Stack | None = None,
     ) -> Phase:
         """Read the scan projection by projection, and try whether its sinograms or its images do better."""
         if 0 in stack.shape:
             return cls(Planes(np.zeros((stack.shape[1], 3)), stack.array.dtype.kind == "c"), NO_AIR)
+        if reference and (less := phase_less_reference(stack, reference)):
+            # The folds of a steep sample would mislead the fit of the ramps, and the images.
+            projections = Projections.read(less, air, ncore, as_images=False)
+            sign = -1 if np.nansum(reference.projection(reference.shape[1] // 2)) < 0 else 1
+            return cls(projections.planes, projections.air, sign, vortices=projections.vortices)
         method = method or Method(neighbors=True)
         projections = Projections.read(stack, air, ncore, as_images=method.neighbors)
         plain = cls(projections.planes, projections.air, vortices=projections.vortices)

@@ -16,7 +16,7 @@ MOST_ROUNDS = 8
 # The solve puts a region between two folds by the mean doubt of the steps around it. The chance is this many
 # times the square of that misfit, which passes over the faint ripples that every unsure step sends out.
 CHANCE_PER_SQUARED_MISFIT = 4
-# A tile is added to those in doubt if more than this many samples of a row changed in it, or are expected to be wrong.
+# A tile comes into doubt if more samples of a row changed in it, or are expected to be wrong.
 _FEW_SAMPLES = 0.5
 _MOST_TILES = 0.5
 # Shares of the samples: fewer changes are none, and so many expected errors are not worth another round.

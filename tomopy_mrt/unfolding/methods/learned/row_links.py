@@ -8,7 +8,7 @@ from ....core.jit import kernel
 from ...problem import Sinogram, quick_sine, wrap
 from .design import TILE_SIDE
 
-# Of a step between rows that hold the same data. It ties wide regions, and leaves single samples to the network.
+# Of a step between rows that hold the same data. It ties wide regions, and not single samples.
 ROW_WEIGHT = 0.1
 # A tile whose mean phasor is below this lies about half a period from the next row.
 _OPPOSED = -0.3

@@ -119,7 +119,7 @@ def _kept(tiles: NDArray[np.bool_], size: int) -> tuple[NDArray[np.intp], NDArra
 def _first_results(
     guesses: Sequence[Guess], angles: NDArray[np.intp], columns: NDArray[np.intp]
 ) -> tuple[NDArray[np.float32], NDArray[np.bool_], NDArray[np.float32]]:
-    """Those of the first pass for these samples, which of them are valid, and the sums of their whole lines."""
+    """The first pass's results for these samples, which are valid, and the sums of their whole lines."""
     results = np.empty((len(guesses), angles.size, columns.size), np.float32)
     valid, sums = np.ones(results.shape, bool), np.empty(results.shape[:2], np.float32)
     for row, guess in enumerate(guesses):

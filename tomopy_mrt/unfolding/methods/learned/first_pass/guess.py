@@ -83,7 +83,7 @@ class Guess:
 
 
 def _costs(values: Sinogram) -> tuple[StepCosts, bool]:
-    """Each direction counts in inverse proportion to its steps' mean square. Also, if the angles are dense."""
+    """Each direction counts in inverse proportion to its steps' mean square."""
     if min(values.shape) < 2:
         return smallest_steps(values), False
     some = sampled_angles(values)

@@ -51,7 +51,7 @@ def _count(
     counts: NDArray[np.uint8],
     profile: NDArray[np.float64],
 ) -> None:
-    """In each square, the roughness along the detector and the steep steps along the angles; and the column sums."""
+    """Count each square's roughness along the detector and along the angles, and sum the columns."""
     angles, columns = values.shape
     line, previous = np.empty(columns, np.float32), np.empty(columns, np.float32)
     steps, sums = np.zeros(columns + 1, np.float32), np.zeros((2, counts.shape[2] * _CELL), np.int32)

@@ -158,8 +158,8 @@ def convolve(
 ) -> None:
     """Write the weighted sum of each line of ``sources`` to the next row of ``out``, at least ``floor``.
 
-    ``sources`` names rows of ``inputs``. Row 0 of ``inputs`` and ``out`` is zero, and stands for a sample that
-    is missing. ``weights`` is (taps, pairs of inputs, a multiple of 16 outputs, 2). ``out`` needs ``TILE``
+    ``sources`` names rows of ``inputs``. Row 0 of ``inputs`` and ``out`` is zero, and stands for a missing
+    sample. ``weights`` is (taps, pairs of inputs, a multiple of 16 outputs, 2). ``out`` needs ``TILE``
     spare rows.
     """
     taps = np.zeros((sources.shape[1], TILE), np.int64)
