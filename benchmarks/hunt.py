@@ -29,7 +29,7 @@ class Record(NamedTuple):
 
 
 def damages(case, lines, repaired, threshold):
-    """What the wrong folds add to each slice's error: over the noise-free slice's RMS, and over its noise."""
+    """What wrong folds add to each slice's error: over the noise-free slice's RMS, and over its noise."""
     period = 2 * threshold
     folds = np.rint((repaired - case.truth) / period)
     perfect = case.truth + (repaired - case.truth - period * folds).clip(-0.05 * threshold, 0.05 * threshold)
@@ -54,7 +54,9 @@ def trials(kind, seed, shape, name, step=3):
         unfolded, report = case.ours(case.fold(threshold), threshold, return_report=True)
         wrong = case.wrong(unfolded, threshold)
         harm = damages(case, lines, mrt.repair(unfolded, report), threshold)
-        yield from (Record(name, seed, rung, *row) for row in zip(wrong, *harm, report._verdicts, strict=True))
+        yield from (
+            Record(name, seed, rung, *row) for row in zip(wrong, *harm, report._verdicts, strict=True)
+        )
         failures += np.median(wrong) > WRONG_LIMIT
         if failures == 2:
             return

@@ -2,27 +2,32 @@
 
 from unittest import mock
 
-from tomopy_mrt.unfolding.methods.robust import links, prepare, slab, solution, starts, tuning
+import numpy as np
+
+from tomopy_mrt.unfolding.methods.learned import group, loop, sectors
+from tomopy_mrt.unfolding.methods.learned.first_pass import guess
+from tomopy_mrt.unfolding.methods.learned.rounds import slab
 
 
 def _returning(owner, name, result=None):
     return mock.patch.object(owner, name, return_value=result)
 
 
-def _without(start):
-    return mock.patch.object(starts, "STARTS", [each for each in starts.STARTS if each is not start])
-
-
 PARTS = {
-    "offsets of bad pixels": _returning(prepare, "pixel_offsets"),
-    "flicker": mock.patch.multiple(prepare, faint_flicker=lambda _: None, flicker_in_air=lambda *_: None),
-    "denoising": _returning(prepare, "smooth"),
-    "medians for outliers": mock.patch.object(solution, "settle_outliers", lambda values, *_: (values, None)),
-    "repeated steps count once": mock.patch.object(tuning, "REPEATS_POWER", 0),
-    "small steps along dense angles": mock.patch.object(tuning, "DENSE_COST", 0),
-    "link through the air": mock.patch.object(tuning, "AIR_LINK", 0),
-    "links between rows": mock.patch.object(slab, "_swept", lambda window, row, own, others: own),
-    "gentle slopes need no search": _returning(slab, "unfold_if_gentle"),
-    "closure of the turn": _returning(links.Closure, "of"),
-    **{f"start {each.__name__.replace('_', ' ')}": _without(each) for each in starts.STARTS},
+    "offsets of bad pixels": _returning(guess, "pixel_offsets"),
+    "flicker": mock.patch.multiple(guess, faint_flicker=lambda _: None, flicker_in_air=lambda *_: None),
+    "denoising": mock.patch.object(guess, "smooth", lambda values, *_: values),
+    "gentle slopes need no rounds": _returning(guess, "folds_if_gentle"),
+    "repeated steps count once": mock.patch.object(
+        guess, "_costs", lambda values: (guess.smallest_steps(values), False)
+    ),
+    "link through the air": _returning(guess, "_join_edges"),
+    "the rounds": _returning(sectors.Sector, "of"),
+    "rounds after the first": mock.patch.object(loop, "MOST_ROUNDS", 1),
+    "the second start": mock.patch.object(sectors, "_FAILED", np.inf),
+    "steps between rows": mock.patch.object(slab, "row_weights", lambda folded, _: np.zeros_like(folded)),
+    "doubt where rows part": mock.patch.object(
+        group, "tiles_in_doubt", lambda rows: np.any([row.doubts for row in rows], axis=0)
+    ),
+    "unrelated rows go apart": _returning(group, "are_related", True),
 }

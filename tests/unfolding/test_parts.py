@@ -1,6 +1,5 @@
 """Each part of the default method has a scan that it gets right, and that goes wrong without it."""
 
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -9,18 +8,9 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 
 import tomopy_mrt as mrt
 from benchmarks.parts import PARTS
-from tomopy_mrt.core.geometry import Geometry
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_share
-from tomopy_mrt.unfolding.methods.robust import candidate
-from tomopy_mrt.unfolding.methods.robust.candidate import Candidate
-from tomopy_mrt.unfolding.methods.robust.links import RowLink
-from tomopy_mrt.unfolding.methods.robust.network.features import Estimate
-from tomopy_mrt.unfolding.methods.robust.network.layers import trained_network
-from tomopy_mrt.unfolding.methods.robust.prepare import Prepared
-from tomopy_mrt.unfolding.methods.robust.search import Search
-from tomopy_mrt.unfolding.methods.robust.solution import Solution
-from tomopy_mrt.unfolding.problem import Problem
+from tomopy_mrt.unfolding.methods.learned.rounds import slab
 
 pytestmark = pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning", "ignore::tomopy_mrt.InputWarning")
 
@@ -80,7 +70,7 @@ def steep(seed):
 
 def shepp_logan(seed):
     lines = mrt.phantom_sinogram("shepp-logan", np.linspace(0, np.pi, 360, endpoint=False), 513)[:, None]
-    return 5 * lines / lines.max() + np.random.default_rng(seed).uniform(-0.025, 0.025, lines.shape)
+    return 5.5 * lines / lines.max() + np.random.default_rng(seed).uniform(-0.025, 0.025, lines.shape)
 
 
 def smooth_phantom(angles, columns):
@@ -92,25 +82,35 @@ def long_slopes(seed):
     return smooth_phantom(200, 200) + np.random.default_rng(seed).normal(0, 0.04, (200, 1, 200))
 
 
+def bad_clusters(seed):
+    """Each cluster looks like a slope of one period, in two adjacent rows."""
+    truth = body(2, seed, rows=6, noise=0.08, smoothness=1)
+    truth[:, 2:4, 12:14] += [0.35, 0.7]
+    truth[:, 2:4, 70:72] += [0.7, 0.35]
+    return truth
+
+
+def unrelated_rows(seed):
+    return np.concatenate([body(9, seed + row) for row in range(4)], axis=1)
+
+
 # Each with a seed on which the part decides the result.
 SCANS = {
     "offsets of bad pixels": (bad_pixels, 0),
     "flicker": (flicker, 0),
-    "denoising": (noise, 0),
     "repeated steps count once": (slow_texture, 0),
-    "small steps along dense angles": (slow_texture, 0),
     "link through the air": (one_sided_wall, 0),
-    "links between rows": (hidden_step, 0),
-    "start from the network": (steep, 1),
-    "start from the slopes": (long_slopes, 0),
-    "start from unsure regions": (steep, 4),
+    "the rounds": (steep, 1),
+    "rounds after the first": (steep, 1),
+    "the second start": (shepp_logan, 0),
+    "steps between rows": (bad_clusters, 0),
+    "doubt where rows part": (hidden_step, 1),
+    "unrelated rows go apart": (unrelated_rows, 0),
 }
-# These mend a few samples in many scans.
-SCATTERED_ERRORS = {"medians for outliers": bright_spots, "start from the mirror image": shepp_logan}
 # These only save work.
 EASY_SCANS = {
-    "gentle slopes need no search": lambda: smooth_phantom(360, 400),
-    "start from the smallest steps": lambda: body(2, rows=3, noise=0.07),
+    "gentle slopes need no rounds": lambda: smooth_phantom(360, 400),
+    "denoising": lambda: body(2, rows=3, noise=0.1, smoothness=1),
 }
 
 
@@ -121,7 +121,7 @@ def wrong(truth):
 
 
 def test_every_part_has_a_scan():
-    assert {*SCANS, *SCATTERED_ERRORS, *EASY_SCANS, "closure of the turn"} == PARTS.keys()
+    assert {*SCANS, *EASY_SCANS} == PARTS.keys()
 
 
 @pytest.mark.parametrize("part", SCANS)
@@ -132,53 +132,17 @@ def test_a_scan_goes_wrong_without(part):
         assert wrong(scan(seed)) > WRONG_LIMIT
 
 
-@pytest.mark.parametrize("part", SCATTERED_ERRORS)
-def test_more_samples_go_wrong_without(part):
-    scans = [SCATTERED_ERRORS[part](seed) for seed in range(6)]
-    with_it = sum(map(wrong, scans))
-    with PARTS[part]:
-        assert sum(map(wrong, scans)) > 1.05 * with_it
-
-
-def test_the_closure_decides_between_two_candidates_that_are_as_sure():
-    values = body(2, smoothness=1)[:, 0].astype(np.float32)
-    problem = Problem(values, 0.5, Geometry.validated(None, None, (1, *values.shape)))
-
-    def is_patch_taken_out():
-        row, patch = Prepared.of(problem), np.zeros(values.shape, np.int16)
-        patch[:3, 50:70] = 1
-        right = Candidate.of(trained_network(), Estimate(row, row.values))
-        patched = replace(right, estimate=right.estimate.plus(patch))
-        search = Search(row, patched)
-        search.offer(right.estimate)
-        return search.best is not patched
-
-    assert is_patch_taken_out()
-    with PARTS["closure of the turn"]:
-        assert not is_patch_taken_out()
-
-
-def test_a_region_that_is_too_small_for_another_round_is_mended_at_the_end():
-    values = smooth_phantom(300, 400)[:, 0].astype(np.float32) / 20
-    row = Prepared.of(Problem(values, 0.5, Geometry.validated(None, None, (1, *values.shape))))
-    patch = np.zeros(values.shape, np.int16)
-    patch[100:103, 200:203] = 1
-    solution = Solution.of(Candidate.of(trained_network(), Estimate(row, row.values).plus(patch)))
-    np.testing.assert_allclose(solution.guide, values, atol=0.1)
-
-
-def test_two_rows_that_agree_are_compared_once_from_each_side():
-    with mock.patch.object(RowLink, "of", wraps=RowLink.of) as compared:
-        assert wrong(body(4, rows=3, noise=0.07)) <= WRONG_LIMIT
-    assert compared.call_count == 4
+@pytest.mark.parametrize("scan", [noise, bright_spots, long_slopes])
+def test_other_scans_that_defeat_the_smallest_steps(scan):
+    assert wrong(scan(0)) <= WRONG_LIMIT
 
 
 @pytest.mark.parametrize("part", EASY_SCANS)
 def test_the_network_has_more_to_do_without(part):
     def rounds(truth):
-        with mock.patch.object(candidate, "prices_by_network", wraps=candidate.prices_by_network) as priced:
+        with mock.patch.object(slab, "predict", wraps=slab.predict) as network:
             assert wrong(truth) <= WRONG_LIMIT
-        return priced.call_count
+        return network.call_count
 
     with_it = rounds(truth := EASY_SCANS[part]())
     with PARTS[part]:
@@ -191,5 +155,5 @@ def test_check_says_of_a_single_sinogram_what_unfold_said():
         again = mrt.check(unfolded, 0.5)
         assert own.reasons(0) == again.reasons(0)
         np.testing.assert_array_equal(own.doubtful, again.doubtful)
-        for name in ("unsure_steps", "expected_wrong", "damage"):
+        for name in ("expected_wrong", "damage"):
             assert own.evidence[name] == pytest.approx(again.evidence[name])

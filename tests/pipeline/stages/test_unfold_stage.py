@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
-from tomopy_mrt.pipeline.stages import unfold_stage
-from tomopy_mrt.unfolding.methods.robust import slab
+from tomopy_mrt.unfolding import group_work
 
 
 @pytest.fixture
@@ -157,21 +156,20 @@ def test_wrapped_phase_without_air_is_doubtful(command, save):
     command("recon u.h5 r.h5 --center 63.5", status=3)
 
 
-def test_blocks_share_the_work_on_neighbours_and_sample_rows_do_without(
+def test_small_blocks_share_the_work_on_a_group_and_sample_rows_do_without(
     command, save, load, sample, monkeypatch
 ):
-    noisy = mrt.fold(sample.truth + np.random.default_rng(0).normal(0, 0.02, sample.truth.shape), 0.2)
+    truth = np.concatenate([sample.truth, sample.truth[:, ::-1]], axis=1)[:, :20]
+    noisy = mrt.fold(truth + np.random.default_rng(0).normal(0, 0.02, truth.shape), 0.2)
     save("in.h5", noisy)
-    attempted, attempt = [], slab._adjacent_problems
-    monkeypatch.setattr(slab, "_swept", lambda window, row, own, others: own)
+    sizes, unfold = [], group_work.unfold_group
     monkeypatch.setattr(
-        slab, "_adjacent_problems", lambda window, row: attempted.append(row) or attempt(window, row)
+        group_work, "unfold_group", lambda rows, *more: sizes.append(len(rows)) or unfold(rows, *more)
     )
-    monkeypatch.setattr(unfold_stage, "_LARGE_SINOGRAM", 1)
-    command("recon in.h5 r.h5 --threshold 0.2 --block-rows 2 --ncore 1")
-    assert [attempted.count(row) for row in range(11)] == [1] * 11
-    attempted.clear()
+    command("recon in.h5 r.h5 --threshold 0.2 --block-rows 3 --ncore 1")
+    assert [size for size in sizes if size > 1] == [8, 8, 4]
+    sizes.clear()
     assert load("r.h5").record["neighbors"]
     command("unfold in.h5 u.h5 --threshold 0.2 --no-neighbors")
-    assert (len(attempted), load("u.h5").record["neighbors"]) == (0, False)
+    assert (max(sizes), load("u.h5").record["neighbors"]) == (1, False)
     np.testing.assert_array_equal(load("u.h5").data, mrt.unfold(noisy, 0.2, sample.theta, neighbors=False))

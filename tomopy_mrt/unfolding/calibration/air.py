@@ -11,11 +11,10 @@ from scipy.ndimage import median_filter
 
 from ...core.arguments import finite_number
 from ...core.errors import InputError
-from ...core.geometry import Geometry
 from ...core.stack import sample_rows
 from ..edges import edge_width, follow, phasors, read_edges
-from ..methods.learned.group import unfold_group
-from ..problem import Problem, Sinogram, median, wrap
+from ..methods.learned.group import unfold_image
+from ..problem import Sinogram, median, wrap
 
 # Air is steady: its phasors keep at least this length when averaged over the angles.
 _STEADY = 0.6
@@ -230,9 +229,6 @@ def _level_in_object(samples: list[Sinogram], columns: tuple[int, ...], period: 
     side = slice(_STRIP_COLUMNS) if columns[0] == 0 else slice(-_STRIP_COLUMNS, None)
     medians = []
     for sample in samples[::2]:
-        strip = np.ascontiguousarray(wrap(sample[:, side], period), np.float32)
-        geometry = Geometry.validated(None, None, (1, len(strip), strip.shape[1]))
-        problem = Problem(strip, period / 2, geometry)
-        unfolded = unfold_group([problem])[0].unfolded(problem)
+        unfolded = period * unfold_image(np.ascontiguousarray(wrap(sample[:, side] / period), np.float32))
         medians.append(np.median(unfolded[:, np.array(columns) - side.indices(sample.shape[1])[0]]))
     return float(np.angle(phasors(np.array(medians), period).mean()) * period / (2 * np.pi))

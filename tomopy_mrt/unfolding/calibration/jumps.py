@@ -27,6 +27,8 @@ _LEAST_ROUGHNESS = 0.01
 # A period that is far off shows less of its error, typically by this share.
 _UNDERRATED, _ROUNDS = 0.25, 3
 _BAND, _HOVERING = 16, 0.2
+# In periods from the fold, and the share of a column that must lie there.
+_BEYOND, _PASSING = (0.1, 0.4), 0.01
 # In standard errors; and the share of their spread that values keep when the outer tenth is clipped.
 _EVIDENT, _CLIPPED = 4.5, 0.91
 # A calibration leaves about as much.
@@ -107,6 +109,9 @@ def _by_column(sinogram: Sinogram, period: float, samples: int) -> Sums:
     )
     # Air that lies at a fold jumps all the time, and by heights that depend on its stripes.
     usable = (counts > 0) & (counts <= _HOVERING * len(steps))
+    # So does a crest that only touches the fold. A column must pass well beyond it on both sides.
+    for depths in (own - np.fmin.reduce(own), np.fmax.reduce(own) - own):
+        usable &= ((depths > _BEYOND[0]) & (depths < _BEYOND[1])).mean(axis=0) > _PASSING
     if np.count_nonzero(usable) < _BAND:
         return np.empty((2, 0))
     pairs = np.array(

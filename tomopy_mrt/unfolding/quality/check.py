@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.jit import kernel
 from ..calibration.air import Air
 from ..methods.folds import Folds
 from ..problem import Problem, Sinogram, sampled_angles, wrap
@@ -22,8 +21,8 @@ from .verdict import Sign, Verdict
 _DOUBTFUL, _SUSPECT = 0.25, 0.05
 # Of the wrong samples that look like outliers, about this share truly lie within half a period.
 _NEARLY_OUTLYING = 0.2
-# So many adjacent columns are a stretch, and no noise.
-_STRETCH = 4
+# A column's doubt is the chance that all but this share of its samples reach.
+_MOST_ANGLES = 0.25
 # The physical tests need so many angles and columns.
 _FEWEST = 16
 # Damage below this share of the slice's noise is hidden by it.
@@ -60,7 +59,9 @@ def check_row(
         suspect[lines] = chances >= _SUSPECT
         signs += [(*each, suspect) for each in _figures_of_chances(problem, unfolded, lines, chances, count)]
     if min(unfolded.shape) >= _FEWEST:
-        signs += signs_of_columns(problem, unfolded if folds.guide is None else unfolded - folds.guide)
+        signs += signs_of_columns(
+            problem, *((unfolded, beside) if folds.guide is None else (unfolded - folds.guide, ()))
+        )
         signs += signs_of_the_beam(problem, unfolded)
         signs += signs_of_the_air(problem, air, unfolded, is_air_lowest)
         signs += signs_of_the_ends(problem, unfolded)
@@ -73,32 +74,14 @@ def _figures_of_chances(
 ) -> Iterator[tuple[str, float]]:
     yield "expected_wrong", chances.sum() / count
     yield "disputed", np.count_nonzero(chances > 0.5) / count
-    # The network sees only so far. On a wide detector, it doubts the rim of a wrong region and not all of it.
-    yield "unsure_area", _worst_stretches(chances).sum() / len(unfolded)
+    # An edge that hardly moves is one measurement, so a faint doubt about it holds for all that lies behind it.
+    some = np.zeros(unfolded[sampled_angles(unfolded)].shape, np.float32)
+    places, remainders = np.divmod(lines, sampled_angles(unfolded).step)
+    some[places[remainders == 0]] = chances[remainders == 0]
+    yield "standing_doubt", np.quantile(some, _MOST_ANGLES, axis=0).mean()
     damage, over_noise = expected_damage(problem, unfolded, lines, chances)
     yield "damage", damage
     yield "damage_over_noise", damage * (over_noise > _HIDDEN)
-
-
-@kernel(fastmath=True)
-def _worst_stretches(chances: Sinogram) -> NDArray[np.float32]:
-    """For each line, the highest chance that a stretch of it shares."""
-    worst, lowest = (
-        np.zeros(len(chances), np.float32),
-        np.empty(max(chances.shape[1] - _STRETCH + 1, 0), np.float32),
-    )
-    for angle in range(len(chances) if lowest.size else 0):
-        lowest[:] = 1
-        for shift in range(_STRETCH):
-            line = chances[angle, shift:]
-            for column in range(lowest.size):
-                lowest[column] = min(lowest[column], line[column])
-        # Positive numbers are in the order of their bits, and a maximum of integers vectorises.
-        highest, bits = np.int32(0), lowest.view(np.int32)
-        for column in range(bits.size):
-            highest = max(highest, bits[column])
-        worst.view(np.int32)[angle] = highest
-    return worst
 
 
 def _departure(problem: Problem, unfolded: Sinogram) -> float:

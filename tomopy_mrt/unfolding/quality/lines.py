@@ -1,5 +1,7 @@
 """Doubts about whole columns of a sinogram, whose steps are all right or all wrong together."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
@@ -10,12 +12,12 @@ from .verdict import Sign
 # In periods: the bend of a sharp edge in the mean projection.
 _SHARP = 0.25
 _WIDEST_STRIPE = 8
-# An edge that moves by this many pixels is seen in many ways.
-_MOVING = 0.5
+# An edge that moves by this many pixels is seen in several ways, and counts half.
+_MOVING = 0.3
 _RUN_OF_LINES = 5
 
 
-def signs_of_columns(problem: Problem, unfolded: Sinogram) -> list[Sign]:
+def signs_of_columns(problem: Problem, unfolded: Sinogram, beside: Sequence[Sinogram]) -> list[Sign]:
     """An edge that does not move is the same measurement at every angle, so it counts once."""
     lines = unfolded[sampled_angles(unfolded)]
     profile = lines.mean(axis=0) / problem.period
@@ -30,7 +32,6 @@ def signs_of_columns(problem: Problem, unfolded: Sinogram) -> list[Sign]:
     bends = np.maximum(bends, np.abs(steps) / 2 * maximum_filter1d(bends > _SHARP, 7))
     bends *= minimum_filter1d(is_measured, 5)
     bends *= bends > scatter / 2
-    moving = _is_moving(lines / np.float32(problem.period))
     # Behind a thin wall that hides a fold, the object starts below the air.
     air = median(profile[:3]), median(profile[-3:])
     lowest = min(air) - 2 * median(np.abs(np.diff(profile, n=2)))  # Stripes dip too.
@@ -38,7 +39,8 @@ def signs_of_columns(problem: Problem, unfolded: Sinogram) -> list[Sign]:
         np.abs(np.diff(steps, append=0)) > _SHARP / 2, 7
     )
     dips *= minimum_filter1d(is_measured, 5) & (np.ptp(air) < _SHARP)
-    bends *= ~moving
+    own, *others = (each[sampled_angles(each)] / np.float32(problem.period) for each in (unfolded, *beside))
+    bends /= 1 + (np.maximum(_motion(own, others), 0) / _MOVING) ** 2
     return [
         ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
         ("dips_below_air", max(dips.max(), 0), np.s_[:, dips > dips.max() / 2]),
@@ -67,14 +69,15 @@ def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) ->
     return "stripes", shares[worst], np.s_[:, worst[1] : stops[worst]]
 
 
-def _is_moving(lines: Sinogram) -> NDArray[np.bool_]:
-    """For each column, whether an edge in it moves across the pixels. ``lines`` are in periods."""
+def _motion(lines: Sinogram, beside: Sequence[Sinogram]) -> Sinogram:
+    """For each column, the pixels by which an edge in it moves: with the angle, and to the rows ``beside``."""
     profile = lines.mean(axis=0)
     beam = np.median(lines - profile, axis=1, keepdims=True)
-    lines = uniform_filter1d(lines - beam, _RUN_OF_LINES, axis=0)
-    steps = np.abs(np.diff(profile, prepend=profile[0], append=profile[-1]))
-    ranges, changes = np.ptp(lines, axis=0), np.pad(np.ptp(np.diff(lines, n=2), axis=0), 1, "edge")
+    ranges = np.ptp(uniform_filter1d(lines - beam, _RUN_OF_LINES, axis=0), axis=0)
     # The stillest columns show what noise alone does.
-    ranges, changes = (values - np.quantile(values, 0.1) for values in (ranges, changes))
-    pixels = ranges / (np.maximum(steps[1:], steps[:-1]) + 1e-3)
-    return (minimum_filter1d(pixels, 3) > _MOVING) & (maximum_filter1d(changes, 3) > _SHARP)
+    ranges -= np.quantile(ranges, 0.1)
+    for other in beside:
+        gaps = other.mean(axis=0) - profile
+        ranges += np.abs(gaps - median_filter(gaps, 4 * _WIDEST_STRIPE + 1)) / len(beside)
+    steps = np.abs(np.diff(profile, prepend=profile[0], append=profile[-1]))
+    return maximum_filter1d(ranges, 3) / maximum_filter1d(np.maximum(steps[1:], steps[:-1]) + 1e-3, 3)

@@ -54,12 +54,12 @@ LIMITS = {
     ),
     "open_level": Limit(
         0,
-        "its edges do not show how many periods the counts have lost",
-        advise("give the line integral at the brighter edge as `air=`"),
+        "neither its edges nor its noise show how many periods the counts have lost",
+        advise("give the line integral at the brighter edge as `air=`, which is 0 for the full beam"),
     ),
     "air_mismatch": Limit(
         0,
-        "its edges do not fit the air that was given, so its counts may be off by whole periods",
+        "its edges or its noise do not fit the air that was given, so its counts may be off by whole periods",
         "measure the air's level in a short exposure; a row whose edges are covered has none",
     ),
     "doubtful_flat": Limit(
@@ -74,7 +74,8 @@ LIMITS = {
     ),
     "impossible_counts": Limit(
         WRONG_LIMIT,
-        "{:.2%} of its counts lie below the dark or far above the flat (limit {:.1%})",
+        "{:.2%} of its counts lie below the dark or far above the flat, or have too little noise "
+        "(limit {:.1%})",
         "check `flat_level=`; if it is right, the exposure was too long",
     ),
     "doubtful_in_projections": Limit(
@@ -132,13 +133,13 @@ LIMITS = {
     "expected_wrong": Limit(
         WRONG_LIMIT, "{:.3%} of its samples are expected to be wrong (limit {:.2%})", _TOO_FINE
     ),
-    "unsure_area": Limit(
-        0.03,
-        "in {:.1%} of its projections, a whole stretch is expected to be wrong (limit {:.1%})",
-        _TOO_FINE,
+    "standing_doubt": Limit(
+        3e-4,
+        "the same columns are in doubt at most angles, and hold {:.3%} of expected errors (limit {:.2%})",
+        _OFF_AXIS,
     ),
     "standing_edge": Limit(
-        0.92,
+        0.6,
         "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold (limit {:.2f})",
         _OFF_AXIS,
     ),

@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import label, uniform_filter
 
 from ....core.invalid import fill_sinogram
-from ...methods.flow import cheapest_folds, smallest_steps
+from ...methods.learned.group import unfold_image
 from ...problem import wrap
 from .flat_frames import Frame, in_strips, waves
 
-_EFFORT = 40
 # A step this large might as well be one in the other direction.
 _UNSURE_STEP = 0.35
 # Fewer pixels with such steps, side by side, are noise. More are the outline of something.
@@ -47,11 +46,10 @@ def unfold_beam(
         rest = in_strips(lambda part: np.angle(uniform_filter(waves(part), 5)), 2, rest) / np.float32(
             2 * np.pi
         )
-    folds, solved = cheapest_folds(smallest_steps(rest), _EFFORT)
-    rest += folds
+    rest = unfold_image(np.ascontiguousarray(rest, np.float32))
     unfolded = np.where(np.isnan(folded), filled, folded)
     unfolded += np.rint(lines + rest - unfolded)
-    return unfolded, _cut_off(rest) if solved else np.full(rest.shape, Doubt.CUT_OFF, np.uint8)
+    return unfolded, _cut_off(rest)
 
 
 def _line_profile(image: NDArray[np.float32], places: NDArray[np.intp]) -> NDArray[np.float32]:

@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.geometry import Geometry
 from ....core.threads import map_threads
 from ...edges import edge_width
-from ...problem import Problem, median, mode_of, sampled_angles
+from ...problem import Problem, Sinogram, median, mode_of, sampled_angles
 from ..folds import Folds, encoded
 from .first_pass.guess import Guess, tiles_in_doubt
 from .row_links import are_related
@@ -38,6 +39,12 @@ def unfold_group(problems: Sequence[Problem], ncore: int = 1, device: str | None
     runs = [slice(*ends) for ends in pairwise([0, *jumps, theta.size])]
     found = [_unfold_run([_part(problem, run) for problem in problems], ncore, device) for run in runs]
     return [_joined(problem, runs, parts) for problem, *parts in zip(problems, *found, strict=True)]
+
+
+def unfold_image(folded: Sinogram) -> Sinogram:
+    """Any finite image in periods, up to a whole number of them. Its lines are taken as evenly spaced."""
+    problem = Problem(folded, 0.5, Geometry(np.linspace(0, 1, len(folded)), folded.shape[1], None))
+    return unfold_group([problem])[0].unfolded(problem)
 
 
 def _unfold_run(problems: Sequence[Problem], ncore: int, device: str | None) -> list[Folds]:

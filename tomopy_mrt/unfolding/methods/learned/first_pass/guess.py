@@ -26,6 +26,8 @@ _EFFORT, _DENSE_EFFORT = 3, 100
 # In periods: with more noise, the means misplace too many of the samples that lie nearly midway.
 _MOST_NOISE = 0.13
 _LEAST_WEIGHT, _DENSE_SPACING = 1 / 16, 32
+# As a share of the highest cost in a line.
+_AIR_LINK = 0.15
 _FEWEST_SAMPLES_PER_SIDE = 8
 
 
@@ -53,7 +55,8 @@ class Guess:
         if (folds := folds_if_gentle(values)) is not None:
             return cls(problem, folds, doubts, flicker, offsets)
 
-        found = flicker_in_air(values, read_edges(values, 1.0))
+        edges = read_edges(values, 1.0)
+        found = flicker_in_air(values, edges)
         if (found := faint_flicker(values) if found is None and others else found) is not None:
             flicker = found
             for row in (values, *others):
@@ -70,6 +73,8 @@ class Guess:
             is_noisy = (tiles.noise > _MOST_NOISE).repeat(TILE_ANGLES // TILE_SIDE, 0)
             doubts |= is_noisy.repeat(TILE_COLUMNS // TILE_SIDE, 1)[: len(doubts), : doubts.shape[1]]
         costs, is_dense = _costs(values)
+        if edges.alike:
+            _join_edges(costs, values)
         folds, is_solved = cheapest_folds(costs, _DENSE_EFFORT if is_dense else _EFFORT)
         if not is_solved:
             return cls(problem, None, np.ones_like(doubts), flicker, offsets)
@@ -96,6 +101,13 @@ def _costs(values: Sinogram) -> tuple[StepCosts, bool]:
         skipped = np.arange(len(values)) % _DENSE_SPACING > 0
         costs.up[ALONG_DETECTOR, skipped] = costs.down[ALONG_DETECTOR, skipped] = 0
     return costs, is_dense
+
+
+def _join_edges(costs: StepCosts, values: Sinogram) -> None:
+    """Two edges that see the same air should meet, unless the steps between are sure that they do not."""
+    seam = np.s_[ALONG_DETECTOR, :, -1]
+    costs.best[seam] = np.rint(values[:, -1] - values[:, 0])
+    costs.up[seam] = costs.down[seam] = costs.up[ALONG_DETECTOR, :, :-1].max(axis=1, initial=0) * _AIR_LINK
 
 
 def tiles_in_doubt(guesses: Sequence[Guess]) -> NDArray[np.bool_]:
