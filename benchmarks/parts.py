@@ -14,7 +14,7 @@ def _returning(owner, name, result=None):
 
 
 PARTS = {
-    "offsets of bad pixels": _returning(guess, "pixel_offsets"),
+    "offsets of bad pixels": mock.patch.object(guess, "pixel_offsets", lambda row, _: 0 * row.folded[0]),
     "flicker": mock.patch.multiple(guess, faint_flicker=lambda _: None, flicker_in_air=lambda *_: None),
     "denoising": mock.patch.object(guess, "smooth", lambda values, *_: values),
     "gentle slopes need no rounds": _returning(guess, "folds_if_gentle"),
@@ -29,5 +29,6 @@ PARTS = {
     "doubt where rows part": mock.patch.object(
         group, "tiles_in_doubt", lambda rows: np.any([row.doubts for row in rows], axis=0)
     ),
+    "medians for outliers": _returning(group, "find_outliers", (np.empty(0, int), np.empty(0, np.int16))),
     "unrelated rows go apart": _returning(group, "are_related", True),
 }

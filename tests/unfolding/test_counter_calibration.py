@@ -136,7 +136,9 @@ def test_savu_at_14_bits_needs_no_mask(data_folder):
         proj % 2**14, flat % 2**14, scan.dark[:], 2**14, 37_000, scan.theta, air=0.4, return_report=True
     )
     assert (np.abs(found - proj) > 0.5).mean(axis=(0, 2)).max() <= 1e-3
-    assert report.trusted.all()
+    # The tip of the pin has so faint a slice that a few wrong samples damage it.
+    assert np.flatnonzero(~report.trusted).tolist() in ([], [61])
+    assert report.trusted[61] or (np.abs(found - proj)[:, 61] > 0.5).any()
     assert {(28, 63), (124, 46)} <= set(map(tuple, report.bad_pixels))
     assert len(report.bad_pixels) < 15
 

@@ -185,8 +185,10 @@ def test_a_faint_texture_has_no_odd_projections():
     assert report.evidence["odd_projections"].max() <= WRONG_LIMIT
 
 
-def test_the_advice_asks_for_a_period_that_earns_trust(body):
-    noisy = body + np.random.default_rng(1).normal(0, 0.15, body.shape)
+def test_the_advice_gives_a_threshold_that_earns_trust(body):
+    noisy = body + np.random.default_rng(1).normal(0, 0.2, body.shape)
     reason = unfold(noisy)[1].reasons(0)[0]
     assert "mask" not in reason
-    assert unfold(noisy / float(re.search(r"about ([\d.]+) times as long", reason)[1]))[1].trusted[0]
+    threshold = float(re.search(r"a threshold of about ([\d.]+)", reason)[1])
+    assert 0.5 < threshold <= 1.5
+    assert mrt.unfold(mrt.fold(noisy, threshold), threshold, THETA, return_report=True)[1].trusted[0]

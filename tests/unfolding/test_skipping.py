@@ -51,3 +51,14 @@ def test_lazy_result_skips_them_too():
 def test_projections_that_do_not_exist_are_refused(skipped):
     with pytest.raises(ValueError, match="skip_projections"):
         mrt.unfold(LINES % 0.3, 0.15, skip_projections=skipped)
+
+
+@pytest.mark.parametrize("run", [slice(30, None), slice(0, 50), slice(25, 65)])
+def test_a_long_run_is_left_out_and_not_bridged(run):
+    data = LINES % 0.3
+    data[run] = np.random.default_rng(0).uniform(0, 0.3, data[run].shape)
+    unfolded, report = mrt.unfold(data, 0.15, THETA, skip_projections=run, return_report=True)
+    expected = LINES.copy()
+    expected[run] = np.nan
+    np.testing.assert_allclose(unfolded, expected, atol=1e-5)
+    assert report.trusted.all()

@@ -110,3 +110,24 @@ def test_doubtful_rows_outvote_one_that_bad_pixels_cut_in_two(solid):
     counted = without_outliers(truth)
     counted[:, 2, 60:63] = np.nan
     assert wrong_share(mrt.unfold(mrt.fold(truth, 0.5), 0.5), counted, 0.5) < 2 * WRONG_LIMIT
+
+
+def test_clusters_of_bad_pixels_are_listed_and_cost_no_row_its_trust(solid):
+    truth = solid + np.random.default_rng(0).normal(0, 0.06, solid.shape)
+    is_bad = np.zeros(truth.shape[1:], bool)
+    for rows, column, offsets in ((slice(2, 4), 20, (0.3, 0.65)), (slice(1, 3), 120, (0.7, 0.3))):
+        truth[:, rows, column : column + 2] += offsets
+        is_bad[rows, column : column + 2] = True
+    unfolded, report = mrt.unfold(mrt.fold(truth, 0.5), 0.5, return_report=True)
+    np.testing.assert_allclose(unfolded[:, ~is_bad], truth[:, ~is_bad], atol=1e-5)
+    np.testing.assert_array_equal(report.bad_pixels, np.argwhere(is_bad))
+    assert report.trusted.all()
+
+
+def test_lines_whose_own_offsets_come_near_half_a_period_are_not_trusted(solid):
+    rng = np.random.default_rng(1)
+    for scatter, is_sure in ((0.08, True), (0.22, False)):
+        truth = solid + rng.normal(0, 0.01, solid.shape) + rng.normal(0, scatter, (120, 6, 1))
+        unfolded, report = mrt.unfold(mrt.fold(truth, 0.5), 0.5, return_report=True)
+        assert (np.abs(unfolded - truth).max() < 0.5) == is_sure
+        assert report.trusted.tolist() == [is_sure] * 6

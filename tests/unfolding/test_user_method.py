@@ -100,5 +100,14 @@ def test_the_report_is_advised_only_to_those_who_lack_it(asked):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         mrt.unfold(noise, 0.2, return_report=asked)
-    (text,) = [str(each.message) for each in caught if each.category is mrt.UnfoldWarning]
+    (text,) = [str(each.message) for each in caught if "wrong folds" in str(each.message)]
     assert ("return_report" in text) != asked
+
+
+@pytest.mark.parametrize("spoil", [lambda right, data: right - data, lambda right, data: 0.8 * right])
+def test_a_result_that_is_not_the_data_plus_whole_periods_is_not_trusted(spoil):
+    def mine(data, threshold, theta):
+        return spoil(np.unwrap(data, period=2 * threshold), data)
+
+    report = mrt.unfold(FOLDED, 0.2, method=mine, return_report=True)[1]
+    assert all("departs from the folded data" in " ".join(report.reasons(row)) for row in range(2))

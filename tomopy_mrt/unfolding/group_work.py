@@ -16,7 +16,7 @@ from .methods.folds import Folds
 from .methods.learned.group import unfold_group
 from .methods.table import Method
 from .problem import Problem, Sinogram, wrap
-from .quality.check import check_row
+from .quality.row_check import check_row
 from .quality.verdict import Verdict
 from .reference import as_guide, unfold_guided
 from .rows import adjacent_runs, as_stored, levelled, pose, verdict_as_stored

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,11 +20,15 @@ _NEGLIGIBLE = 96
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """``codes`` holds the chances, and is None if all folds are sure. ``bad_pixels`` are columns."""
+    """``codes`` holds the chances, and is None if all folds are sure.
+
+    ``bad_pixels`` are columns, and ``outliers`` are flat places.
+    """
 
     counts: NDArray[np.int16]
     codes: NDArray[np.uint8] | None
-    bad_pixels: NDArray[np.intp]
+    bad_pixels: NDArray[np.intp] = field(default_factory=partial(np.empty, 0, np.intp))
+    outliers: NDArray[np.intp] = field(default_factory=partial(np.empty, 0, np.intp))
     # The reference, if it was the difference from one that was unfolded.
     guide: Sinogram | None = None
 

@@ -25,7 +25,7 @@ _COHERENT = 0.5
 _LEAST_JUMP, _LEAST_CHANGE, _LEAST_FILLING = 0.03, 0.06, 0.015
 _EMPTIED, _BEYOND_CHANCE = 0.25, 16
 _SOON = 8
-_SLIP = 0.65
+_SLIP, _MIDWAY = 0.65, 0.42
 # Air is uneven by less than this share of the sample's height, within these limits in periods.
 _DEPTH_SHARE, _DEPTHS = 0.15, (0.15, 0.6)
 # In columns: fringes and stripes dip below the air too, but are narrower.
@@ -50,9 +50,10 @@ def signs_of_the_beam(problem: Problem, unfolded: Sinogram) -> Iterator[Sign]:
     lasting = np.maximum(jumps * ~passing, slips * (slips > _SLIP))
     yield "beam_jump", lasting.max(), np.r_[False, lasting > lasting.max() / 2]
 
-    # A line whose own offset passes half a period takes the wrong fold, and the others show how often.
+    # A line whose own offset passes half a period takes the wrong fold. Those that come near show how often.
     is_jumpy = np.median(np.abs(shifts) * (np.abs(common) > _COHERENT)) > _LEAST_JUMP
-    yield "line_noise", is_jumpy * np.diff(heights, 2).std() / 6**0.5, np.abs(heights - usual) > _SLIP / 2
+    is_midway = is_jumpy & (np.abs(heights - median_filter(heights, 6 * _SOON + 1, mode="mirror")) > _MIDWAY)
+    yield "line_noise", is_midway.mean(), is_midway
 
     smoothness, evenness = np.abs(across), np.abs(itself)
     # Nothing in a projection without the sample departs from the rest by more than the noise.

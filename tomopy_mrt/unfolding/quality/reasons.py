@@ -126,8 +126,8 @@ LIMITS = {
         "make the method add whole periods to the data that it is given",
     ),
     "line_noise": Limit(
-        0.14,
-        "each line of each frame has an offset of its own, of about {:.2f} periods (limit {:.2f})",
+        0.005,
+        "{:.1%} of its lines have an offset of their own of nearly half a period (limit {:.1%})",
         "scan again with {}",
     ),
     "expected_wrong": Limit(
@@ -139,12 +139,12 @@ LIMITS = {
         _OFF_AXIS,
     ),
     "standing_edge": Limit(
-        0.6,
+        0.5,
         "an edge of {:.2f} periods looks the same at all angles, so nothing confirms its fold (limit {:.2f})",
         _OFF_AXIS,
     ),
     "stripes": Limit(
-        0.02,
+        0.01,
         "a stripe several columns wide may hide a fold, in about {:.1%} of its columns (limit {:.1%})",
         advise("leave the doubtful columns out with `mask=`") + ", or scan again with {}",
     ),

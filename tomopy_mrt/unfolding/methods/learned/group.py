@@ -13,7 +13,8 @@ from ....core.threads import map_threads
 from ...edges import edge_width
 from ...problem import Problem, Sinogram, median, mode_of, sampled_angles
 from ..folds import Folds, encoded
-from .first_pass.guess import Guess, tiles_in_doubt
+from .first_pass.guess import FEWEST_SAMPLES_PER_SIDE, Guess, tiles_in_doubt
+from .outliers import find_outliers
 from .row_links import are_related
 from .sectors import OVERLAP, Sector, sector_ranges
 
@@ -49,9 +50,15 @@ def unfold_image(folded: Sinogram) -> Sinogram:
 
 def _unfold_run(problems: Sequence[Problem], ncore: int, device: str | None) -> list[Folds]:
     def guess(row: int) -> Guess:
-        return Guess.of(problems[row], [*problems[max(row - 1, 0) : row], *problems[row + 1 : row + 2]])
+        rings = [
+            [problems[each] for each in (row - away, row + away) if 0 <= each < len(problems)]
+            for away in (1, 2)
+        ]
+        return Guess.of(problems[row], rings)
 
     guesses = map_threads(guess, range(len(problems)), ncore)
+    if all(guess.is_sure for guess in guesses):
+        return [_without_rounds(guess) for guess in guesses]
     lines = [guess.values(sampled_angles(guess.problem.folded), slice(None)) for guess in guesses]
     breaks = [row for row in range(1, len(lines)) if not are_related(lines[row - 1], lines[row])]
     parts = (guesses[start:stop] for start, stop in pairwise([0, *breaks, len(guesses)]))
@@ -59,15 +66,36 @@ def _unfold_run(problems: Sequence[Problem], ncore: int, device: str | None) -> 
 
 
 def _after_rounds(guesses: Sequence[Guess], ncore: int, device: str | None) -> list[Folds]:
-    ranges = sector_ranges(len(guesses), *guesses[0].problem.folded.shape)
-    sectors = map_threads(partial(Sector.of, guesses, tiles_in_doubt(guesses), device), ranges, ncore)
-    return map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), range(len(guesses)), ncore)
+    problems, doubts = [guess.problem for guess in guesses], tiles_in_doubt(guesses)
+    ranges, rows = sector_ranges(len(guesses), *problems[0].folded.shape), range(len(guesses))
+    if min(problems[0].folded.shape) < FEWEST_SAMPLES_PER_SIDE:
+        return [_without_rounds(guess) for guess in guesses]
+    sectors = map_threads(partial(Sector.of, guesses, doubts, device), ranges, ncore)
+    found = map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), rows, ncore)
+    with_rows = [row for row in rows if len(rows) > 1 and not guesses[row].is_sure]
+
+    def outliers(row: int) -> tuple[NDArray[np.intp], NDArray[np.int16]]:
+        return find_outliers(
+            [(problems[each], found[each]) for each in (row, row - 1, row + 1) if each in rows]
+        )
+
+    for row, (places, moves) in zip(with_rows, map_threads(outliers, with_rows, ncore), strict=True):
+        found[row].counts.ravel()[places] += moves
+        found[row] = replace(found[row], outliers=places)
+    return found
+
+
+def _without_rounds(guess: Guess) -> Folds:
+    """Smooth data needs none. The network cannot judge a mere strip, so there any doubt remains."""
+    shape = guess.problem.folded.shape
+    codes = np.full(shape, _EVEN_CHANCE) if guess.doubts.any() else None
+    return Folds(np.zeros(shape, np.int16) if guess.folds is None else guess.folds, codes)
 
 
 def _assembled(guess: Guess, row: int, ranges: list[range], sectors: list[Sector | None]) -> Folds:
     shape = guess.problem.folded.shape
     counts = np.zeros(shape, np.int16) if guess.folds is None else guess.folds
-    if not any(sectors):
+    if guess.is_sure or not any(sectors):
         return Folds(counts, None, np.flatnonzero(guess.offsets))
 
     def moves(sector: Sector | None, angles: range) -> NDArray[np.int16]:
@@ -107,4 +135,10 @@ def _joined(problem: Problem, runs: list[slice], parts: list[Folds]) -> Folds:
             counts[run] -= (folds := round(edges.mean()))
             if np.abs(edges - folds).max() > _SAME_AIR:
                 codes[run] = _EVEN_CHANCE
-    return Folds(counts, codes, np.unique(np.concatenate([part.bad_pixels for part in parts])))
+    outliers = [part.outliers + run.start * counts.shape[1] for run, part in zip(runs, parts, strict=True)]
+    return Folds(
+        counts,
+        codes,
+        np.unique(np.concatenate([part.bad_pixels for part in parts])),
+        np.concatenate(outliers),
+    )

@@ -27,16 +27,16 @@ _PROGRESS = 0.8
 _MAX_ERROR_RATE = 0.02
 
 
-def run_rounds(slab: Slab, tiles: NDArray[np.bool_], samples: int) -> Values:
+def run_rounds(slab: Slab, tiles: NDArray[np.bool_], allowed: NDArray[np.bool_], samples: int) -> Values:
     """Improve the slab from the ``tiles`` in doubt on, and return the chances that its samples are wrong.
 
-    The slab stands for so many ``samples``.
+    Doubt may spread to the ``allowed`` tiles. The slab stands for so many ``samples``.
     """
     chances, history = np.empty(slab.folded.shape, np.float32), [np.inf] * 2
     folds = np.rint(slab.smooth - slab.folded).astype(np.int16)
     for _ in range(MOST_ROUNDS):
         # The network judges best what it sees whole.
-        tiles = tiles | (tiles.mean() > _MOST_TILES)
+        tiles = allowed & (tiles | (tiles.mean() > _MOST_TILES))
         slab.improve(_samples_of(tiles, chances.shape))
         before, folds = folds, np.rint(slab.smooth - slab.folded).astype(np.int16)
         moves = folds - before

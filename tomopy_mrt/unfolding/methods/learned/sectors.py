@@ -24,6 +24,8 @@ from .rounds.slab import Slab
 _SAMPLE_BYTES, SECTOR_BYTES, _FEWEST_ANGLES = 200, 380_000_000, 64
 # On each side of a border between two sectors.
 OVERLAP = TILE_SIDE
+# Angles and columns without doubt are left out if that keeps less than this share of the samples.
+_MOST_KEPT = 0.5
 # Between these shares of expected errors, the rounds begin again without the first pass.
 _FAILED, _MAX_ERROR_RATE = 0.005, 0.15
 
@@ -81,9 +83,13 @@ class Sector:
         device: str | None,
         is_plain: bool,
     ) -> Sector:
-        near, width = dilated(np.ascontiguousarray(tiles), 1, 1), guesses[0].problem.folded.shape[1]
+        near, width = dilated(np.ascontiguousarray(tiles), 2, 2), guesses[0].problem.folded.shape[1]
         down, across = near.any(axis=1), near.any(axis=0)
         across[[0, -1]] = True  # for the air
+        if down.mean() * across.mean() > _MOST_KEPT:
+            down[:] = across[:] = True
+        # The network must not see where angles or columns were left out.
+        is_inner = ~dilated(~np.outer(down, across), 1, 1)
         (kept_angles, lines), (kept_columns, columns) = _kept(down, len(angles)), _kept(across, width)
         results, valid, sums = _first_results(guesses, angles.start + kept_angles, kept_columns)
         # An invalid sample is at a whole period in the slab, and takes the fold nearest to that.
@@ -92,7 +98,7 @@ class Sector:
             wrap(start), valid, None if is_plain else start, widths, sums - (results * widths).sum(axis=2)
         )
         samples = len(guesses) * len(angles) * width
-        chances = run_rounds(slab, tiles[down][:, across], samples)
+        chances = run_rounds(slab, tiles[down][:, across], is_inner[down][:, across], samples)
         moves = np.rint(slab.smooth - results).astype(np.int16)
         return cls(angles.start, moves, encoded(chances), lines, columns, float(chances.sum()) / samples)
 

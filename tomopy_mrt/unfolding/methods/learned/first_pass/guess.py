@@ -28,7 +28,7 @@ _MOST_NOISE = 0.13
 _LEAST_WEIGHT, _DENSE_SPACING = 1 / 16, 32
 # As a share of the highest cost in a line.
 _AIR_LINK = 0.15
-_FEWEST_SAMPLES_PER_SIDE = 8
+FEWEST_SAMPLES_PER_SIDE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +43,20 @@ class Guess:
     doubts: NDArray[np.bool_]
     flicker: NDArray[np.float32]
     offsets: NDArray[np.float32]
+    # Smooth data without gaps can be unfolded in no other way.
+    is_sure: bool = False
 
     @classmethod
-    def of(cls, problem: Problem, adjacent: Sequence[Problem] = ()) -> Guess:
+    def of(cls, problem: Problem, rings: Sequence[Sequence[Problem]]) -> Guess:
+        """``rings`` has the adjacent rows, and then those beside them."""
         angles, columns = problem.folded.shape
         doubts = np.zeros((-(-angles // TILE_SIDE), -(-columns // TILE_SIDE)), bool)
         flicker, offsets = np.zeros(angles, np.float32), np.zeros(columns, np.float32)
         if (folds := folds_if_smooth(problem.folded, problem.period)) is not None:
-            return cls(problem, folds, doubts, flicker, offsets)
-        values, *others = (each.folded / np.float32(problem.period) for each in (problem, *adjacent))
+            return cls(problem, folds, doubts, flicker, offsets, is_sure=problem.valid is None)
+        values, *others = (each.folded / np.float32(problem.period) for each in (problem, *rings[0]))
         if (folds := folds_if_gentle(values)) is not None:
-            return cls(problem, folds, doubts, flicker, offsets)
+            return cls(problem, folds, doubts, flicker, offsets, is_sure=problem.valid is None)
 
         edges = read_edges(values, 1.0)
         found = flicker_in_air(values, edges)
@@ -61,13 +64,9 @@ class Guess:
             flicker = found
             for row in (values, *others):
                 row -= flicker[:, None]
-        if (found := pixel_offsets(values, others)) is not None:
-            offsets = found
-            # A dead pixel is filled in, and so differs from the rows beside it whether or not they are bad.
-            for each in (problem, *adjacent):
-                offsets *= each.valid is None or each.valid.any(axis=0)
-            values -= offsets
-        if min(angles, columns) >= _FEWEST_SAMPLES_PER_SIDE:
+        offsets = pixel_offsets(problem, rings)
+        values -= offsets
+        if min(angles, columns) >= FEWEST_SAMPLES_PER_SIDE:
             tiles = Tiles.of(values, others)
             values = smooth(values, others, tiles)
             is_noisy = (tiles.noise > _MOST_NOISE).repeat(TILE_ANGLES // TILE_SIDE, 0)
@@ -113,11 +112,17 @@ def _join_edges(costs: StepCosts, values: Sinogram) -> None:
 def tiles_in_doubt(guesses: Sequence[Guess]) -> NDArray[np.bool_]:
     """Those of any row, and those in which a row comes to lie a period from the next."""
     doubts = np.logical_or.reduce([guess.doubts for guess in guesses])
-    if len(guesses) == 1 or doubts.shape[1] < 3 or any(guess.folds is None for guess in guesses):
+    if (
+        all(guess.is_sure for guess in guesses)
+        or doubts.shape[1] < 3
+        or any(guess.folds is None for guess in guesses)
+    ):
         return doubts
     corners = np.s_[::TILE_SIDE], np.s_[::TILE_SIDE]
     heights = [guess.values(*corners) + guess.folds[corners] for guess in guesses if guess.folds is not None]
-    for row, following in pairwise(heights):
+    for (one, row), (other, following) in pairwise(zip(guesses, heights, strict=True)):
+        if one.is_sure and other.is_sure:
+            continue
         gaps = following - row
         is_whole = np.abs(wrap(gaps)) < STEEP
         jumps = (np.abs(gaps[:, 2:] - gaps[:, :-2]) > 0.5) & is_whole[:, 2:] & is_whole[:, :-2]

@@ -38,7 +38,7 @@ class Slab:
         if start is None:
             self._weights[:2] = 1
             self._solve()
-        self._weights[2] = row_weights(folded, valid)
+        self._weights[2] = row_weights(folded, valid) * widths
         self._air = np.abs(np.exp(1j * _TURN * _edges(folded)).mean(axis=(1, 2)))
         self._is_plain = start is None
 

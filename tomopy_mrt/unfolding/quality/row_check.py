@@ -13,7 +13,6 @@ from .agreement import signs_of_rows, signs_of_the_ends
 from .damage import expected_damage
 from .gaps import doubt_gaps
 from .lines import signs_of_columns
-from .outliers import outliers_of
 from .physics import signs_of_the_air, signs_of_the_beam
 from .verdict import Sign, Verdict
 
@@ -42,9 +41,10 @@ def check_row(
         Verdict.of(unfolded.shape), level_known=air.known, bad_pixels=tuple(folds.bad_pixels.tolist())
     )
     count = unfolded.size if problem.valid is None else np.count_nonzero(problem.valid)
-    doubtful, signs = outliers_of(problem, unfolded, beside), list[Sign]()
+    doubtful, signs = np.zeros(unfolded.shape, bool), list[Sign]()
+    doubtful.ravel()[folds.outliers] = True
     verdict = verdict.with_evidence(
-        outliers=np.count_nonzero(doubtful) / count,
+        outliers=folds.outliers.size / count,
         air_offset=abs(air.offset(unfolded)) / problem.period,
         not_the_data=_departure(problem, unfolded),
     )
