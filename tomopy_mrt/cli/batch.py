@@ -60,13 +60,13 @@ def _run(namespace: argparse.Namespace) -> int:
 
 def _run_one(options: RunOptions, namespace: argparse.Namespace) -> tuple[int, str, str, str]:
     """The exit status, the result in a word, the rows that are trusted, and the cause of any doubt."""
-    from ..pipeline.run import run
+    from ..pipeline.series.run_steps import run_any
 
     options = replace(options, resume=True)
     namespace.display.given = options.chosen
     try:
         Path(options.output).parent.mkdir(parents=True, exist_ok=True)
-        output = run(options, namespace.display, namespace.command_line)
+        output = run_any(options, namespace.display, namespace.command_line)
     except Exception as error:
         namespace.display.fail(error, options.output)
         return FAILED, "failed", "-", ""
@@ -76,6 +76,8 @@ def _run_one(options: RunOptions, namespace: argparse.Namespace) -> tuple[int, s
         shorten(namespace.display.fitted(doubts[0].text), _WIDEST_CAUSE, placeholder=" ...") if doubts else ""
     )
     rows = "-" if output.report is None else f"{output.report.trusted.sum()} of {output.report.trusted.size}"
+    if output.trusted_steps is not None:
+        rows = f"{output.trusted_steps.sum()} of {output.trusted_steps.size} steps"
     return exit_status(doubts), f"skipped ({result})" if output._was_done else result, rows, cause
 
 

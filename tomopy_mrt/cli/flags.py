@@ -9,17 +9,18 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
+from ..core.devices import DEVICES
 from ..core.errors import InputError
 from ..core.remedies import Option, spell_options
-from ..pipeline.blocks import size_text
 from ..pipeline.options.run_options import DEFAULTS, DTYPES, KEYWORDS, SWITCHES, RunOptions, overridden
-from ..recon.options import BACKEND_CHOICES, DEVICES, FILTERS
+from ..recon.options import BACKEND_CHOICES, FILTERS
 
 # For each group of the help: its title and description, and each keyword's metavar and help.
 _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
     ("options", None): {
         "rows": ("START:STOP", "only these detector rows, without STOP"),
         "ncore": ("N", "threads that compute (default: one per core)"),
+        "device": ("NAME", f"where to compute: {', '.join(DEVICES)} or cuda:N"),
         "mask": ("FILE", "bad pixels, non-zero in a TIFF or .npy file of one frame or one row"),
         "overwrite": (None, "replace the output if it exists"),
     },
@@ -38,6 +39,7 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "angle_entries": ("START:STOP", "use these entries of the list, counted from 0 and without STOP"),
         "angle_range": (("FIRST", "LAST"), "even steps in degrees, both ends included, in place of a list"),
         "projections": ("START:STOP", "read only these projections, counted from 0 and without STOP"),
+        "time_step": ("N", "read only this step of a series that tomopy-mrt wrote, counted from 0"),
         "sinogram_order": (None, "each stored image is a sinogram"),
         "horizontal_axis": (
             None,
@@ -57,6 +59,14 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "short_exposure": ("F", "its exposure over the scan's, such as 0.1"),
         "phase": (None, "wrapped phase in radians, or complex projections"),
     },
+    (
+        "time series",
+        "Several files as SCAN, or a quoted pattern of them, are a series too, with a step each.",
+    ): {
+        "per_volume": ("N", "the projections in each time step; every step gets a result of its own"),
+        "stride": ("N", "projections from one step's first to the next one's (default: as in a step)"),
+        "average_turns": (None, "make one volume from all turns, even if the sample changes between them"),
+    },
     ("folding", None): {
         "compression": ("C", "(max - min) / (2 x threshold) over the scan"),
         "fold.threshold": ("T", "half the period"),
@@ -74,13 +84,13 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "center": ("COLUMN", "the axis, with pixel centres at 0..N-1; TOP:BOTTOM for a tilted one"),
         "air": ("AIR", "the air's level, as in 0.4, or its columns, as in :30,-30:"),
         "skip_projections": ("LIST", "leave these out, as in 3,17,40:50, counted from 0"),
+        "reference": ("FILE", "an unfolded or ordinary scan of the same sample, to start from"),
         "neighbors": (None, "unfold each detector row alone, without the help of those around it"),
         "order": ("N", "of the differences, for --method us"),
         "bandwidth": ("F", "for --method omp: a fraction of the Nyquist frequency"),
     },
     ("reconstructing", "Without --center, the axis is found and printed."): {
         "backend": ("NAME", ", ".join(BACKEND_CHOICES)),
-        "device": ("NAME", f"where ASTRA runs: {', '.join(DEVICES)} or cuda:N"),
         "filter_name": ("NAME", ", ".join(FILTERS)),
         "cutoff": ("F", "a fraction of the Nyquist frequency"),
         "grid_size": ("N", "voxels along a slice's side (default: the columns)"),
@@ -106,11 +116,14 @@ _GROUPS: dict[tuple[str, str | None], dict[str, tuple[Any, str]]] = {
         "value_range": (("LOW", "HIGH"), "what 0 and 65535 stand for (default: from five fixed rows)"),
     },
     ("large scans", None): {
-        "memory": ("SIZE", "the most to use"),
+        "memory": ("SIZE", "the most to use (default: half of what is free; 2GB for each task on a cluster)"),
         "block_rows": ("N", "the most rows in a block"),
         "scratch": ("DIR", "where to copy compressed input (default: beside OUT)"),
         "resume": (None, "go on from the blocks that an earlier run finished"),
-        "scheduler": ("ADDRESS", "run the blocks on the workers of this Dask scheduler"),
+        "scheduler": (
+            "ADDRESS",
+            "run the blocks on the workers of this Dask scheduler; or gpus, for a worker on each card here",
+        ),
     },
 }
 _NUMBER = r"-?[0-9.,]*[0-9](e-?[0-9]+)?"
@@ -126,12 +139,19 @@ class UsageError(InputError):
     """Wrong arguments, as opposed to a run that fails."""
 
 
-def add_command(commands: Any, name: str, purpose: str, usage: str = "SCAN") -> argparse.ArgumentParser:
+def add_command(
+    commands: Any, name: str, purpose: str, usage: str = "SCAN", several: bool = False
+) -> argparse.ArgumentParser:
     """The parser of a command that reads a scan."""
     parser = commands.add_parser(
         name, help=purpose, description=f"{purpose.capitalize()}.", usage=f"%(prog)s {usage} [options]"
     )
-    parser.add_argument("source", metavar="SCAN", help="HDF5, NeXus, Zarr, TIFF, NumPy or a quoted pattern")
+    parser.add_argument(
+        "source",
+        metavar="SCAN",
+        nargs="+" if several else None,
+        help="HDF5, NeXus, Zarr, TIFF, NumPy or a quoted pattern",
+    )
     return parser
 
 
@@ -169,10 +189,7 @@ def _add_flag(add: Callable[..., Any], keyword: str, metavar: Any, purpose: str)
         add(_flag(keyword, True), dest=keyword, action="store_const", const=False, help=argparse.SUPPRESS)
         return
     if default is not None:
-        written = (
-            size_text(default).replace(" ", "") if keyword == "memory" else str(default).removesuffix(".0")
-        )
-        purpose += f" (default: {written})"
+        purpose += f" (default: {str(default).removesuffix('.0')})"
     manner: dict[str, Any] = {"nargs": len(metavar)} if isinstance(metavar, tuple) else {}
     if keyword == "reader_options":
         manner = {"action": "append", "type": _reader_option}
@@ -226,7 +243,7 @@ def typed(convert: Callable[[str], Any]) -> Callable[[str], Any]:
 def options_from(namespace: argparse.Namespace) -> RunOptions:
     keywords = {key: value for key, value in vars(namespace).items() if key in DEFAULTS}
     try:
-        options = RunOptions(namespace.command, **keywords)
+        options = RunOptions.of(namespace.command, **keywords)
     except InputError as error:
         raise UsageError(str(error)) from None
     if "display" in namespace:

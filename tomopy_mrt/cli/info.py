@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import ScanError
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from ..io.scan import Scan
 
 _SAMPLED_FRAMES = 5
+_SERIES_HALF_TURNS = 3
 _MOST_DECODED_BYTES = 4 * 2**30
 
 
@@ -32,14 +34,17 @@ def add_parser(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..io.reading.assembly import open_scan
     from ..io.reading.log import Log
-    from ..io.record import findings_in
+    from ..io.record import TIME_STEPS, findings_in
     from ..io.stored_report import read_trusted
+    from ..io.writing.target import record_at
 
     options = options_from(arguments)
+    if options.time_step is None and TIME_STEPS in (record := record_at(Path(options.source)) or {}):
+        return _show(list(_series_facts(options.source, record)), arguments)
     with open_scan(options.source, Log(), **options.some(READING)) as scan, collected() as flaws:
         lines = list(_facts(scan))
         if "level_known" in (scan.record or {}):
-            trusted = read_trusted(options.source)
+            trusted = read_trusted(options.source, options.time_step)
             lines.append(("trusted", f"{trusted.sum()} of {trusted.size} rows"))
         try:
             _inspect(scan, options)
@@ -49,6 +54,10 @@ def run(arguments: argparse.Namespace) -> int:
         recorded = [finding for finding in findings_in(scan.record) if finding.outcome != "doubt"]
         findings = dict.fromkeys((*scan.findings, *recorded, *flaws))
         lines += [(finding.outcome, finding.text) for finding in findings]
+    return _show(lines, arguments)
+
+
+def _show(lines: list[tuple[str, str]], arguments: argparse.Namespace) -> int:
     width = max(len(label) for label, _ in lines)
     for label, text in lines:
         arguments.display.say(f"{label:<{width}}  {text}")
@@ -57,6 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
     from ..io.record import SLICES
+    from ..pipeline.stages.turns_stage import projections_per_step
 
     record = scan.record or {}
     yield "format", scan.format + (f", in {len(scan.files)} files" if len(scan.files) > 1 else "")
@@ -67,6 +77,11 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
         yield "flats", _frames(scan.flat)
         yield "darks", _frames(scan.dark)
         yield "angles", _angles(scan)
+        if (size := projections_per_step(scan.theta)) * _SERIES_HALF_TURNS <= len(scan.theta):
+            yield (
+                "turns",
+                f"{len(scan.theta) / size:.3g} half turns; for a time series, give `per_volume={size}`",
+            )
     if scan.pixel_size:
         yield "pixel size", f"{scan.pixel_size * 1e6:.6g} um"
     if scan.bit_depth:
@@ -77,6 +92,25 @@ def _facts(scan: Scan) -> Iterator[tuple[str, str]]:
     chunks = f", in chunks of {'x'.join(map(str, scan.proj.chunks))}" if scan.proj.chunks else ""
     packing = "compressed" if scan.proj.compressed else "not compressed"
     yield "storage", f"{scan.proj.nbytes / 1e6:,.1f} MB when read, {packing}{chunks}"
+    yield from _recorded(record)
+
+
+def _series_facts(source: str, record: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    from ..io.reading.assembly import open_scan
+    from ..io.record import TIME_STEPS, findings_in
+    from ..pipeline.series.tally import step_line
+
+    steps = record[TIME_STEPS]
+    with open_scan(source, time_step=0) as scan:
+        yield "format", scan.format
+        yield "time steps", f"{len(steps)} of {'x'.join(map(str, scan.proj.shape))} {scan.proj.dtype}"
+    yield "trusted", f"{sum(step['trusted'] for step in steps)} of {len(steps)} steps; `time_step=` shows one"
+    yield from (("", step_line(number, step, record["rows"])) for number, step in enumerate(steps))
+    yield from _recorded({key: value for key, value in record.items() if key != TIME_STEPS})
+    yield from ((finding.outcome, finding.text) for finding in findings_in(record))
+
+
+def _recorded(record: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for key in (key for key in record if key != "findings"):
         value = record[key]
         yield key.replace("_", " "), value if isinstance(value, str) else json.dumps(value)

@@ -16,7 +16,7 @@ _PURPOSES = {
 
 def add_parsers(commands: Any) -> None:
     for name, purpose in _PURPOSES.items():
-        parser = add_command(commands, name, purpose, "SCAN OUT")
+        parser = add_command(commands, name, purpose, "SCAN OUT", several=name != "fold")
         tiff = ", or a folder for TIFF files" if name == "recon" else ""
         parser.add_argument("output", metavar="OUT", help=f"NAME.h5 or NAME.zarr{tiff}")
         add_flags(parser, KEYWORDS[name])
@@ -25,6 +25,6 @@ def add_parsers(commands: Any) -> None:
 
 def _run(namespace: argparse.Namespace) -> int:
     options = options_from(namespace)
-    from ..pipeline.run import run
+    from ..pipeline.series.run_steps import run_any
 
-    return exit_status(run(options, namespace.display, namespace.command_line).findings)
+    return exit_status(run_any(options, namespace.display, namespace.command_line).findings)

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from ..core.errors import ScanError
 from ..unfolding.quality.report import Report
 from ..unfolding.quality.verdict import EVIDENCE, Verdict
+from .marks import folder_record
 from .reading.read_options import name_text
-from .record import read_record
+from .record import STEPS, checked_step, read_record, step_name
 from .writing.writer import DATA
 from .writing.zarr_writer import import_zarr
 
@@ -71,13 +72,15 @@ def report_of(verdicts: Sequence[Verdict], record: dict[str, Any]) -> Report:
     return Report._of(verdicts, (angles, len(verdicts), columns), bad_pixels=pixels, _gap_rows=gaps)
 
 
-def read_report(path: str | os.PathLike[str]) -> Report:
+def read_report(path: str | os.PathLike[str], time_step: int | None = None) -> Report:
     """The check's report that is stored in an output of ``unfold`` or ``recon``.
 
     Parameters
     ----------
     path
         An HDF5 or NXtomo file, a Zarr store, or a folder of slices.
+    time_step
+        Which step of a time series, counted from 0.
 
     Returns
     -------
@@ -101,20 +104,22 @@ def read_report(path: str | os.PathLike[str]) -> Report:
     ...     mrt.read_report(output).trusted
     array([ True,  True])
     """
-    with _group(path) as (group, record):
+    with _group(path, time_step) as (group, record):
         rows = range(group["trusted"].shape[0])
         return report_of(_verdicts(group, record, rows, _columns(group, record)), record)
 
 
-def read_trusted(path: str | os.PathLike[str]) -> NDArray[np.bool_]:
+def read_trusted(path: str | os.PathLike[str], time_step: int | None = None) -> NDArray[np.bool_]:
     """Only which rows are trusted, which is quick for any size of scan."""
-    with _group(path) as (group, _):
+    with _group(path, time_step) as (group, _):
         return np.asarray(group["trusted"][:], bool)
 
 
-def read_verdicts(path: Path, rows: range, columns: int, projections: slice) -> list[Verdict]:
+def read_verdicts(
+    path: Path, time_step: int | None, rows: range, columns: int, projections: slice
+) -> list[Verdict]:
     """Those on whole rows, with the maps of only these ``projections``."""
-    with _group(path, ", or pass `line_integrals=True` to do without it") as (group, record):
+    with _group(path, time_step, ", or pass `line_integrals=True` to do without it") as (group, record):
         verdicts = _verdicts(group, record, rows, columns)
     maps = (verdict.doubtful[projections] for verdict in verdicts)
     return [replace(each, shape=own.shape).marking(own) for each, own in zip(verdicts, maps, strict=True)]
@@ -136,14 +141,23 @@ def _columns(group: Any, record: dict[str, Any]) -> int:
 
 
 @contextmanager
-def _group(name: str | os.PathLike[str], remedy: str = "") -> Iterator[tuple[Any, dict[str, Any]]]:
+def _group(
+    name: str | os.PathLike[str], step: int | None, remedy: str = ""
+) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The group of the report, and the file's record."""
     path = Path(name_text("path", name)).expanduser()
     if not path.exists():
         raise ScanError(f"{path} does not exist")
+    if folder_record(path) and (step := checked_step(folder_record(path), step, path)) is not None:
+        path, step = path / step_name(step), None
     with _root(path) as root:
         if (record := None if root is None else read_record(root.attrs)) is None:
             raise ScanError(f"{path} has no report: tomopy-mrt did not write it, or unfolded nothing for it")
+        if (step := checked_step(record, step, path)) is not None:
+            if (name := f"{STEPS}/{step_name(step)}") not in root:
+                raise ScanError(f"step {step} is missing from {path}: write the file again")
+            root = root[name]
+            record = read_record(root.attrs) or {}
         if "level_known" not in record:
             raise ScanError(f"{path} has no report: it holds {record['content']} that were not checked")
         try:

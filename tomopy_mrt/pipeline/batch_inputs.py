@@ -9,6 +9,7 @@ from ..core.errors import InputError, ScanError
 from ..io import record
 from ..io.reading.assembly import open_scan
 from ..io.reading.log import Log
+from ..io.reading.signatures import scans_matching
 from ..io.writing.target import protect_inputs, record_at
 from .options.run_options import READING, RunOptions
 
@@ -50,6 +51,20 @@ def _files_read(run: RunOptions) -> list[Path]:
     for other in ({}, {"flats": run.short_flat}) if run.short_flat else ({},):
         with suppress(InputError):
             open_scan(run.source, log, **run.some(READING) | other).close()
-    keywords = ("source", "mask", "period", "flats", "darks", "image_key", "angles", "short_flat")
+    keywords = (
+        "source",
+        "mask",
+        "reference",
+        "period",
+        "flats",
+        "darks",
+        "image_key",
+        "angles",
+        "short_flat",
+    )
     names = run.some(keywords).values()
-    return [*log.files, *(Path(name.partition("::")[0]) for name in names if isinstance(name, str))]
+    return [
+        *log.files,
+        *map(Path, scans_matching(run.source)),
+        *(Path(name.partition("::")[0]) for name in names if isinstance(name, str)),
+    ]

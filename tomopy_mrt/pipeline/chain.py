@@ -22,10 +22,12 @@ from .stages.cleaning import RemoveStripes, RemoveZingers, Repair, SubtractAir
 from .stages.detector_stage import CountPhotons
 from .stages.first_stage import AsStored, FirstStage, Normalize, invalid_figures
 from .stages.fold_stage import Fold, WrapCounts
+from .stages.reference_rows import KeepTrustedRows, ReferenceRows
 from .stages.sign_stage import MakePositive
 from .stages.slice_stage import Reconstruct
 from .stages.stage import Block, Product, Setup, Stage
 from .stages.transmission_stage import Transmit
+from .stages.turns_stage import CompareTurns
 from .stages.uint16_stage import Quantize
 from .stages.unfold_stage import UnfoldCounts, UnfoldLineIntegrals, UnfoldPhase
 from .stages.user_step import UserStep
@@ -53,12 +55,22 @@ def stages_for(source: Input, needs_transmission: bool) -> list[Stage]:
     if options.command == "fold":
         return [first, CountPhotons(source) if options.writes_counts else Fold(source)]
     steps = [UserStep(source, step, place) for place, step in enumerate(options.steps or ())]
+    keep = []
+    # A counter may begin to roll over in a later step.
+    if source.link and source.link.trusted_rows and (source.content.is_folded or source.scan.bit_depth):
+        keep = [KeepTrustedRows(ReferenceRows(source.link.trusted_rows, source.row_offset))]
     if options.command == "unfold":
-        return [first, *steps, *([Transmit(source)] if options.transmission or needs_transmission else [])]
+        return [
+            first,
+            *keep,
+            *steps,
+            *([Transmit(source)] if options.transmission or needs_transmission else []),
+        ]
     sign = [MakePositive(source)] if source.is_phase else []
     cleaning = [_CLEANING[keyword](source) for keyword in options.given(_CLEANING)]
     scale = [Quantize(source)] if options.given(("dtype", "value_range")) else []
-    return [first, Repair(source), *sign, *cleaning, *steps, Reconstruct(source), *scale]
+    turns = [] if options.average_turns else [CompareTurns()]
+    return [first, *turns, *keep, Repair(source), *sign, *cleaning, *steps, Reconstruct(source), *scale]
 
 
 @dataclass(frozen=True)
@@ -129,7 +141,9 @@ class Chain:
 
         setup.line_integrals = line_integrals
         for place, stage in enumerate(self.stages):
-            setup.earlier = partial(earlier, Chain(self.stages[1:place], self.row_count))
+            setup.earlier = partial(
+                earlier, Chain([each for each in self.stages[1:place] if each.changes_data], self.row_count)
+            )
             stage.prepare(setup)
 
     def apply(self, stored: NDArray[Any], rows: range, ncore: int) -> Block:

@@ -69,7 +69,7 @@ def content_of(options: RunOptions, scan: Scan, mask: Mask) -> Content:
     names_margins = options.subtract_air and not isinstance(options.air, (int, float))
     is_phase = options.phase or (scan.record or {}).get("content") == record.PHASE
     for keywords, apply in (
-        (METHOD, content.is_folded),
+        ((*METHOD, "reference"), content.is_folded),
         (("air",), content.is_folded or names_margins),
         (("short_flat", "short_exposure"), content is Content.WRAPPED_COUNTS),
         (("keep_sign",), is_phase),

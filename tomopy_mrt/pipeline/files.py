@@ -1,6 +1,7 @@
 """The commands that turn one file into another, as Python functions."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 from ..core.errors import UnfoldWarning
@@ -9,12 +10,14 @@ from .caller import Caller, keywords_of
 from .options.description import describe
 from .options.run_options import KEYWORDS, RunOptions
 from .output import OPEN_LEVEL, Output
-from .run import run
+from .series.run_steps import run_any
 
 PathLike = str | os.PathLike[str]
 
 
-def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, **options: Any) -> Output:
+def unfold_file(
+    source: PathLike | Sequence[PathLike], output: PathLike, *, progress: bool = False, **options: Any
+) -> Output:
     """Unfold a scan from file to file and check it, as ``tomopy-mrt unfold`` does.
 
     The scan goes through in blocks of rows, so it may be larger than memory. A run that ends early keeps its
@@ -23,7 +26,8 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
     Parameters
     ----------
     source
-        Any scan that `read_scan` opens.
+        Any scan that `read_scan` opens. A list or a pattern of scans is a time series with a step for each,
+        and ``per_volume=N`` cuts one scan into steps of N projections.
     output
         ``NAME.h5``, ``NAME.zarr`` or ``NAME.nx``.
     progress
@@ -66,7 +70,9 @@ def unfold_file(source: PathLike, output: PathLike, *, progress: bool = False, *
     return _call("unfold_file", "unfold", source, output, progress, options)
 
 
-def reconstruct_file(source: PathLike, output: PathLike, *, progress: bool = False, **options: Any) -> Output:
+def reconstruct_file(
+    source: PathLike | Sequence[PathLike], output: PathLike, *, progress: bool = False, **options: Any
+) -> Output:
     """Unfold a scan if it is folded and reconstruct it, from file to file, as ``tomopy-mrt recon`` does.
 
     Parameters
@@ -124,12 +130,15 @@ def fold_file(source: PathLike, output: PathLike, *, progress: bool = False, **o
 
 
 def _call(name: str, command: str, source: Any, output: Any, progress: bool, given: dict[str, Any]) -> Output:
-    options = RunOptions(command, source, output, **keywords_of(given, KEYWORDS[command]))
-    arguments = [repr(options.source), repr(options.output)]
+    options = RunOptions.of(command, source, output, **keywords_of(given, KEYWORDS[command]))
+    arguments = [
+        repr([options.source, *later] if (later := options.later_sources) else options.source),
+        repr(options.output),
+    ]
     arguments += [f"{key}={describe(value)}" for key, value in given.items()]
     caller = Caller(progress, options.chosen)
     with caller.progress("Working", 0, ""):
-        result = run(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
+        result = run_any(options, caller, f"tomopy_mrt.{name}({', '.join(arguments)})")
     result.notes.extend(caller.notes)
     for finding in set(result._row_findings) - {OPEN_LEVEL}:
         warn_caller(f"{finding.text}; the result's report says why", UnfoldWarning)

@@ -4,8 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..core.findings import Finding, doubts_among
-from ..io.record import findings_in
+from ..io.record import TIME_STEPS, findings_in
 from ..unfolding.quality.report import Report, row_ranges
 from ..unfolding.signals.line_integrals import OPEN_LEVEL
 
@@ -22,6 +25,7 @@ class Output:
         What the file says of itself: what it holds, and how it was made.
     report
         The check's report, or None if nothing was unfolded. Its row 0 is the input's ``record["rows"][0]``.
+        A time series has None, and `read_report` gives that of each step.
     notes
         What the command would have printed, such as the axis that was found.
     """
@@ -45,6 +49,12 @@ class Output:
     def trusted(self) -> bool:
         """False where any finding is a doubt, and so the command's exit status is 3."""
         return not doubts_among(self.findings)
+
+    @property
+    def trusted_steps(self) -> NDArray[np.bool_] | None:
+        """For a time series, which steps are trusted; otherwise None."""
+        steps = self.record.get(TIME_STEPS)
+        return steps and np.array([step["trusted"] for step in steps])
 
     @property
     def _row_findings(self) -> list[Finding]:

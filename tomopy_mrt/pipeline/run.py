@@ -20,9 +20,10 @@ from ..io.stored_report import read_report, report_of, write_report
 from ..io.writing.target import Target
 from ..io.writing.writer import Description
 from ..recon.axis.locate import axis_rows
-from .blocks import CLUSTER_ROWS, MOST_ROWS, Blocks, Footprint, fit, size_text, split
+from .blocks import Blocks, Footprint, default_memory, default_rows, fit, size_text, split
 from .chain import Chain, stages_for
 from .display import Display, showing_findings
+from .execution.card_workers import workers_here
 from .execution.cluster import connect, first_worker_says, run_on_cluster
 from .execution.forecast import Forecast
 from .execution.journal import Journal, is_published, open_journal, own_record
@@ -31,32 +32,69 @@ from .execution.work import Work, gather
 from .options.description import code_digest, describe
 from .options.run_options import EXECUTION, KEYWORDS, RunOptions
 from .output import OPEN_LEVEL, Output
+from .reference_scan import stored_reference
 from .scratch import check_space, copy_bytes, make_copy, needs_copy, scratch_folder
 from .source import Input, fingerprint, open_input
 from .stages.stage import Figures, Product, Setup
 from .stages.user_step import UserStep
+from .step_link import StepLink
 
 _LABELS = {"fold": "Folding", "unfold": "Unfolding", "recon": "Reconstructing"}
 
 
-def run(options: RunOptions, display: Display, command_line: str) -> Output:
+def run(options: RunOptions, display: Display, command_line: str, link: StepLink | None = None) -> Output:
+    """With a ``link``, it is one step of a time series."""
     with showing_findings(display, options.chosen) as findings:
-        output = _run(options, display, command_line, findings)
+        output = _run(options, display, command_line, findings, link)
     if OPEN_LEVEL in output.findings:
         display.warn(OPEN_LEVEL.text)
+    if link is None:
+        say_if_doubted(output, display)
+    return output
+
+
+def say_if_doubted(output: Output, display: Display) -> None:
     if count := len(doubts_among(output.findings)):
         display.say(
             f"The result is not trusted: see the {'doubt' if count == 1 else f'{count} doubts'} above."
         )
-    return output
 
 
-def _run(options: RunOptions, display: Display, command_line: str, findings: list[Finding]) -> Output:
+def identity_of(source: Input) -> dict[str, Any]:
+    """All that decides the result, and so must be the same when a run is resumed."""
+    options = source.options
+    # Where a run goes on may have another device.
+    free = (*EXECUTION, "ncore", "device")
+    deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
+    deciding["mask"] = source.given_mask
+    if source.period:
+        deciding["period"] = source.period
+    if callable(options.method):
+        deciding["method"] = f"{describe(options.method)} {code_digest(options.method)}"
+    deciding["steps"] = [
+        UserStep(source, step, place).entry for place, step in enumerate(options.steps or ())
+    ]
+    return {
+        "input": fingerprint(source),
+        "version": __version__,
+        "command": options.command,
+        **{key: value if isinstance(value, str) else describe(value) for key, value in deciding.items()},
+    }
+
+
+def may_skip(options: RunOptions) -> bool:
+    """Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up."""
+    return options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
+
+
+def _run(
+    options: RunOptions, display: Display, command_line: str, findings: list[Finding], link: StepLink | None
+) -> Output:
     with ExitStack() as resources:
-        job = _Run(resources.enter_context(open_input(options, display)), command_line, findings)
-        # Not all that a user's function draws on can be compared, so an offer to overwrite is then taken up.
-        may_skip = options.resume and not ((options.steps or callable(options.method)) and options.overwrite)
-        earlier = own_record(job.target, job.identity) if may_skip else None
+        source = resources.enter_context(open_input(options, display))
+        source.link = link
+        job = _Run(source, command_line, findings)
+        earlier = own_record(job.target, job.identity) if may_skip(options) else None
         if earlier and is_published(job.target, earlier):
             display.say(f"{options.output} is complete already, from this input and these options.")
             announce(*record.findings_in(earlier))
@@ -94,23 +132,11 @@ class _Run:
         self.may_replace = options.overwrite
         self.scratch = scratch_folder(options.scratch, self.target.path, source.inputs)
         self.chain = Chain(stages_for(source, self.target.writer.needs_transmission), source.shape[0])
-        self.ncore = thread_count(options.ncore or (1 if options.scheduler else None))  # Dask has threads.
+        sharing = workers_here(options.scheduler)  # 0 on a cluster elsewhere, where Dask has the threads.
+        self.ncore = options.ncore or (max(thread_count(None) // sharing, 1) if sharing else 1)
+        self.memory = options.memory or default_memory(sharing)
         self.threads = self._blocks(source.rows).threads
-        # Where a run goes on may have another device.
-        free = (*EXECUTION, "ncore", "device")
-        deciding = options.some(key for key in KEYWORDS[options.command] if key not in free)
-        deciding["mask"] = source.given_mask
-        if source.period:
-            deciding["period"] = source.period
-        if callable(options.method):
-            deciding["method"] = f"{describe(options.method)} {code_digest(options.method)}"
-        deciding["steps"] = [stage.entry for stage in self.chain.stages if isinstance(stage, UserStep)]
-        self.identity = {
-            "input": fingerprint(source),
-            "version": __version__,
-            "command": options.command,
-            **{key: value if isinstance(value, str) else describe(value) for key, value in deciding.items()},
-        }
+        self.identity = identity_of(source)
 
     @property
     def product(self) -> Product:
@@ -125,7 +151,11 @@ class _Run:
         source, display = self.source, self.display
         pending = self._blocks(source.rows, journal.finished()).rows
         self._copy_if_slow(journal, pending)
-        setup = Setup(source, pending, self.threads, journal.remember)
+        if source.link:
+            source.reference = source.link.reference
+        elif self.options.reference:
+            source.reference = stored_reference(source, self.options.reference, journal)
+        setup = Setup(source, pending, self.threads, (source.link or journal).remember)
         if client:
             setup.call = partial(first_worker_says, client)
         self.chain.prepare(setup)
@@ -133,7 +163,7 @@ class _Run:
         self.threads = self._blocks(source.rows).threads
         if self.threads < min(self.ncore, self.options.block_rows or self.ncore, len(source.rows)):
             display.say(
-                f"{size_text(self.options.memory)} of memory is enough for {self.threads} of {self.ncore} "
+                f"{size_text(self.memory)} of memory is enough for {self.threads} of {self.ncore} "
                 "threads; a larger `memory` allows more."
             )
         product = self.product
@@ -181,19 +211,19 @@ class _Run:
     def _blocks(self, rows: range, done: Sequence[range] = ()) -> Blocks:
         """What ``done`` leaves of ``rows``, in blocks that fit the memory."""
         options, source = self.options, self.source
-        most = options.block_rows or max(CLUSTER_ROWS if options.scheduler else MOST_ROWS, self.ncore)
+        most = options.block_rows or default_rows(self.ncore, bool(options.scheduler))
         stored = source.sinogram_bytes * source.reader.dtype.itemsize / 4
         in_turn, most = self.chain.footprint + Footprint(row_in=stored), min(most, len(rows))
-        size, threads = fit(in_turn, options.memory, self.ncore, self.chain.halo, most)
+        size, threads = fit(in_turn, self.memory, self.ncore, self.chain.halo, most)
         # Reading the next block and writing the last meanwhile is worth smaller blocks, but not a thread.
         at_once = in_turn + Footprint(row_in=stored, row_out=self.row_bytes)
         overlaps = (
             self.ncore > 1
             and not options.scheduler
-            and at_once.peak(threads, threads, self.chain.halo) <= options.memory
+            and at_once.peak(threads, threads, self.chain.halo) <= self.memory
         )
         if overlaps:
-            size, threads = fit(at_once, options.memory, threads, self.chain.halo, most)
+            size, threads = fit(at_once, self.memory, threads, self.chain.halo, most)
         together = self.chain.stages[0].rows_together
         borders = partial(self.chain.stages[0].span, row_count=source.shape[0])
         least = max(threads, together, *(stage.rows_at_once for stage in self.chain.stages))
@@ -271,10 +301,13 @@ class _Run:
         # Something may have been put there while we worked.
         self.target.check(source.inputs, self.may_replace)
         self.target.publish(product, (writer.unfinished, parts) if parts else None)
+        output = Output(self.target.path, json.loads(json.dumps(written)), report)
+        if source.link:
+            return output
         if summary:
             display.say(summary)
         if "`" in summary and not source.content.is_folded:
             display.say("To follow that advice, begin again from the folded scan.")
         shape = "x".join(map(str, writer.stored_shape))
         display.say(f"Wrote {self.options.output}: {written['content']}, {shape}.")
-        return Output(self.target.path, json.loads(json.dumps(written)), report)
+        return output

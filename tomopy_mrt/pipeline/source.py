@@ -33,6 +33,7 @@ from .raw_counts import counter_period, look_for_wrapping, with_true_sign
 from .scratch import ScratchCopy
 from .stated_counts import as_counted, plain_counts, wrapped_counts
 from .stated_period import StatedPeriod
+from .step_link import StepLink
 
 
 class Reader:
@@ -64,12 +65,18 @@ class Reader:
 class Input:
     """``shape`` is (rows, angles, columns), ``rows`` are those asked for; ``axis`` may be None."""
 
+    # Set by a run: its place in a time series, and the folder with the rows of its reference.
+    link: StepLink | None = None
+    reference: Path | None = None
+
     def __init__(self, scan: Scan, options: RunOptions, display: Display, short: Scan | None) -> None:
         """``short`` is the same scan with the short exposure for its flats."""
         self.files = [*scan.files, *(short.files if short else ())]
         self.scan, self.options, self.display = scan, options, display
         self.path = Path(options.source).absolute()
-        named = [Path(name) for name in (options.mask, options.period) if isinstance(name, str)]
+        named = [
+            Path(name) for name in (options.mask, options.period, options.reference) if isinstance(name, str)
+        ]
         self.inputs = [*self.files, self.path, *named]
         if options.output:
             protect_inputs([Path(options.output)], self.inputs)
@@ -237,10 +244,10 @@ class Watch:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
-        self._stamp = _stamp(paths, "st_ctime_ns")
+        self._stamp = stamp(paths, "st_ctime_ns")
 
     def check(self) -> None:
-        if _stamp(self._paths, "st_ctime_ns") != self._stamp:
+        if stamp(self._paths, "st_ctime_ns") != self._stamp:
             raise ChangedInputError(
                 "the input changed during the run, and nothing that was read since has been kept: "
                 "wait until it is whole"
@@ -255,10 +262,11 @@ def fingerprint(source: Input) -> str:
     """Changes when any file of the scan is written to, but not when it is copied with its date."""
     scan = source.scan
     samples = scan.theta.tobytes() + scan.proj[0, scan.proj.shape[1] // 2].tobytes()
-    return hashlib.sha256(samples + _stamp(source.files).encode()).hexdigest()
+    reference = [Path(source.options.reference)] if source.options.reference else []
+    return hashlib.sha256(samples + stamp([*source.files, *reference]).encode()).hexdigest()
 
 
-def _stamp(paths: Sequence[Path], *more: str) -> str:
+def stamp(paths: Sequence[Path], *more: str) -> str:
     digest = hashlib.sha256()
     for path in paths:
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:

@@ -42,6 +42,7 @@ def read_scan(
     angle_entries: Sequence[int | None] | None = None,
     angle_range: Sequence[float] | None = None,
     projections: Sequence[int | None] | slice | None = None,
+    time_step: int | None = None,
     sinogram_order: bool = False,
     horizontal_axis: bool = False,
     allow_gaps: bool = False,
@@ -74,6 +75,8 @@ def read_scan(
     projections
         ``(start, stop)``: read only these projections, counted as in a Python slice. The angles, however
         they are given, are still those of all projections in the file.
+    time_step
+        Which step to read, counted from 0, of a time series that this package wrote.
     sinogram_order
         Each stored image is a sinogram. The scan is still returned as (angles, rows, columns).
     horizontal_axis

@@ -26,6 +26,7 @@ class Options:
     angle_entries: tuple[int | None, int | None] | None = None
     angle_range: tuple[float, float] | None = None
     projections: tuple[int | None, int | None] | None = None
+    time_step: int | None = None
     sinogram_order: bool = False
     horizontal_axis: bool = False
     allow_gaps: bool = False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import glob
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -15,11 +16,13 @@ import numpy as np
 from ...core.errors import InputError, ScanError
 from ...core.remedies import advise
 from ..frames import Frames, Selection
-from ..marks import is_zarr
+from ..marks import folder_record, is_zarr
+from ..record import checked_step, step_name
 from .formats.facility import read_facility
 from .formats.hdf5 import Hdf5Tree
 from .formats.npy import NpyFrames, read_npy_list
 from .formats.npz import NpzTree, is_npz
+from .formats.own_series import read_step
 from .formats.tiff import TiffFrames
 from .formats.tiff_folder import field_files, only_scan_file, other_part, read_folder
 from .formats.zarr_store import ZarrTree
@@ -55,6 +58,16 @@ def _kind(path: Path, log: Log) -> str:
     return _SIGNATURES.get(start) or ("hdf5" if h5py.is_hdf5(path) else "npz" if is_npz(path) else "other")
 
 
+def scans_matching(name: str) -> list[str]:
+    """The whole scans that a pattern stands for, in the order of their numbers. TIFF frames are none."""
+    if _path(name).exists():
+        return []
+    paths = [Path(found) for found in glob.glob(str(_path(name)))]  # noqa: PTH207
+    if not all(_kind(path, Log()) in (*_TREES, "npy", "folder") for path in paths):
+        return []
+    return sorted(map(str, paths), key=lambda text: re.sub(r"\d+", lambda number: number[0].zfill(20), text))
+
+
 def _unknown(path: Path) -> ScanError:
     if remedy := _REMEDIES.get(path.suffix.lower()):
         return ScanError(f"{path} is not HDF5, Zarr, TIFF or .npy; {remedy}")
@@ -73,7 +86,11 @@ def read(name: str, options: Options, log: Log) -> FoundFrames:
         log.note(f"{only.name} is the only scan in {path}")
         path, kind = only, _kind(only, log)
     if kind in _TREES:
-        return read_tree(_TREES[kind](path, log), options)
+        tree = _TREES[kind](path, log)
+        step = checked_step(tree.record(), options.time_step, path)
+        return read_tree(tree, options) if step is None else read_step(tree, step)
+    if (step := checked_step(folder_record(path), options.time_step, path)) is not None:
+        path /= step_name(step)
     if kind == "other":
         raise _unknown(path)
     if options.dataset is not None:

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+STEPS_FOLDER = "steps"
+
 
 def work_folder(output: str | os.PathLike[str]) -> Path:
     """Beside the output, because only a move within one file system is all or nothing."""
@@ -13,4 +15,8 @@ def work_folder(output: str | os.PathLike[str]) -> Path:
 def kept_blocks(output: str | os.PathLike[str]) -> bool:
     """Whether a run has left blocks to go on from. Once it has moved them into place, it has not."""
     folder = work_folder(output)
-    return any(folder.glob("run-*/done_*")) and any(folder.glob("run-*/unfinished*"))
+    if any(folder.glob("run-*/done_*")) and any(folder.glob("run-*/unfinished*")):
+        return True
+    # A series keeps an output, or else a work folder, for each step.
+    begun = (step.with_suffix("") for step in folder.glob(f"run-*/{STEPS_FOLDER}/*.partial"))
+    return any(folder.glob(f"run-*/{STEPS_FOLDER}/*.h5")) or any(map(kept_blocks, begun))

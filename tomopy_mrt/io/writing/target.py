@@ -16,8 +16,8 @@ import h5py
 
 from ...core.errors import ScanError
 from ...core.remedies import advise
-from ..marks import RECORD_FILE, is_zarr
-from ..record import ATTRIBUTE, read_record
+from ..marks import folder_record, is_zarr
+from ..record import read_record
 from .hdf5_writer import Hdf5PartsWriter, Hdf5Writer
 from .names import work_folder
 from .nxtomo_writer import NxtomoPartsWriter, NxtomoWriter
@@ -133,7 +133,7 @@ def record_at(path: Path) -> dict[str, Any] | None:
         if is_zarr(path):
             return read_record(json.loads((path / ZarrWriter.record_file).read_bytes()))
         if path.is_dir():
-            return read_record({ATTRIBUTE: (path / RECORD_FILE).read_bytes()})
+            return folder_record(path)
         if path.is_file():
             with h5py.File(path, "r") as file:
                 return read_record(file.attrs)

@@ -20,7 +20,7 @@ from .writer import Description, Writer
 
 
 class TiffWriter(Writer):
-    own_files = rf"recon_\d+\.tiff|report\.(txt|h5)|{re.escape(RECORD_FILE)}"
+    own_files = rf"recon_\d+\.tiff|step_\d+|theta\.txt|report\.(txt|h5)|{re.escape(RECORD_FILE)}"
     record_file = RECORD_FILE
 
     def _file(self, row: int) -> Path:

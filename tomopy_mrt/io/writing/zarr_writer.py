@@ -15,7 +15,7 @@ from .writer import DATA, Description, Writer
 
 
 class ZarrWriter(Writer):
-    own_files = r"\.zgroup|\.zattrs|exchange|measurement|report"
+    own_files = r"\.zgroup|\.zattrs|exchange|measurement|report|steps"
     record_file = ".zattrs"
 
     @classmethod
@@ -43,7 +43,7 @@ class ZarrWriter(Writer):
                 dtype=self.sample,
                 fill_value=self.missing,
                 dimension_separator=self._separator,
-                **_format_2(),
+                **format_2(),
             )
             self._array.mkdir(parents=True, exist_ok=True)
             for metadata in empty.iterdir():
@@ -74,17 +74,28 @@ class ZarrWriter(Writer):
         for kept in (self._array, self._array.parent):
             remove_all_but(kept.parent, {kept})
         with naming(self.unfinished):
-            root = import_zarr().open_group(str(self.unfinished), mode="a", **_format_2())
+            root = import_zarr().open_group(str(self.unfinished), mode="a", **format_2())
             root.require_group("exchange")
-            create = root.create_array if hasattr(root, "create_array") else root.create_dataset
-            self.describe_in(root, create, description)
+            self.describe_in(root, array_maker(root), description)
             root.attrs[ATTRIBUTE] = description.record
             if self.slices:
-                unit, scale = ({"unit": "micrometer"}, self.voxel) if self.voxel else ({}, [1.0] * 3)
-                axes = [{"name": name, "type": "space", **unit} for name in "zyx"]
-                level = {"path": DATA, "coordinateTransformations": [{"type": "scale", "scale": scale}]}
-                root.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": [level]}]
+                root.attrs["multiscales"] = multiscales(self.voxel)
         return self.unfinished
+
+
+def multiscales(voxel: list[float] | None, has_steps: bool = False) -> list[dict[str, Any]]:
+    """What makes slices OME-Zarr."""
+    unit, scale = ({"unit": "micrometer"}, voxel) if voxel else ({}, [1.0] * 3)
+    axes = [{"name": name, "type": "space", **unit} for name in "zyx"]
+    if has_steps:
+        axes, scale = [{"name": "t", "type": "time"}, *axes], [1.0, *scale]
+    level = {"path": DATA, "coordinateTransformations": [{"type": "scale", "scale": scale}]}
+    return [{"version": "0.4", "axes": axes, "datasets": [level]}]
+
+
+def array_maker(group: Any) -> Any:
+    """The method was renamed in version 3 of the package."""
+    return group.create_array if hasattr(group, "create_array") else group.create_dataset
 
 
 def import_zarr() -> Any:
@@ -95,6 +106,6 @@ def import_zarr() -> Any:
     return zarr
 
 
-def _format_2() -> dict[str, int]:
+def format_2() -> dict[str, int]:
     """Zarr's format 2 is the one that both major versions of the package read."""
     return {} if import_zarr().__version__.startswith("2.") else {"zarr_format": 2}

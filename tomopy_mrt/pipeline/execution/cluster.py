@@ -16,6 +16,7 @@ from ..options.run_options import READING
 from ..source import Input, Reader
 from ..stages.stage import Figures
 from ..stated_counts import as_counted
+from .card_workers import ALL_CARDS, visible_cards, workers_on
 from .work import Listener, Work, brief
 
 _CONNECT_SECONDS = 10
@@ -26,6 +27,10 @@ def connect(address: Any, display: Display) -> Iterator[Any]:
     """A client that the user passes in place of an ``address`` stays open."""
     if not isinstance(address, str):
         yield address
+        return
+    if address == ALL_CARDS:
+        with workers_on(visible_cards()) as local, connect(local, display) as client:
+            yield client
         return
     try:
         from distributed import Client

@@ -23,7 +23,7 @@ from ...core.findings import Finding, announce, collected
 from ...core.remedies import advise
 from ...io.reading.assembly import open_scan
 from ...io.reading.log import Log
-from ...io.record import findings_in
+from ...io.record import TIME_STEPS, findings_in
 from ...io.stored_report import read_trusted
 from ...io.writing.disk import remove, whole_or_absent
 from ...io.writing.names import kept_blocks
@@ -185,8 +185,10 @@ def own_record(target: Target, identity: dict[str, Any]) -> dict[str, Any] | Non
 def is_published(target: Target, record: dict[str, Any]) -> bool:
     """Whether nothing of the output is missing. If so, its work folder is removed."""
     try:
-        with open_scan(target.path, log := Log()) as scan:
-            is_whole = scan.proj.shape[1 if scan.theta.size else 0] == len(range(*record["rows"]))
+        is_whole = True
+        for step in range(len(record[TIME_STEPS])) if TIME_STEPS in record else [None]:
+            with open_scan(target.path, log := Log(), time_step=step) as scan:
+                is_whole &= scan.proj.shape[1 if scan.theta.size else 0] == len(range(*record["rows"]))
         if "level_known" in record:
             read_trusted(target.path)
     except (InputError, KeyError):

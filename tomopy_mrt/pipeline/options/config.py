@@ -21,7 +21,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-_PATHS = ("source", "output", "mask", "scratch", "period", "exposures", "plot")
+_PATHS = ("source", "output", "mask", "reference", "scratch", "period", "exposures", "plot")
 # These may name a dataset instead.
 _ORIGINS = ("flats", "darks", "image_key", "angles", "short_flat")
 # tomllib's time and memory grow with the square of a key's depth.

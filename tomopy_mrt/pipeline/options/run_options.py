@@ -14,7 +14,7 @@ from . import values
 READING = (
     *("dataset", "flats", "darks", "image_key", "angles", "angle_units", "angle_column", "angle_entries"),
     *("angle_range", "sinogram_order", "horizontal_axis", "allow_gaps", "reader", "reader_options"),
-    "projections",
+    *("projections", "time_step"),
 )
 INPUT = ("rows", "ncore", *READING, "flat_level", "mask")
 METHOD = ("method", "order", "bandwidth", "neighbors")
@@ -28,6 +28,7 @@ UNFOLDING = (
     "center",
     "air",
     "skip_projections",
+    "reference",
     *METHOD,
 )
 _DEPTHS = ("compression", "threshold", "counter_bits", "period")
@@ -36,13 +37,24 @@ FOLDING = (*_DEPTHS, "exposure", *FAULTS, "noise", "seed")
 SLICING = tuple(option.name for option in fields(ReconOptions))
 CLEANING = ("repair", "keep_sign", "remove_zingers", "subtract_air", "remove_stripes", "steps")
 FINISHING = ("cross_check", "circle", "pixel_size", "dtype", "value_range")
+SERIES = ("per_volume", "stride")
 DTYPES = ("float32", "uint16")
 # None of these changes the numbers, so a run may be resumed with others.
 EXECUTION = ("overwrite", "memory", "block_rows", "scratch", "resume", "scheduler")
 KEYWORDS = {
     "fold": (*INPUT, "line_integrals", *FOLDING, "pixel_size", *EXECUTION),
-    "unfold": (*INPUT, *UNFOLDING, "transmission", "pixel_size", "steps", *EXECUTION),
-    "recon": (*INPUT, "line_integrals", *UNFOLDING, *CLEANING, *SLICING, *FINISHING, *EXECUTION),
+    "unfold": (*INPUT, *SERIES, *UNFOLDING, "device", "transmission", "pixel_size", "steps", *EXECUTION),
+    "recon": (
+        *INPUT,
+        *SERIES,
+        "average_turns",
+        "line_integrals",
+        *UNFOLDING,
+        *CLEANING,
+        *SLICING,
+        *FINISHING,
+        *EXECUTION,
+    ),
 }
 # At most one of each group may be given.
 _RIVALS = (("threshold", "bits", "period", "phase"), ("bits", "phase", "line_integrals"), _DEPTHS)
@@ -63,6 +75,8 @@ class RunOptions:
     command: str
     source: str = _option(values.path)
     output: str = _option(values.path)
+    # Of a series with a file for each step, which ``source`` begins.
+    later_sources: tuple[str, ...] | None = _option(values.paths)
 
     dataset: str | None = _option(values.text)
     flats: str | None = _option(values.origin)
@@ -74,6 +88,7 @@ class RunOptions:
     angle_entries: tuple[int | None, int | None] | None = _option(values.span)
     angle_range: tuple[float, float] | None = _option(values.number_pair)
     projections: tuple[int | None, int | None] | None = _option(values.row_span)
+    time_step: int | None = _option(values.whole_number)
     sinogram_order: bool = _option(values.switch, False)
     horizontal_axis: bool = _option(values.switch, False)
     allow_gaps: bool = _option(values.switch, False)
@@ -90,6 +105,11 @@ class RunOptions:
     short_flat: str | None = _option(values.origin)
     short_exposure: float | None = _option(values.number)
     phase: bool = _option(values.switch, False)
+
+    per_volume: int | None = _option(values.count)
+    stride: int | None = _option(values.count)
+    average_turns: bool = _option(values.switch, False)
+    reference: str | None = _option(values.path)
 
     compression: float | None = _option(values.number)
     counter_bits: int | None = _option(values.count)
@@ -132,7 +152,7 @@ class RunOptions:
     overwrite: bool = _option(values.switch, False)
     resume: bool = _option(values.switch, False)
     ncore: int | None = _option(values.count)
-    memory: int = _option(values.size, 2 * 10**9)
+    memory: int | None = _option(values.size)
     block_rows: int | None = _option(values.count)
     scratch: str | None = _option(values.path)
     scheduler: Any = _option(values.address_or_client)
@@ -155,10 +175,20 @@ class RunOptions:
             raise InputError(
                 "folding needs a number as `compression=`, `threshold=`, `counter_bits=` or `period=`"
             )
+        if self.stride and not self.per_volume:
+            raise InputError("`stride` needs `per_volume=`, the number of projections in a step")
         if self.given(["exposure"]) and self.counter_bits is None and self.photons is None:
             raise InputError("`exposure` needs `counter_bits=` or `photons=`")
         if self.writes_counts and self.photons is None and (faults := self.given(("period", *FAULTS))):
             raise InputError(f"`{faults[0]}` needs `photons=`, the mean count in the open beam")
+
+    @classmethod
+    def of(cls, command: str, source: Any, output: Any = None, **keywords: Any) -> "RunOptions":
+        """``source`` may be a list, with a file for each step of a series."""
+        first, *later = source or [None] if isinstance(source, (list, tuple)) else [source]
+        if later and "per_volume" not in KEYWORDS.get(command, ()):
+            raise InputError(f"{command} takes one scan, not {1 + len(later)}")
+        return cls(command, first, output, later_sources=tuple(later) or None, **keywords)
 
     @property
     def writes_counts(self) -> bool:
@@ -176,7 +206,7 @@ class RunOptions:
     @property
     def chosen(self) -> dict[str, Any]:
         """The options that do not have their defaults."""
-        return self.some(self.given(DEFAULTS.keys() - {"source", "output"}))
+        return self.some(self.given(DEFAULTS.keys() - {"source", "later_sources", "output"}))
 
     def some(self, keywords: Iterable[str]) -> dict[str, Any]:
         return {keyword: getattr(self, keyword) for keyword in keywords}

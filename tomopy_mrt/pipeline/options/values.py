@@ -34,6 +34,10 @@ def path(value: Any) -> str:
     return f"{Path.home()}{name[1:]}" if name.startswith("~/") else name
 
 
+def paths(value: Any) -> tuple[str, ...]:
+    return tuple(map(path, value))
+
+
 def path_or_array(value: Any) -> Any:
     return path(value) if isinstance(value, (str, os.PathLike)) else value
 

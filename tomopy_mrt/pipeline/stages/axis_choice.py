@@ -11,15 +11,17 @@ from ...recon.axis.seam import seam_ends, stand_in
 from .stage import Block, Setup
 
 
-def choose_axis(setup: Setup) -> Axis:
+def choose_axis(setup: Setup, quietly: bool = False) -> Axis:
     source, display = setup.source, setup.source.display
     if source.axis is not None:
-        if source.options.center is None:
+        if source.options.center is None and not quietly:
             display.say(
                 f"Taking the axis at {source.axis.center:g}, as the file records; `center=` sets another."
             )
         return source.axis
     axis = Axis(*setup.remember("axis", lambda: list(estimate_axis(setup))))
+    if quietly:
+        return axis
     display.say(f"Found the axis at {axis.center:.2f}; `center=` sets it.")
     announce(*axis.findings(f"each row takes its own axis, and `center=({axis.top}, {axis.bottom})` sets it"))
     return axis

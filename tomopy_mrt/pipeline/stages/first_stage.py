@@ -102,6 +102,7 @@ class AsStored(FirstStage):
         is_checked = options.command == "recon" and "level_known" in source.record
         self.report = source.path if is_checked and not options.line_integrals else None
         self.projections = slice(source.first_projection, source.first_projection + source.shape[1])
+        self.time_step = options.time_step
         self.is_transmission = source.record.get("content") == TRANSMISSION
 
     def prepare(self, setup: Setup) -> None:
@@ -122,7 +123,9 @@ class AsStored(FirstStage):
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         verdicts = (
-            read_verdicts(self.report, rows, block.data.shape[2], self.projections) if self.report else None
+            read_verdicts(self.report, self.time_step, rows, block.data.shape[2], self.projections)
+            if self.report
+            else None
         )
         lines = self.stack_of(block.data, rows).read(slice(None))
         if self.is_transmission:

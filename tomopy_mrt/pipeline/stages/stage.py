@@ -69,6 +69,8 @@ class Setup:
     wedges: Callable[[int, Sequence[NDArray[Any]]], list[Block]] | None = None
     # The flats and darks to write, if the output has any of its own.
     frames: dict[str, Any] = field(default_factory=dict)
+    # For wrapped counts: the line integral that the air has, since the beam differs from the flats'.
+    air_level: float = 0.0
     # For the output's record.
     facts: dict[str, Any] = field(default_factory=dict)
 
@@ -83,6 +85,9 @@ class Stage(ABC):
     rows_at_once = 1
     # It computes whole groups of so many rows, so blocks should begin at their borders.
     rows_together = 1
+
+    # Sample rows need not go through a stage that only looks at the data.
+    changes_data = True
 
     def span(self, rows: range, row_count: int) -> range:
         """The rows that it needs to make these."""

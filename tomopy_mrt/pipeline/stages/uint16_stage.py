@@ -1,6 +1,6 @@
 """Slices in 16 bits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -58,8 +58,8 @@ class Quantize(Stage):
         common = self._scale_for(figures["extremes"])
 
         def rescale(stored: NDArray[Any], own: Figures) -> tuple[NDArray[Any], Figures]:
-            for image, (low, high) in zip(stored, own["scale"], strict=True):
-                image[...] = to_uint16(low + image * ((high - low) / np.iinfo(np.uint16).max), *common)[0]
+            for image, scale in zip(stored, own["scale"], strict=True):
+                image[...] = rescaled(image, scale, common)
             return stored, own | {"scale": np.tile(common, (len(stored), 1))}
 
         return None if (figures["scale"] == common).all() else rescale
@@ -68,6 +68,11 @@ class Quantize(Stage):
         (low, high), total = self._scale_for(figures["extremes"]), int(figures["clipped"].sum())
         display.say(f"0 stands for {low:.6g}, and 65535 for {high:.6g}; {total} voxels were clipped.")
         return {"dtype": "uint16", "value_range": [low, high], "clipped_voxels": total}
+
+
+def rescaled(stored: NDArray[Any], old: Sequence[float], new: Sequence[float]) -> NDArray[np.uint16]:
+    """The same values on the scale of another range."""
+    return to_uint16(old[0] + stored * ((old[1] - old[0]) / np.iinfo(np.uint16).max), *new)[0]
 
 
 def _range_of_samples(setup: Setup) -> tuple[float, float]:

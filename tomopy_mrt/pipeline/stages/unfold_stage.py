@@ -4,6 +4,7 @@ import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...core.arguments import positive_number
 from ...core.errors import InputError, ScanError
-from ...core.findings import Finding, announce
+from ...core.findings import Finding, announce, collected
 from ...core.remedies import advise
 from ...core.stack import Stack
 from ...io.frames import Selection
@@ -24,6 +25,7 @@ from ...unfolding.calibration.counter.calibrate import calibration_bytes
 from ...unfolding.calibration.samples import read_samples, refuse_unfolded
 from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
+from ...unfolding.methods.device_choice import settle
 from ...unfolding.methods.table import GROUP_ROWS, METHODS, WHOLE_FOLD_METHODS, Method
 from ...unfolding.resources import largest_group, unfolding_bytes
 from ...unfolding.signal_interface import Signal
@@ -36,11 +38,15 @@ from ..display import Display
 from ..recorded_air import at_recorded_level
 from ..source import Input
 from .first_stage import FirstStage, bad_pixels_among
+from .reference_rows import ReferenceRows
 from .stage import Block, Figures, Setup, Stage
+from .stage_device import StageDevice
 
 _LARGE_SINOGRAM = 2**20
 # A share of the beam that is too small to move a flat across the period by much.
 _SAME_EXPOSURE = 0.02
+# In periods: a sample that takes less from the beam on average says nothing about its strength.
+_FAINT_SHADOW = 0.1
 
 
 class Unfold(FirstStage):
@@ -56,7 +62,7 @@ class Unfold(FirstStage):
         self.method = Method.validated(
             options.method, options.neighbors, options.order, options.bandwidth, self.methods
         )
-        self.air = source.air
+        self.air, self.device = source.air, StageDevice(source, settle)
         fixed, thread = unfolding_bytes(self.method, source.shape)
         if self.method.neighbors:
             # A block that ends within a group is read whole, and the rest of it is kept for the next.
@@ -68,6 +74,12 @@ class Unfold(FirstStage):
         self.footprint += Footprint(fixed, thread + self.temporaries * source.sinogram_bytes)
         self.is_large, self.row_count = math.prod(source.shape[1:]) >= _LARGE_SINOGRAM, source.shape[0]
         self._kept: Block | None = None
+        self.theta, self.columns = source.geometry.theta, source.shape[2]
+        self.reference: ReferenceRows | None = None
+        if options.reference and not self.method.is_learned:
+            raise InputError(f"`reference` needs the method auto or robust, not {self.method.name}")
+        if source.link or options.reference:
+            self.footprint += Footprint(row_in=3 * source.sinogram_bytes)
 
     @abstractmethod
     def calibrate(self, stack: Stack, setup: Setup) -> Signal: ...
@@ -75,6 +87,10 @@ class Unfold(FirstStage):
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
         source = setup.source
+        if source.reference and self.method.is_learned:
+            self.reference = ReferenceRows(source.reference, source.row_offset)
+        setup.facts["unfolding_device"] = self.device.prepare(setup, "The network runs")
+        self.method = replace(self.method, device=self.device.here())
         signal = self.calibrate(self.stack_of(source.reader, range(source.shape[0])), setup)
         self.unfolder = Unfolder(signal, self.method, source.geometry, judged=bool(signal.threshold))
         setup.facts |= {"method": self.method.name} | source.options.some(("order", "bandwidth"))
@@ -86,14 +102,23 @@ class Unfold(FirstStage):
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         kept, self._kept = self._kept, None
         if kept is None or rows.start not in kept.rows or rows[-1] not in kept.rows:
-            values, verdicts = self.unfolder.unfold_block(
-                self.stack_of(block.data, block.rows), block.rows, block.rows, ncore
+            stack, reference = self.stack_of(block.data, block.rows), self._reference_for(block.rows)
+            unfolder = replace(self.unfolder, method=replace(self.method, device=self.device.here()))
+            values, verdicts = unfolder.unfold_block(
+                stack, block.rows, block.rows, ncore, None if reference is None else Stack(reference, True)
             )
             kept = Block(block.rows, values, verdicts or None)
         if rows == kept.rows or len(self.method.groups(kept.rows, self.row_count)) > 1:
             return kept.crop(rows)
         self._kept, part = kept, kept.crop(rows)
         return replace(part, data=part.data.copy())
+
+    def _reference_lines(self, rows: range) -> NDArray[np.float32] | None:
+        return self.reference.read(rows, self.theta, self.columns) if self.reference else None
+
+    def _reference_for(self, rows: range) -> NDArray[Any] | None:
+        """In the units of the unfolder's result."""
+        return self._reference_lines(rows)
 
     def for_samples(self) -> list[Stage]:
         """A sample row needs its group, at eight times the work, only if it is doubtful alone."""
@@ -106,7 +131,7 @@ class Unfold(FirstStage):
 
     def only_for(self, rows: range) -> Stage:
         part = super().only_for(rows)
-        part._kept = None
+        part._kept, part.device = None, self.device.on_worker()
         part.unfolder = replace(self.unfolder, signal=self.unfolder.signal.only_for(rows))
         return part
 
@@ -162,7 +187,7 @@ class UnfoldLineIntegrals(Unfold):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        if self.is_large and self.unfolder.judged and not self.skipped:
+        if self.is_large and self.unfolder.judged and not (self.skipped or setup.source.options.reference):
             setup.wedges = partial(self._wedges, setup.source)
 
     def _wedges(self, source: Input, row: int, wedges: Sequence[NDArray[np.intp]]) -> list[Block]:
@@ -215,25 +240,73 @@ class UnfoldCounts(Unfold):
             **source.period_facts,
             "short_exposure": source.options.short_exposure,
         }
-        with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
-            periods = period.usual if period.own is None else period.own
-            signal = Counts.calibrated(
-                *(stack, flat, dark, periods, self.level, self.air, short, source.options.short_exposure),
+        periods = period.usual if period.own is None else period.own
+        earlier = source.link.air_level if source.link else None
+
+        def calibrated(air: Any) -> Counts:
+            return Counts.calibrated(
+                *(stack, flat, dark, periods, self.level, air, short, source.options.short_exposure),
                 geometry=source.geometry,
                 exposures=self.exposures,
             )
+
+        with setup.source.display.progress("Unfolding the flats", 1, "step") as advance:
+            signal = calibrated(self.air)
+            if earlier is not None and self.air is None and not signal.counter.air_known:
+                with collected():
+                    carried = replace(calibrated(earlier), air=None)
+                if carried.counter.air_known and self._has_shadow_of_reference(carried, stack, source):
+                    announce(Finding("the level of the air is carried over from the step before", "note"))
+                    signal = carried
             advance(1)
+        setup.air_level = self._air_level(signal)
+        setup.facts["air_level"] = setup.air_level if signal.counter.air_known else None
         setup.facts |= bad_pixels_among(signal.bad_pixels, source.rows)
         setup.facts["flat_level"] = signal.counter.level
         return signal
 
-    def apply(self, block: Block, rows: range, ncore: int) -> Block:
-        block, signal = super().apply(block, rows, ncore), self.unfolder.signal.only_for(rows)
+    def _air_level(self, signal: Counts) -> float:
+        """As a line integral. The signal's exposures are those of the projections over their usual one."""
+        usual = 1.0 if self.exposures is None else self.exposures[0] / signal.exposures[0, 0]
+        return float(-np.log(signal.counter.transmission / usual))
+
+    def _has_shadow_of_reference(self, signal: Counts, stack: Stack, source: Input) -> bool:
+        """A beam that fell by a whole period leaves the air as it was, but not the depth of the shadow."""
+        unfolder = Unfolder(signal, replace(self.method, neighbors=False), source.geometry)
+        for row in source.sample_rows:
+            rows, own = range(row, row + 1), signal.counter.select(row)
+            if (expected := self._reference_counts(signal, rows)) is None:
+                continue
+            (counts,), (verdict,) = unfolder.unfold_block(
+                self.stack_of(source.reader[row : row + 1], rows), rows, rows, 1, Stack(expected, True)
+            )
+            # What the sample takes from the beam, and what it would take from one that is a period stronger.
+            air = own.dark + own.transmission * signal.exposures * (own.flat - own.dark)
+            shadow = air - expected[0]
+            step = np.nanmean(shadow * own.period / (air - own.dark))
+            if verdict.has_few_wrong() and np.nanmean(shadow) > _FAINT_SHADOW * np.nanmean(own.period):
+                return bool(abs(np.nanmean(counts - expected[0])) < step / 3)
+        return False
+
+    def _fields(self, signal: Signal, rows: range) -> Fields:
         assert isinstance(signal, Counts)
-        fields = Fields(
-            np.asarray(rows), signal.counter.flat, signal.counter.dark, (), self.exposures, self.rate_table
-        )
-        return replace(block, data=fields.line_integrals(block.data, ncore))
+        counter = signal.only_for(rows).counter
+        return Fields(np.asarray(rows), counter.flat, counter.dark, (), self.exposures, self.rate_table)
+
+    def _reference_counts(self, signal: Counts, rows: range) -> NDArray[Any] | None:
+        """The reference has its air at zero, so it is first dimmed as this scan's beam is."""
+        if (lines := self._reference_lines(rows)) is None:
+            return None
+        return _counts_from(self._fields(signal, rows), lines + np.float32(self._air_level(signal)))
+
+    def _reference_for(self, rows: range) -> NDArray[Any] | None:
+        signal = self.unfolder.signal
+        assert isinstance(signal, Counts)
+        return self._reference_counts(signal, rows)
+
+    def apply(self, block: Block, rows: range, ncore: int) -> Block:
+        block = super().apply(block, rows, ncore)
+        return replace(block, data=self._fields(self.unfolder.signal, rows).line_integrals(block.data, ncore))
 
 
 class UnfoldPhase(Unfold):
@@ -243,11 +316,24 @@ class UnfoldPhase(Unfold):
             raise InputError("for phase, `air` names the columns that see air, as in :30,-30:")
 
     def calibrate(self, stack: Stack, setup: Setup) -> Signal:
-        with setup.source.display.progress("Fitting the ramps", 1, "step") as advance:
-            signal = Phase.calibrated(stack, setup.source.geometry, self.air, setup.ncore, self.method)
+        source = setup.source
+        whole = self.reference.as_stack(source.shape, self.theta) if self.reference else nullcontext()
+        with source.display.progress("Fitting the ramps", 1, "step") as advance, whole as reference:
+            signal = Phase.calibrated(stack, source.geometry, self.air, setup.ncore, self.method, reference)
             advance(1)
         setup.facts |= {"threshold": math.pi, "air": signal.air.to_dict(), "sign": signal.sign}
         return signal
+
+
+def _counts_from(fields: Fields, lines: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The inverse of `Fields.line_integrals`, in place."""
+    table, exposures = fields.rate_table, 1 if fields.exposures is None else fields.exposures[:, None]
+    for line, flat, dark in zip(lines, fields.flat, fields.dark, strict=True):
+        if table is not None:
+            flat, dark = np.interp([flat, dark], np.arange(len(table)), table)
+        photons = dark + (flat - dark) * exposures * np.exp(-line)
+        line[:] = photons if table is None else np.interp(photons, table, np.arange(len(table)))
+    return lines
 
 
 def _estimated_threshold(stack: Stack) -> float:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.invalid import fill_invalid
 from ...pipeline.source import Input
 from ...pipeline.stages.first_stage import Normalize
 from ...prep.repairs import repair
@@ -15,6 +17,7 @@ from ...sim.counter import ShortCounter
 from ...sim.folding import fold
 from ...unfolding.calibration.counter.level import edge_level
 from ...unfolding.functions import unfold
+from ...unfolding.problem import noise_of
 from ...unfolding.quality.report import Report
 from ...unfolding.signals.counts import unfold_counts
 from ...unfolding.signals.phase import unfold_phase
@@ -41,6 +44,7 @@ class Detector(ABC):
     """``least_depth`` is the lowest that can be tried, and ``likely_depth`` a good one to try first."""
 
     least_depth = 0.0
+    has_reference = False
 
     def __init__(self, source: Input, selection: TriedRows) -> None:
         self.span = selection.high - selection.low
@@ -50,6 +54,21 @@ class Detector(ABC):
             "ncore": source.options.ncore,
             "return_report": True,
         }
+
+    def with_reference(self, likely_depth: float) -> Detector:
+        """The same where an earlier scan of the unchanged sample is the reference."""
+        guided = copy.copy(self)
+        guided.has_reference, guided.likely_depth = True, likely_depth
+        return guided
+
+    def _reference(self, truth: NDArray[Any], slab: Slab) -> NDArray[Any] | None:
+        """It shares this scan's noise, so it gets as much on top as sets two scans apart."""
+        if not self.has_reference:
+            return None
+        noise = np.sqrt(2) * np.array([noise_of(row) for row in fill_invalid(truth, sinogram_order=True)])
+        return truth + noise[:, None, None] * np.random.default_rng(slab.rows.start).standard_normal(
+            truth.shape
+        )
 
     @abstractmethod
     def recover(self, slab: Slab, depth: float, method: Any) -> Recovery: ...
@@ -80,7 +99,7 @@ class ModuloDetector(Detector):
         folded = fold(truth, threshold, self.noise, slab.rows.start, sinogram_order=True)
         # Noise and whole periods are what the unfolding is given; anything else is its own doing.
         noise = folded - fold(truth, threshold, sinogram_order=True)
-        unfolded, report = self._unfold(folded, threshold, slab, method)
+        unfolded, report = self._unfold(folded, self._reference(truth, slab), threshold, slab, method)
         errors = self._without_offsets(unfolded - noise - truth, period)
         counted = np.abs(slab.lines - slab.medians) <= threshold
         wrong = wrong_samples(errors, np.where(counted, np.float32(0), np.float32(np.nan)), threshold)
@@ -95,9 +114,13 @@ class ModuloDetector(Detector):
         step = np.float32(width / 2**self.bits)
         return (np.floor(lines / step) + np.float32(0.5)) * step
 
-    def _unfold(self, folded: Lines, threshold: float, slab: Slab, method: Any) -> tuple[Lines, Report]:
+    def _unfold(
+        self, folded: Lines, reference: Any, threshold: float, slab: Slab, method: Any
+    ) -> tuple[Lines, Report]:
         center = self.axis and self.axis.at(slab.rows)
-        return unfold(folded, threshold, slab.theta, center, method=method, **self.keywords)
+        return unfold(
+            folded, threshold, slab.theta, center, method=method, reference=reference, **self.keywords
+        )
 
     def _without_offsets(self, errors: Lines, period: np.float32) -> Lines:
         return errors - period * np.rint(np.nanmedian(errors) / period)
@@ -106,9 +129,14 @@ class ModuloDetector(Detector):
 class PhaseDetector(ModuloDetector):
     """The period stays 2 pi and the object grows, which is the same as a threshold that shrinks."""
 
-    def _unfold(self, folded: Lines, threshold: float, slab: Slab, method: Any) -> tuple[Lines, Report]:
+    def _unfold(
+        self, folded: Lines, reference: Any, threshold: float, slab: Slab, method: Any
+    ) -> tuple[Lines, Report]:
         scale = np.float32(np.pi / threshold)
-        phase, report = unfold_phase(scale * folded, slab.theta, method=method, **self.keywords)
+        reference = None if reference is None else scale * reference
+        phase, report = unfold_phase(
+            scale * folded, slab.theta, method=method, reference=reference, **self.keywords
+        )
         return phase / scale, report
 
     def _without_offsets(self, errors: Lines, period: np.float32) -> Lines:
@@ -146,7 +174,9 @@ class WrappingCounter(Detector):
         counter = ShortCounter(self.bits, self.exposures(depth)[1])
         proj, flat, dark = self._exposed(slab, counter)
         wrapped = proj % self.period, flat % self.period, dark, self.period, np.nanmean(flat), slab.theta
-        counts, _, _, report = unfold_counts(*wrapped, method=method, air=self.air, **self.keywords)
+        counts, _, _, report = unfold_counts(
+            *wrapped, method=method, air=self.air, reference=self._reference(proj, slab), **self.keywords
+        )
         mean_flat = flat.mean(axis=1, keepdims=True)
         shadow = mean_flat - proj
         # The bad pixels that the unfolding names and leaves out are not wrong.

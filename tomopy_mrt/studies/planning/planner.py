@@ -62,6 +62,7 @@ def plan_file(source: str | os.PathLike[str], *, progress: bool = False, **optio
           over the scan's phase, with the steep ``phase_step`` in radians: the recommendation.
         - ``compression`` and ``reach``: that setting and the usable reach, as the ``span`` of the data, or
           a counter's mean flat, over the period.
+        - ``reach_with_reference``: the usable reach if an earlier scan of the unchanged sample is at hand.
         - ``wrong_share`` and ``trusted_share``: of samples and of rows, estimated from the ``rows`` tried.
         - ``pays``, ``gained_bits`` and ``photon_gain``: against an ordinary detector of the same ``bits``.
         - ``slice_noise``: an RMS for each of ``"scan"``, ``"ordinary"`` and ``"folded"``.
@@ -162,6 +163,10 @@ def _search_and_compare(request: PlanRequest, setup: Setup, stage: FirstStage) -
             wrong_share=outcome.wrong,
             trusted_share=1 - outcome.doubtful,
         )
+    if Method.validated(request.method, None).is_learned:
+        guided = detector.with_reference(4 * (plan.reach or detector.likely_depth))
+        best = Ladder(guided, selection, request.method, display).highest(Outcome.is_usable)
+        plan = replace(plan, reach_with_reference=None if best is None else depth_of(best))
     for name in request.methods:
         other = Ladder(detector, selection, name, display)
         exact, right = (other.highest(holds) for holds in (Outcome.is_exact, Outcome.is_right))

@@ -30,6 +30,7 @@ class Plan:
     phase_step: float | None = None
     compression: float | None = None
     reach: float | None = None
+    reach_with_reference: float | None = None
     wrong_share: float | None = None
     trusted_share: float | None = None
     photon_gain: float | None = None
@@ -62,6 +63,7 @@ class Plan:
         else:
             lines = [self._verdict(), self._recommendation(), self._gain(), self._evidence()]
         lines[0] = lines[0][0].upper() + lines[0][1:]
+        lines += self._reference_gain()
         what = "phases" if self.kind == "phase" else "line integrals"
         lines.append(f"Rows tried: {row_ranges(self.rows)}. The {what} span {self.span:.4g}, outliers aside.")
         if self.exposure is not None:
@@ -109,6 +111,16 @@ class Plan:
             f"{self.trusted_share:.0%} of the rows trusted. The usable reach lies {beyond}"
             f"{self.reach / self.compression:.2f} times as far."
         )
+
+    def _reference_gain(self) -> list[str]:
+        if (best := self.reach_with_reference) is None:
+            return []
+        lead = "A reference, such as the step before in a time series, "
+        if self.reach and best <= self.reach:
+            return [f"{lead}would not extend the usable reach."]
+        beyond = "at least " * (best == depth_of(HIGHEST_RUNG))
+        gain = f", {best / self.reach:.2g} times as far" if self.reach else ""
+        return [f"{lead}takes the usable reach to {beyond}{best:.3g}{gain}, if the sample does not change."]
 
     def _table(self) -> list[str]:
         if not self.methods:
