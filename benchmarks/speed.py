@@ -56,27 +56,28 @@ def scan(rows, angles, columns, folded=False):
 
 
 def unfolding(folded, method, ncore=1):
-    return partial(mrt.unfold, folded, THRESHOLD, method=method, ncore=ncore)
+    return partial(mrt.unfold, folded, THRESHOLD, method=method, device="cpu", ncore=ncore)
 
 
 def reconstruction(stack, backend, ncore=1):
     return partial(mrt.reconstruct, stack, backend=backend, device="cpu", ncore=ncore)
 
 
-def astra_fbp(stack):
+def astra_fbp(stack, on_card=False):
     astra = import_astra()
     angles, rows, columns = stack.shape
+    kind, name = ("cuda", "FBP_CUDA") if on_card else ("linear", "FBP")
     detector, grid = (
         astra.create_proj_geom("parallel", 1, columns, half_turn(angles)),
         astra.create_vol_geom(columns),
     )
     with (
-        owned(astra.projector, astra.create_projector("linear", detector, grid)) as projector,
+        owned(astra.projector, astra.create_projector(kind, detector, grid)) as projector,
         owned(astra.data2d, astra.data2d.create("-sino", detector)) as sinogram,
         owned(astra.data2d, astra.data2d.create("-vol", grid)) as image,
     ):
         config = {
-            "type": "FBP",
+            "type": name,
             "ProjectorId": projector,
             "ProjectionDataId": sinogram,
             "ReconstructionDataId": image,

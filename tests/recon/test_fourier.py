@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tomopy_mrt as mrt
+from tomopy_mrt.recon.backends.native_filter import convolve
 from tomopy_mrt.recon.options import FILTERS
 from tomopy_mrt.sim.phantoms import Ellipse, ellipse_sinogram
 
@@ -60,6 +61,25 @@ def test_nothing_wraps_around(center, grid_size):
     ours, native = both(np.tile(line, (181, 1)), THETA, center, grid_size=grid_size)
     whole = mrt.reconstruct(np.tile(line, (181, 1)), THETA, center, backend="native", grid_size=701)
     assert np.abs(ours - native).max() < 0.003 * np.abs(whole).max()
+
+
+def test_in_noise_it_is_linear_interpolation_without_the_frequencies_beyond_the_detectors():
+    """That is all by which it differs from the other back ends. Here each projection is summed directly."""
+    theta, side, fine = np.linspace(0, np.pi, 96, endpoint=False), 128, 8
+    noise = np.random.default_rng(0).standard_normal((96, side), np.float32)
+    filtered = convolve(noise * np.float32(np.pi / 96), "shepp-logan", 1.0, range(-side, 2 * side))
+    frequency = np.fft.rfftfreq(3 * side * fine, 1 / fine)
+    fade = np.cos(np.pi / 2 * np.interp(frequency, (0.45, 0.55), (0, 1))) ** 2
+    spectra = np.tile(np.fft.fft(filtered), fine)[:, : frequency.size] * np.sinc(frequency) ** 2 * fade
+    y, x = np.mgrid[:side, :side] - (side - 1) / 2
+    places = np.arange(3 * side * fine) / fine - side - (side - 1) / 2
+    direct = sum(
+        np.interp(x * np.cos(angle) - y * np.sin(angle), places, line)
+        for angle, line in zip(theta, fine * np.fft.irfft(spectra), strict=True)
+    )
+    fourier, native = (mrt.reconstruct(noise, backend=name) for name in ("fourier", "native"))
+    assert np.linalg.norm(fourier - direct) < 0.02 * np.linalg.norm(direct)
+    assert np.linalg.norm(fourier - native) > 0.2 * np.linalg.norm(native)
 
 
 def test_a_sharp_edge_does_not_ring_across_the_slice():

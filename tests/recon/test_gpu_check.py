@@ -1,3 +1,5 @@
+import pytest
+
 from tomopy_mrt.cli import main
 from tomopy_mrt.recon.backends import astra_backend
 
@@ -5,6 +7,12 @@ from tomopy_mrt.recon.backends import astra_backend
 def test_the_route_passes_on_the_cpu(capsys):
     assert main(["check-gpu", "--device", "cpu"]) == 0
     assert capsys.readouterr().out.count("  ok") == 6
+
+
+@pytest.mark.pytorch
+def test_the_routes_for_a_card_pass_on_cpu_tensors(capsys):
+    assert main(["check-gpu", "--device", "cpu-tensors"]) == 0
+    assert capsys.readouterr().out.count("  ok") == 8
 
 
 def test_an_axis_that_is_off_by_a_pixel_fails(capsys, monkeypatch):

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def add_parser(commands: Any) -> None:
-    purpose = "compare ASTRA's slices on a GPU with the native back end's; needs no data"
+    purpose = "compare what a GPU computes with the CPU's results; needs no data"
     parser = commands.add_parser("check-gpu", help=purpose, description=f"C{purpose[1:]}.")
     card = "cuda (default), cuda:N for another card, or cpu"
     parser.add_argument("--device", default="cuda", metavar="NAME", help=card)

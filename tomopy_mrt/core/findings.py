@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from .errors import InputError, InputWarning
 
@@ -84,6 +84,12 @@ def collected() -> Iterator[list[Finding]]:
     findings: list[Finding] = []
     with listening(findings.append):
         yield findings
+
+
+def with_findings(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Finding]]:
+    """The result of a call and what it announced, which a worker of a cluster can send back."""
+    with collected() as findings:
+        return function(*arguments), findings
 
 
 def warn_caller(text: str, category: type[Warning]) -> None:

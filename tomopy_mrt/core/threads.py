@@ -1,11 +1,11 @@
 """The one place that starts compute threads, so that ``ncore`` limits them all."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from .arguments import positive_integer
+from .process_limits import usable_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -13,11 +13,7 @@ Result = TypeVar("Result")
 
 def thread_count(ncore: int | None) -> int:
     """Validate ``ncore``; the default is the number of cores that this process may run on."""
-    if ncore is not None:
-        return positive_integer("ncore", ncore)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores() if ncore is None else positive_integer("ncore", ncore)
 
 
 def on_new_thread(function: Callable[[Item], Result], item: Item) -> Result:

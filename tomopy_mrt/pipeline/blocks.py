@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..core.errors import InputError
+from ..core.process_limits import usable_memory
 from ..core.remedies import advise
 
 # The interpreter, the libraries, and the compiler during a first run.
@@ -15,6 +16,10 @@ _PROGRAM_BYTES = 450 * 10**6
 MOST_ROWS = 32
 # Small blocks keep all the workers busy.
 CLUSTER_ROWS = 8
+# The rest is left to the disk's cache and to other programs.
+_SHARE_OF_MEMORY = 0.5
+# For each task on a cluster, whose machines are not this one.
+_TASK_BYTES = 2 * 10**9
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,16 @@ class Blocks(NamedTuple):
     threads: int
     # Whether reading and writing go on beside the computing.
     overlaps: bool = False
+
+
+def default_memory(runs_here: int) -> int:
+    """For each of the runs or workers that share this machine; none of them means a cluster elsewhere."""
+    return int(_SHARE_OF_MEMORY * usable_memory() / runs_here) if runs_here else _TASK_BYTES
+
+
+def default_rows(ncore: int, on_cluster: bool) -> int:
+    """The most rows of a block. With two for each thread, one slow row holds up the others less."""
+    return max(CLUSTER_ROWS if on_cluster else MOST_ROWS, 2 * ncore)
 
 
 def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int) -> tuple[int, int]:

@@ -47,6 +47,7 @@ class LmuFbp(astra.plugin.ReconstructionAlgorithm2D):
         )
         voxel = _voxel(astra.data2d.get_geometry(cfg["ReconstructionDataId"]))
         asked = ReconOptions(**options, voxel_size=voxel / self.pixel)
+        self.unfolding["device"] = "cpu"  # The card, which may be set by ASTRA's own means, is for the slice.
         self.options, _ = choose_backend(asked, len(theta), asked.slice_shape(0, self.v.shape))
         if card != -1:
             device = device_option(asked.device, card, self.options.device != "cpu")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.devices import choose_device, disagreement
 from ..core.errors import BackendError
 
 # The temporaries, in sinograms: both libraries sort pairs of float64.
@@ -47,10 +48,28 @@ def default_width(columns: int) -> int:
     return min(max(columns // 100, 5), 21) | 1
 
 
-def remove_stripes(sinogram: NDArray[np.float32], library: str, width: int | None = None) -> None:
+def stripe_device(asked: str) -> str | None:
+    """The PyTorch device for `remove_stripes`, or None for the library's function."""
+    return choose_device(asked, _try_device, "stripe removal")
+
+
+def _try_device(device: str) -> str | None:
+    found, expected = np.tile(np.random.default_rng(0).random((40, 64), np.float32), (2, 1, 1))
+    remove_stripes(found, stripe_library(), device=device)
+    remove_stripes(expected, stripe_library())
+    return disagreement(found, expected, 1e-6)
+
+
+def remove_stripes(
+    sinogram: NDArray[np.float32], library: str, width: int | None = None, device: str | None = None
+) -> None:
     """Clean a finite sinogram in place. Stripes up to half of ``width`` columns wide are removed."""
     width = width or default_width(sinogram.shape[1])
-    if library == "algotom":
+    if device:
+        from .stripe_tensors import remove_stripes_on
+
+        remove_stripes_on(device, sinogram, width)
+    elif library == "algotom":
         sinogram[...] = _function(library)(sinogram, width)
     else:
         _function(library)(sinogram[:, None], width, 1)

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 from ..core.arguments import one_of, positive_integer, positive_number
+from ..core.devices import DEVICES as DEVICES
+from ..core.devices import valid_device
 from ..core.errors import InputError
 
 # Each is the class NameBackend in backends/name_backend.py.
 BACKENDS = ("astra", "fourier", "native")
 BACKEND_CHOICES = ("auto", *BACKENDS)
-DEVICES = ("auto", "cpu", "cuda")
 FILTERS = ("ram-lak", "shepp-logan", "cosine", "hamming", "hann", "parzen")
 _TOMOPY_SPELLINGS = {"ramlak": "ram-lak", "shepp": "shepp-logan"}
 # Positions on the detector are float32, which beyond this cannot tell an eighth of a pixel.
@@ -33,8 +33,7 @@ class ReconOptions:
 
     def __post_init__(self) -> None:
         one_of("backend", self.backend, BACKEND_CHOICES)
-        if not re.fullmatch(r"cuda:[0-9]{1,4}", str(self.device)):
-            one_of("device", self.device, (*DEVICES, "cuda:0", "cuda:1"))
+        valid_device(self.device)
         if self.pad not in (True, False):
             raise InputError(f"`pad` must be True or False, not {self.pad!r}")
         one_of("filter_name", self.filter_name, (*FILTERS, *_TOMOPY_SPELLINGS))

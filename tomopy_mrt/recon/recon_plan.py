@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..core.errors import BackendError, InputError
 from ..core.geometry import Geometry
 from ..core.invalid import fill_sinogram
+from ..core.process_limits import usable_cores
 from ..core.progress import Advance, unseen
 from ..core.stack import Stack
 from .backends.interface import Backend, Row
@@ -21,6 +22,8 @@ from .stitching import Opposites, missing_columns, stitch
 
 # What ASTRA's CPU projector does in about two seconds, in projections times voxels.
 _ASTRA_MOST_WORK = 3.5e8
+# A large slice took 32 ms by ASTRA on an H100, and 11 ms by the Fourier back end on 16 cores.
+_CORES_AS_FAST_AS_A_CARD = 6
 
 
 def backend_class(name: str) -> type[Backend]:
@@ -40,11 +43,16 @@ def choose_backend(options: ReconOptions, angles: int, shape: tuple[int, int]) -
         if options.device not in ("auto", "cpu"):
             raise
         return fourier, "ASTRA cannot be imported"
+    # Neither the rows nor `ncore` decide, so that a trial row equals the same row of the full run.
+    rays_per_voxel = options.voxel_size * math.ceil(1 / options.voxel_size)
+    is_small = angles * math.prod(shape) * rays_per_voxel <= _ASTRA_MOST_WORK
     if astra.device != "cpu":
+        # A card with a number was set by the user.
+        is_free_choice = (options.device, astra.device) == ("auto", "cuda")
+        if is_free_choice and not is_small and (cores := usable_cores()) >= _CORES_AS_FAST_AS_A_CARD:
+            return fourier, f"{cores} cores are faster than ASTRA on a GPU"
         return astra, "ASTRA has a GPU"
-    # The geometry alone decides, so that a trial row equals the same row of the full run.
-    rays_a_voxel = options.voxel_size * math.ceil(1 / options.voxel_size)
-    if angles * math.prod(shape) * rays_a_voxel <= _ASTRA_MOST_WORK:
+    if is_small:
         return astra, "a slice is small enough for ASTRA without a GPU"
     return fourier, "a slice is too large for ASTRA without a GPU"
 

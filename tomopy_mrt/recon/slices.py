@@ -15,7 +15,7 @@ from ..core.geometry import Geometry
 from ..core.lazy import is_dask, map_rows
 from ..core.progress import Advance, row_progress, unseen
 from ..core.stack import Stack, sample_rows
-from ..core.threads import thread_count
+from ..core.threads import map_threads, thread_count
 from .axis.fit import opposite_pairs
 from .consistency import agreed_contradiction, contradictions
 from .coverage import TURN, Coverage, missing_wedge
@@ -63,9 +63,9 @@ def reconstruct(
         The rotation axis, for all rows or for each, with pixel centres at 0..columns-1. By default the
         middle; see `find_center`.
     backend : {"auto", "astra", "fourier", "native"}
-        "auto" takes ASTRA where it has a GPU or needs no more than about two seconds for a slice, and
-        otherwise "fourier", which is the fastest on a CPU. "native" is the reference: it shares no filter or
-        projector with the others.
+        "auto" takes ASTRA for small slices, and for large ones if it has a GPU and there are fewer than six
+        cores. Otherwise it takes "fourier", which is the fastest on a CPU. "native" is the reference: it
+        shares no filter or projector with the others.
     filter_name : {"ram-lak", "shepp-logan", "cosine", "hamming", "hann", "parzen"}
         The window on the ramp. TomoPy's "ramlak" and "shepp" work too.
     cutoff : float
@@ -78,7 +78,8 @@ def reconstruct(
     pad : bool
         Continue the projections beyond the detector, for a sample that is wider than the field of view.
     device : {"auto", "cpu", "cuda", "cuda:N"}
-        Where ASTRA runs; "auto" takes a GPU if there is one. Without a number, the card is the one that
+        Where ASTRA runs. A card is first tried on a small case: if that fails, "auto" warns and takes the
+        CPU, and a named card is an error. Without a number, the card is the one that
         ``astra.set_gpu_index`` has set in this thread. The other back ends run on the CPU.
     sinogram_order : bool
         True if the stack is (rows, angles, columns).
@@ -188,7 +189,9 @@ def reconstruct_into(
         return
     announce_wedges(geometry)
     compared = sample_rows(stack.rows, _COMPARED_ROWS)
-    found = [contradictions(stack.sinogram(row), geometry.theta, geometry.center(row)) for row in compared]
+    found = map_threads(
+        lambda row: contradictions(stack.sinogram(row), geometry.theta, geometry.center(row)), compared, ncore
+    )
     if text := agreed_contradiction([each for each in found if each]):
         announce(Finding(text))
     if filled := ReconPlan(geometry.theta, geometry.columns, shape, options).apply(

@@ -1,5 +1,6 @@
 """Making line integrals fit to reconstruct, one sinogram at a time."""
 
+import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ from ..blocks import Footprint
 from ..display import Display
 from ..source import Input
 from .stage import Block, Figures, Product, Setup, Stage
+from .stage_device import StageDevice
 
 _NARROWEST_WINDOW = 3
 
@@ -81,18 +83,25 @@ class RemoveStripes(Stage):
                 f"`remove_stripes` is a window of {_NARROWEST_WINDOW} to {columns} columns, not {asked}"
             )
         self.library = stripes.stripe_library()
+        self.device = StageDevice(source, stripes.stripe_device)
         self.footprint = Footprint(thread=stripes.WORKSPACE * source.sinogram_bytes)
 
     def prepare(self, setup: Setup) -> None:
         setup.call(stripes.stripe_library)
-        setup.source.display.say(
-            f"Removing stripes with {self.library}, in a window of {self.width} columns."
-        )
-        setup.facts |= {"remove_stripes": self.width, "stripe_library": self.library}
+        place = self.device.prepare(setup, "Stripes are removed")
+        library = self.library if place == "cpu" else "PyTorch"
+        setup.source.display.say(f"Removing stripes with {library}, in a window of {self.width} columns.")
+        setup.facts |= {"remove_stripes": self.width, "stripe_library": library, "stripe_device": place}
+
+    def only_for(self, rows: range) -> Stage:
+        part = copy.copy(self)
+        part.device = self.device.on_worker()
+        return part
 
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         # A worker may have the other library, whose method is the same.
-        remove = partial(stripes.remove_stripes, library=stripes.stripe_library(), width=self.width)
+        library, device = stripes.stripe_library(), self.device.here()
+        remove = partial(stripes.remove_stripes, library=library, width=self.width, device=device)
         map_threads(remove, block.data, ncore)
         return block
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...core.errors import BackendError
-from ...core.findings import Finding, announce
+from ...core.findings import Finding, announce, with_findings
 from ...core.geometry import Geometry
 from ...core.stack import Stack, sample_rows, widen
 from ...core.threads import map_threads
@@ -39,6 +39,10 @@ class Reconstruct(Stage):
     def __init__(self, source: Input) -> None:
         options, rows, columns = source.options, source.rows, source.shape[2]
         self.asked = ReconOptions(**options.some(SLICING))
+        if self.asked.backend not in ("auto", "astra") and (
+            source.content.is_folded or options.remove_stripes
+        ):
+            self.asked = replace(self.asked, device="cpu")  # The card is for the stages before this one.
         self.shape, self.circle = self.asked.slice_shape(columns), options.circle
         self.pixel_size = source.pixel_size if options.pixel_size else None
         self.kept = np.setdiff1d(np.arange(source.shape[1]), source.skipped)
@@ -102,7 +106,8 @@ class Reconstruct(Stage):
     def _choose_backend(self, setup: Setup) -> tuple[ReconOptions, str]:
         """A resumed run keeps to the back end that it began with, unless that was chosen for its GPU."""
         geometry = len(self.theta), self.shape
-        options, reason = setup.call(choose_backend, self.asked, *geometry)
+        (options, reason), findings = setup.call(with_findings, choose_backend, self.asked, *geometry)
+        announce(*findings)
         first = setup.remember("backend", lambda: [options.backend, options.device, reason])
         if (
             first[1] == "cpu"
@@ -124,10 +129,14 @@ class Reconstruct(Stage):
     def apply(self, block: Block, rows: range, ncore: int) -> Block:
         lines = block.data[:, self.kept] if self.drops else block.data
         found = block.figures["contradictions"] = np.full((len(rows), len(CONTRADICTIONS)), np.nan)
-        for place, row in enumerate(rows):
+
+        def compare(place: int) -> None:
             # Wrong folds are no fault of the angles, and the report tells of them.
-            if row in self.compared and (not block.verdicts or block.verdicts[place].trusted):
-                found[place] = contradictions(lines[place], self.theta, self.geometry.center(row)) or np.nan
+            if not block.verdicts or block.verdicts[place].trusted:
+                center = self.geometry.center(rows[place])
+                found[place] = contradictions(lines[place], self.theta, center) or np.nan
+
+        map_threads(compare, [place for place, row in enumerate(rows) if row in self.compared], ncore)
         slices = self._slices(self.plan, lines, list(rows), ncore)
         if self.checked:
             block.figures["cross_check"] = squares = np.zeros((len(rows), 2))
@@ -181,7 +190,7 @@ class Reconstruct(Stage):
 
 
 def _runner(backend: str, device: str) -> str:
-    return f"the {backend} back end on the {'CPU' if device == 'cpu' else 'GPU'}"
+    return f"the {backend} back end on the {'GPU' if device.startswith('cuda') else 'CPU'}"
 
 
 def _inscribed(side: int) -> NDArray[np.bool_]:

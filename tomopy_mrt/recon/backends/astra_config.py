@@ -1,13 +1,32 @@
-"""Which card ASTRA is to use, and what it is told. Pure functions, so that they can be tested with no GPU."""
+"""Which card ASTRA is to use, and what it is told. All of it can be tested with no GPU."""
 
 from __future__ import annotations
 
 import re
+import threading
 from collections.abc import Callable
 from typing import Any
 
 from ...core.errors import BackendError
+from ...core.forking import fork_safe
 from ...core.remedies import advise
+
+ROWS_PER_CALL = 16
+_CARD_LOCKS: dict[int, threading.Lock] = {}
+
+
+def card_lock(index: int | None) -> threading.Lock:
+    """ASTRA's CUDA kernels keep their angles in memory that all threads on a card share."""
+    return _CARD_LOCKS.get(index or 0) or _CARD_LOCKS.setdefault(index or 0, fork_safe())
+
+
+def refuse_empty(has_input: bool, has_result: bool, device: str) -> None:
+    """Up to ASTRA 2.4.1, a kernel that fails leaves zeros and raises nothing."""
+    if has_input and not has_result and device != "cpu":
+        raise BackendError(
+            f"ASTRA made an empty slice on {device}, as it does when the card is out of memory or too new "
+            "for it: " + advise("choose `device='cpu'`")
+        )
 
 
 def gpu_index(device: str) -> int | None:
@@ -45,3 +64,13 @@ def back_projection(device: str, projector: int, sinogram: int, image: int) -> d
     if (index := gpu_index(device)) is not None:
         config["option"] = {"GPUindex": index}
     return config
+
+
+def volume_back_projection(device: str, projections: int, volume: int) -> dict[str, Any]:
+    """The same for many rows."""
+    return {
+        "type": "BP3D_CUDA",
+        "ProjectionDataId": projections,
+        "ReconstructionDataId": volume,
+        "option": {"GPUindex": gpu_index(device) or 0},
+    }

@@ -6,11 +6,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.devices import CPU_TENSORS
 from ...core.errors import BackendError
 from ...core.remedies import advise
 from ..options import ReconOptions
@@ -37,13 +38,21 @@ class Backend(ABC):
     columns: int
     shape: tuple[int, int]
     options: ReconOptions
-    # A block of fewer rows than this wastes work.
-    rows_at_once: ClassVar[int] = 1
+
+    @property
+    def rows_at_once(self) -> int:
+        """A block of fewer rows than this wastes work."""
+        return 1
+
+    @property
+    def rays_per_pixel(self) -> int:
+        """A projector that follows rays would miss voxels if these were further apart than a voxel."""
+        return math.ceil(1 / self.options.voxel_size)
 
     @classmethod
     def find_device(cls, device: str) -> str:
         """Where it will run on this machine, "cpu" or "cuda", or an error if it cannot."""
-        if device not in ("auto", "cpu"):
+        if device not in ("auto", "cpu", CPU_TENSORS):
             raise BackendError(
                 "this back end runs on the CPU only: " + advise("choose `backend='astra'` for a GPU")
             )

@@ -17,7 +17,9 @@ _ANGLES_A_TASK = 64
 
 
 class NativeBackend(Backend):
-    rows_at_once = LANES
+    @property
+    def rows_at_once(self) -> int:
+        return LANES
 
     def memory(self) -> tuple[float, float]:
         # Stitching may double a row's width.

@@ -31,12 +31,16 @@ def ramp_response(size: int, filter_name: str, cutoff: float) -> NDArray[np.floa
     return fft.rfft(ramp, workers=1).real * np.where(frequency <= 1, _WINDOWS[filter_name](frequency), 0)
 
 
+def transform_size(measured: int, columns: range) -> int:
+    """One with which ``measured`` columns do not wrap around into ``columns``."""
+    return 2 * fft.next_fast_len(max(columns.stop, measured - columns.start), real=True)
+
+
 def ramp_filter(
     sinogram: NDArray[np.float32], filter_name: str, cutoff: float, columns: range
 ) -> NDArray[np.float32]:
     """The filtered projections at ``columns``, which may lie beyond the detector."""
-    longest_lag = max(columns.stop, sinogram.shape[1] - columns.start)
-    size = 2 * fft.next_fast_len(longest_lag, real=True)
+    size = transform_size(sinogram.shape[1], columns)
     spectrum = fft.rfft(sinogram, size, workers=1)
     spectrum *= ramp_response(size, filter_name, cutoff).astype(np.float32)
     filtered = fft.irfft(spectrum, size, workers=1)

@@ -7,17 +7,18 @@ from scipy.fft import next_fast_len
 from ...core.jit import kernel
 from ..edges import read_edges
 from ..problem import Problem, Sinogram, round_to_folds, wrap
-from .poisson import Closure, unwrap_by_laplacian
+from .closure import Closure
+from .poisson import unwrap_by_laplacian
 
 _AGREEING_PROJECTIONS = 0.9
 _SAMPLED_PROJECTIONS = 32
 
 
-def unfold_lmu_plus(problem: Problem) -> Sinogram:
-    return round_to_folds(unfold_lmu(problem), problem.folded, problem.period)
+def unfold_lmu_plus(problem: Problem, device: str | None = None) -> Sinogram:
+    return round_to_folds(unfold_lmu(problem, device), problem.folded, problem.period)
 
 
-def unfold_lmu(problem: Problem) -> Sinogram:
+def unfold_lmu(problem: Problem, device: str | None = None) -> Sinogram:
     """Solve the Poisson problem, whose edges are zero once a ramp between the two edges is taken out."""
     angles, columns = problem.folded.shape
     closure, count, step = _angular_range(problem.geometry.theta)
@@ -31,7 +32,7 @@ def unfold_lmu(problem: Problem) -> Sinogram:
         closure, count = Closure.OPEN, angles
 
     # The paper's detector spans [-1, 1]; only the ratio of the two spacings matters.
-    phase[:count] = unwrap_by_laplacian(phase[:count], closure, step * max(columns - 1, 1) / 2)
+    phase[:count] = unwrap_by_laplacian(phase[:count], closure, step * max(columns - 1, 1) / 2, device)
     if count < angles:
         start = phase[0, ::-1] if closure is Closure.MIRROR else phase[0]
         phase[count] = start + wrap(phase[count] - start, 2 * np.pi)

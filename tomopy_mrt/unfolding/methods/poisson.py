@@ -4,8 +4,8 @@ The paper extends the data to four times its size. Here each symmetry is a choic
 the work goes in strips that stay in the processor's cache.
 """
 
-from collections.abc import Iterator
-from enum import Enum
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,27 +13,27 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ..problem import Sinogram
+from .closure import Closure
 
 _STRIP = 32
 _OVERLAP = 32
 _SLOW_PRIME = 50
 
 
-class Closure(Enum):
-    """What follows the last projection."""
-
-    MIRROR = "the first one, mirrored about the middle"
-    PERIODIC = "the first one"
-    OPEN = "nothing that is known"
-
-
-def unwrap_by_laplacian(phase: Sinogram, closure: Closure, angular_step: float) -> Sinogram:
+def unwrap_by_laplacian(
+    phase: Sinogram, closure: Closure, angular_step: float, device: str | None = None
+) -> Sinogram:
     """Unwrap a phase that is zero at both detector edges; ``angular_step`` is in units of the pixel."""
     count = len(phase)
+    solve: Callable[[Sinogram, Closure, float], Sinogram] = _solve
+    if device:
+        from .poisson_tensors import solve_on
+
+        solve = partial(solve_on, device)
     if count > 8 * _OVERLAP and _largest_prime_factor(count) > _SLOW_PRIME:
         extended, first = _extend_to_fast_length(phase, closure)
-        return _solve(extended, Closure.OPEN, angular_step)[first : first + count]
-    return _solve(phase, closure, angular_step)
+        return solve(extended, Closure.OPEN, angular_step)[first : first + count]
+    return solve(phase, closure, angular_step)
 
 
 def _solve(phase: Sinogram, closure: Closure, angular_step: float) -> Sinogram:

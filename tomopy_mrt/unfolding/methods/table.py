@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from ...core.arguments import one_of, positive_integer, positive_number
 from ...core.errors import InputError
-from ..device_choice import settle
 from ..problem import Problem, Sinogram, round_to_folds
+from .device_choice import settle
 from .lmu import unfold_lmu, unfold_lmu_plus
 from .omp import unfold_omp
 from .us import unfold_us
@@ -26,6 +26,7 @@ UNFOLDERS: dict[str, Callable[[Problem], Sinogram]] = {
     "us": unfold_us,
     "omp": _unfold_omp,
 }
+_ON_DEVICE = {"lmu+": unfold_lmu_plus, "lmu": unfold_lmu}
 # Both are the method in learned/, which takes rows in groups.
 _ROBUST_METHODS = ("auto", "robust")
 METHODS = (*_ROBUST_METHODS, *UNFOLDERS)
@@ -101,6 +102,8 @@ class Method:
 
     def solve(self, problem: Problem, row: int) -> Sinogram:
         """For a method that takes each row alone."""
+        if self.device and self.name in _ON_DEVICE:
+            return _ON_DEVICE[self.name](problem, self.device)
         if self.function is None:
             return UNFOLDERS[self.name](replace(problem, order=self.order, bandwidth=self.bandwidth))
         unfolded = unfold_with(self.function, problem, row)
