@@ -1,5 +1,8 @@
 PYTHON ?= python3
 CHANNEL ?= dist/conda
+# The tests run the code for a GPU on CPU tensors, so any build of PyTorch will do.
+TORCH ?= torch==2.13.0
+WORKERS ?= auto
 
 .PHONY: demo test lint docs conda
 
@@ -7,7 +10,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/tomopy-mrt demo -o demo-output
 
 test: .venv/installed
-	.venv/bin/python -m pytest -q --ignore tests/integration
+	.venv/bin/python -m pytest -q --numprocesses $(WORKERS) --dist loadfile --ignore tests/integration
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -29,7 +32,7 @@ conda:
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	.venv/bin/python -m pip install --quiet --editable '.[test,lint]'
+	.venv/bin/python -m pip install --quiet --editable '.[test,lint,gpu]' '$(TORCH)'
 	touch $@
 
 .venv-docs/installed: docs/site/requirements.txt

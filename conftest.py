@@ -1,10 +1,28 @@
 """Fixtures for the measured data, and the rule that CI skips nothing."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from tomopy_mrt.core.process_limits import usable_cores
+
+HAS_PYTORCH = bool(find_spec("torch"))
+# These modules import PyTorch, so they cannot be searched for examples without it.
+collect_ignore_glob = [] if HAS_PYTORCH else ["tomopy_mrt/*tensors*"]
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """xdist would count the cores of the host. Each worker that starts cold compiles, so few are best."""
+    return min(usable_cores(), 8)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("pytorch") and not HAS_PYTORCH:
+        pytest.skip("PyTorch is not installed")
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,7 @@
-"""The main job, from the installation that this Python belongs to: fold the tooth scan and reconstruct it."""
+"""The main job, from the installation that this Python belongs to: fold the tooth scan and reconstruct it.
+
+The arguments are the back ends to run it with. Without any, only the installed files are checked.
+"""
 
 import os
 import subprocess
@@ -37,12 +40,12 @@ def slices(folder, scan, name, *options):
         return file["exchange/data"][()]
 
 
-def check_main_job(folder):
+def check_main_job(folder, backends):
     run(folder, "fold", TOOTH, "folded.h5", "--compression", "2.5")
     with h5py.File(folder / "folded.h5") as file:
         jumps = np.abs(np.diff(file["exchange/data"])) > np.ptp(file["exchange/data"]) / 2
     assert jumps.any(axis=-1).all(), "the scan was not folded"
-    for backend in ("astra", "native"):
+    for backend in backends:
         expected = slices(folder, TOOTH, f"original_{backend}.h5", "--backend", backend)
         found = slices(folder, "folded.h5", f"{backend}.h5", "--backend", backend)
         error = np.linalg.norm(found - expected) / np.linalg.norm(expected)
@@ -52,4 +55,6 @@ def check_main_job(folder):
 
 check_installation()
 with tempfile.TemporaryDirectory() as name:
-    check_main_job(Path(name))
+    run(name, "--help")
+    if sys.argv[1:]:
+        check_main_job(Path(name), sys.argv[1:])

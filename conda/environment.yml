@@ -17,6 +17,8 @@ dependencies:
   - matplotlib-base >=3.8
   - tqdm >=4.66
   - lazy-loader >=0.3
+  - psutil >=5.9
+  - joblib >=1.3
   - beautifulsoup4 >=4.13.1
   - tomli >=2
   - pip

@@ -35,6 +35,8 @@ requirements:
     - matplotlib-base >=3.8
     - tqdm >=4.66
     - lazy-loader >=0.3
+    - psutil >=5.9
+    - joblib >=1.3
     - beautifulsoup4 >=4.13.1
     - tomli >=2 # Only Python 3.10 needs it, but one noarch package serves all versions.
     - astra-toolbox >=2.1
@@ -46,6 +48,7 @@ requirements:
     - zarr >=2.16
     - dask-core >=2024.1
     - distributed >=2024.1
+    # PyTorch is optional, and not listed: an older one that other programs use must not be upgraded.
 
 tests:
   - script:

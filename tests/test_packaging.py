@@ -4,6 +4,7 @@ import ast
 import importlib.metadata
 import importlib.util
 import re
+import subprocess
 import sys
 from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
@@ -74,6 +75,16 @@ def test_recipe_requires_what_pip_does():
     ]
 
 
+def test_only_the_extra_gpu_brings_pytorch():
+    assert [name for name, group in EXTRAS.items() if "torch" in group] == ["gpu"]
+    assert not {"torch", "pytorch"} & {*REQUIRED, *CONSTRAINED, *IN_ENVIRONMENT}
+
+
+def test_the_commands_load_without_pytorch():
+    script = "import sys, tomopy_mrt.cli, tomopy_mrt.pipeline.run; sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
 @pytest.mark.parametrize("name", ["tomopy", "dxchange"])
 def test_tomopy_and_dxchange_come_only_from_conda(name):
     assert all(name not in group for group in (REQUIRED, *EXTRAS.values()))
@@ -131,7 +142,7 @@ def test_we_require_just_what_we_import():
     imported -= {*sys.stdlib_module_names, "tomllib", "tomopy_mrt"}
     required = {name.removesuffix("-toolbox").replace("-", "_") for name in REQUIRED} - {"python"}
     brought_along = {"llvmlite", "distributed"}  # By numba and by dask.
-    assert imported - required - brought_along - OPTIONAL.keys() <= {"tomopy", "dxchange"}
+    assert imported - required - brought_along - OPTIONAL.keys() <= {"tomopy", "dxchange", "torch"}
     assert required - {"tomli"} <= imported
 
 
