@@ -10,7 +10,7 @@ demo: .venv-demo/installed
 	.venv-demo/bin/tomopy-mrt demo -o demo-output
 
 test: .venv/installed
-	.venv/bin/python -m pytest -q --numprocesses $(WORKERS) --dist loadfile --ignore tests/integration
+	.venv/bin/python -m pytest -q --numprocesses $(WORKERS) --dist worksteal --ignore tests/integration
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -139,7 +139,9 @@ def test_a_tilt_is_measured(theta, top, bottom, rows):
 )
 def test_a_few_rows_that_contradict_the_rest_are_ignored(centers):
     stack = np.stack([noisy_scan(HALF, center, 0) for center in centers], axis=1).astype(np.float32)
-    axis = locate_axis(lambda row: (stack[:, row], True), range(len(centers)), len(centers), HALF)
+    arguments = (lambda row: (stack[:, row], True)), range(len(centers)), len(centers), HALF
+    axis = locate_axis(*arguments)
+    assert locate_axis(*arguments, ncore=3) == axis
     assert (axis.top, axis.bottom) == pytest.approx((150, 150), abs=0.3)
     assert axis.ignored == [row for row, center in enumerate(centers) if center != 150]
     assert [finding.outcome for finding in axis.findings("")] == ["note"]

@@ -67,6 +67,11 @@ def default_rows(ncore: int, on_cluster: bool) -> int:
     return max(CLUSTER_ROWS if on_cluster else MOST_ROWS, 2 * ncore)
 
 
+def blocks_being_written(threads: int) -> int:
+    """Storing a slice takes about a twelfth of the time of making it, so one writer holds up many threads."""
+    return 1 if threads < 8 else 2
+
+
 def fit(footprint: Footprint, memory: int, ncore: int, halo: int, most_rows: int) -> tuple[int, int]:
     """The rows of a block and the threads: as many threads as fit, and the same number of rows for each."""
     for threads in range(min(ncore, most_rows), 0, -1):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from ...core.findings import announce
 from ...core.geometry import validated_theta
 from ...core.remedies import advise
 from ...core.stack import Stack, sample_rows
+from ...core.threads import map_threads
 from .fit import (
     AxisEstimate,
     axis_from_centroids,
@@ -107,17 +109,19 @@ def locate_axis(
     row_count: int,
     theta: NDArray[np.float64],
     method: str = "auto",
+    ncore: int = 1,
 ) -> Axis:
     """The axis from a few of ``rows``. ``read_row`` gives a sinogram, and whether its folds are trusted."""
     if np.unique(theta).size < 2:
         raise InputError("the axis cannot be found from fewer than two angles: " + advise("give `center=`"))
     tried: dict[int, _Row | None] = {}
     for most, enough in _ROUNDS:
-        for row in axis_rows(rows, most):
-            if row not in tried:
-                sinogram, trusted = read_row(row)
-                columns, part = sinogram.shape[1], usable_part(sinogram, theta)
-                tried[row] = _Row(part, trusted, _estimate(part, columns)) if part else None
+        untried = [row for row in axis_rows(rows, most) if row not in tried]
+        for first in range(0, len(untried), ncore):
+            # Only this thread reads, and each of the others examines one row.
+            read = {row: read_row(row) for row in untried[first : first + ncore]}
+            columns = read[untried[first]][0].shape[1]
+            tried.update(zip(read, map_threads(partial(_examined, theta), read.values(), ncore), strict=True))
         found = {row: each for row, each in tried.items() if each}
         telling = _telling(found)
         if len(telling) < enough:
@@ -146,6 +150,12 @@ def locate_axis(
     # Rounded as printed, so that giving the same numbers makes the same slices again.
     top, bottom = np.clip([axis.top, axis.bottom], -0.5, columns - 0.5).round(2).tolist()
     return axis._replace(top=top, bottom=bottom, rows=sorted(set(used) - set(axis.ignored)))
+
+
+def _examined(theta: NDArray[np.float64], read: tuple[NDArray[np.float32], bool]) -> _Row | None:
+    sinogram, trusted = read
+    part = usable_part(sinogram, theta)
+    return _Row(part, trusted, _estimate(part, sinogram.shape[1])) if part else None
 
 
 def _has_pairs(theta: NDArray[np.float64]) -> bool:
