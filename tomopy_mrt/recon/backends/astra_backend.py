@@ -165,5 +165,5 @@ def _filter_and_back_project(plan: Backend, row: Row, part: slice) -> NDArray[np
             own(owned(astra.data2d, astra.data2d.link("-vol", grid, image))),
         )
         astra.algorithm.run(own(owned(astra.algorithm, astra.algorithm.create(config))))
-    refuse_empty(weighted.any(), image.any(), device)
+    refuse_empty(bool(weighted.any()), bool(image.any()), device)
     return image[:, margin : margin + width]
