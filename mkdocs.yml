@@ -11,6 +11,7 @@ nav:
   - tutorial.md
   - planning.md
   - folded-data.md
+  - series.md
   - threshold.md
   - report.md
   - files.md

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from ..core.findings import Finding, doubts_among
 from ..io.record import TIME_STEPS, findings_in
 from ..unfolding.quality.report import Report, row_ranges
-from ..unfolding.signals.line_integrals import OPEN_LEVEL
+from ..unfolding.signals import line_integrals
+
+OPEN_LEVEL = Finding(line_integrals.OPEN_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Output:
         """They are not stored, since a later run may take only some of the rows and their verdicts."""
         if self.report is None:
             return []
-        findings = [] if self.report.level_known or self.record.get("level_stated") else [Finding(OPEN_LEVEL)]
+        findings = [] if self.report.level_known or self.record.get("level_stated") else [OPEN_LEVEL]
         if (doubted := self.report._doubted_rows).size:
             rows, count = row_ranges(doubted + self.record["rows"][0]), self.report.trusted.size
             findings.append(Finding(f"rows {rows} ({doubted.size} of {count}) are not trusted"))

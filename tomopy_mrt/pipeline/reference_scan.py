@@ -38,7 +38,7 @@ def stored_reference(source: Input, name: str | None, journal: Journal) -> Path:
 def _read_into(folder: Path, source: Input, name: str) -> None:
     """Of a series, the last step is taken."""
     steps = len((record_at(Path(name)) or {}).get(TIME_STEPS, ()))
-    options = RunOptions(
+    options = RunOptions.of(
         "reference", name, None, time_step=steps - 1 if steps else None, ncore=source.options.ncore
     )
     try:

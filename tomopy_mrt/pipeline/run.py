@@ -20,7 +20,17 @@ from ..io.stored_report import read_report, report_of, write_report
 from ..io.writing.target import Target
 from ..io.writing.writer import Description
 from ..recon.axis.locate import axis_rows
-from .blocks import Blocks, Footprint, default_memory, default_rows, fit, size_text, split
+from .blocks import (
+    Blocks,
+    Footprint,
+    blocks_being_written,
+    default_memory,
+    default_rows,
+    fit,
+    size_text,
+    split,
+)
+from .caller import Caller
 from .chain import Chain, stages_for
 from .display import Display, showing_findings
 from .execution.card_workers import workers_here
@@ -216,7 +226,7 @@ class _Run:
         in_turn, most = self.chain.footprint + Footprint(row_in=stored), min(most, len(rows))
         size, threads = fit(in_turn, self.memory, self.ncore, self.chain.halo, most)
         # Reading the next block and writing the last meanwhile is worth smaller blocks, but not a thread.
-        at_once = in_turn + Footprint(row_in=stored, row_out=self.row_bytes)
+        at_once = in_turn + Footprint(row_in=stored, row_out=self.row_bytes * blocks_being_written(threads))
         overlaps = (
             self.ncore > 1
             and not options.scheduler
@@ -267,8 +277,9 @@ class _Run:
         if invalid:
             fate = "were filled in by interpolation" if self.product.is_filled else "are NaN in the output"
             display.say(f"{invalid} invalid samples {fate}.")
+        # The figures of one step, such as its grey scale, are not those of its series.
         for stage in self.chain.stages:
-            facts |= stage.conclude(figures, display)
+            facts |= stage.conclude(figures, Caller(False, {}) if source.link else display)
         parts, earlier, first = self.target.new_parts_name(), source.scan.record, source.rows.start
         written = record.make_record(
             self.product.content,

@@ -3,17 +3,18 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter, uniform_filter
 
 from ..core.errors import InputError
 from ..core.invalid import fill_sinogram
 from ..core.stack import Stack
-from .methods.folds import Folds
+from .methods.folds import Folds, encoded
 from .problem import Problem, Sinogram, measured, noise_of, sampled_angles, wrap
+from .quality.verdict import Verdict
 
 # In periods: less noise than this does no harm.
 _FAINT_NOISE = 0.02
@@ -21,6 +22,15 @@ _FAINT_NOISE = 0.02
 _SURE = 1e-4
 # Two angles are the same within this share of the usual step.
 _SAME_ANGLE = 0.51
+# In periods from the mean of its neighbours: an edge of the reference, and a change that may have wrapped.
+_EDGE, _NEARLY_WRAPPED = 0.25, 0.35
+
+
+class Guide(NamedTuple):
+    """A row of the reference, and where that was interpolated."""
+
+    values: Sinogram
+    filled: NDArray[np.bool_]
 
 
 def reference_stack(reference: Any, data: Stack) -> Stack | None:
@@ -60,10 +70,11 @@ def at_angles(
     return result
 
 
-def as_guide(reference: Sinogram, problem: Problem) -> Sinogram | None:
+def as_guide(reference: Sinogram, problem: Problem) -> Guide | None:
     """A row of the reference in the problem's order, without its noise; None if it does not fit."""
     guide = np.array(reference if problem.permutation is None else reference[problem.permutation], np.float32)
-    guide[~measured(guide, problem.period)] = np.nan
+    filled = ~measured(guide, problem.period)
+    guide[filled] = np.nan
     if min(guide.shape) < 3 or fill_sinogram(guide) > guide.size / 2:
         return None
     if (noise := noise_of(guide)) > _FAINT_NOISE * problem.period:
@@ -73,25 +84,74 @@ def as_guide(reference: Sinogram, problem: Problem) -> Sinogram | None:
     some = sampled_angles(guide)
     steps = np.diff([problem.folded[some], problem.folded[some] - guide[some]]) / problem.period
     alone, with_it = (wrap(steps) ** 2).mean(axis=(1, 2))
-    return guide if with_it < alone else None
+    return Guide(guide, filled) if with_it < alone else None
 
 
 def unfold_guided(
     problems: Mapping[int, Problem],
-    guides: Mapping[int, Sinogram],
+    guides: Mapping[int, Guide],
     unfold: Callable[[Mapping[int, Problem]], dict[int, Folds]],
 ) -> dict[int, Folds]:
     """Each row gets the surer of its results with its guide and without one."""
     guided = {}
-    for row, folds in unfold({row: _less(problems[row], guide) for row, guide in guides.items()}).items():
-        added = np.rint((guides[row] - problems[row].folded) / np.float32(problems[row].period))
-        guided[row] = replace(folds, counts=folds.counts + added.astype(np.int16), guide=guides[row])
+    changes = {row: _less(problems[row], guide.values) for row, guide in guides.items()}
+    found = unfold(changes)
+    spikes = {row: _off_neighbours(found[row].unfolded(each)) / each.period for row, each in changes.items()}
+    for row, folds in found.items():
+        beside = [spikes[other] for other in (row - 1, row + 1) if other in spikes]
+        folds, values = (
+            _doubting_edges(folds, spikes[row], beside, guides[row], changes[row].period),
+            guides[row].values,
+        )
+        added = np.rint((values - problems[row].folded) / np.float32(problems[row].period))
+        guided[row] = replace(folds, counts=folds.counts + added.astype(np.int16), guide=values)
     if len(guided) == len(problems) and all(folds.expected_wrong < _SURE for folds in guided.values()):
         return guided
     return {
         row: min(folds, guided.get(row, folds), key=lambda each: each.expected_wrong)
         for row, folds in unfold(problems).items()
     }
+
+
+def _doubting_edges(
+    folds: Folds, spikes: Sinogram, beside: list[Sinogram], guide: Guide, period: float
+) -> Folds:
+    """An edge that moves a little changes single samples by a lot, and what wraps there leaves no trace.
+
+    About as many samples have wrapped as have nearly done so, so those are doubted in their place. So is
+    whatever was interpolated at an edge, which keeps the doubts of one step alive in the next.
+    """
+    is_near = spikes > _NEARLY_WRAPPED
+    if not (is_near.any() or guide.filled.any()):
+        return folds
+    # A new edge, such as a crack's, shows in the change of the rows beside this one too.
+    edges = np.max([_off_neighbours(guide.values) / period, *beside], axis=0)
+    at_edge = maximum_filter(edges > _EDGE, 3)
+    if not at_edge.any():
+        return folds
+    # Noise and zingers come as near anywhere, and the network has judged those.
+    at_edges, elsewhere = (float(is_near[part].mean()) if part.any() else 0.0 for part in (at_edge, ~at_edge))
+    codes = np.zeros(at_edge.shape, np.uint8) if folds.codes is None else folds.codes.copy()
+    for marks, chance in ((is_near, 1 - elsewhere / (at_edges or 1)), (guide.filled, 1.0)):
+        codes[marks & at_edge] = np.maximum(codes[marks & at_edge], encoded(chance))
+    return replace(folds, codes=codes)
+
+
+def confirmed(verdict: Verdict, change: Sinogram, period: float) -> Verdict:
+    """Without the marks on samples that look like outliers, but have not changed since the reference."""
+    if not (verdict.trusted and verdict.doubtful_count):
+        return verdict
+    is_unknown = np.isnan(change)
+    if is_unknown.all():
+        return verdict
+    off = _off_neighbours(np.where(is_unknown, np.nanmedian(change), change))
+    return verdict.marking(verdict.doubtful & (is_unknown | (off > _EDGE * period)))
+
+
+def _off_neighbours(values: Sinogram) -> Sinogram:
+    """How far each sample lies from the mean of the four around it."""
+    padded = np.pad(values, 1, "edge")
+    return np.abs(values - (padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]) / 4)
 
 
 def phase_less_reference(phase: Stack, reference: Stack) -> Stack | None:
@@ -116,4 +176,4 @@ class _PhaseDifference:
 
 
 def _less(problem: Problem, guide: Sinogram) -> Problem:
-    return replace(problem, folded=-wrap(guide - problem.folded, np.float32(problem.period)))
+    return replace(problem, folded=-wrap(guide - problem.folded, float(problem.period)))

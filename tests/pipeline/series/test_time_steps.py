@@ -60,8 +60,7 @@ def test_an_unfolded_series_is_reconstructed_step_by_step(series, command, name)
 
 def test_steps_overlap_and_keep_their_time_and_skipped_projections(series, command):
     with h5py.File("s.h5", "r+") as file:
-        file["measurement/instrument/detector/start_time"] = 100 + 0.5 * np.arange(120)
-        file["measurement/instrument/detector/start_time"].attrs["units"] = "s"
+        file["defaults/NDArrayTimeStamp"] = 100 + 0.5 * np.arange(120)
     flags = "--per-volume 40 --stride 30 --projections 10:115 --skip-projections 35 --threshold 0.25"
     assert "last 5 projections do not fill a step" in command(f"unfold s.h5 u.h5 {flags}", status=None).err
     truth = series.truth.reshape(120, 2, 64).copy()

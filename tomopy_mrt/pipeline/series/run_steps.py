@@ -171,6 +171,8 @@ class _Series:
         with self.display.progress("Joining the steps", count, "step") as advance:
             product = JoinedSteps(layout, files, written, theta, rescaled, advance).write()
         shape = "x".join(map(str, layout.stored_shape))
+        if "value_range" in written:
+            self.display.say("0 stands for {:.6g}, and 65535 for {:.6g}.".format(*written["value_range"]))
         self.display.say(tally.summary())
         self.display.say(f"Wrote {options.output}: {written['content']}, {count} time steps of {shape}.")
         return product, written

@@ -71,7 +71,7 @@ class Tally:
         if self._ranges:
             common["value_range"] = [np.min(self._ranges).item(), np.max(self._ranges).item()]
         listed = {TIME_STEPS: self._entries, "findings": list(map(asdict, findings))}
-        return make_record(**common | facts | listed)
+        return make_record(common.pop("content"), **common | facts | listed)
 
 
 def step_line(number: int, entry: dict[str, Any], rows: Sequence[int]) -> str:

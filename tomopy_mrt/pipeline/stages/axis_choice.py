@@ -41,7 +41,9 @@ def estimate_axis(setup: Setup) -> Axis:
         return line, trusted
 
     with source.display.progress("Finding the axis", 1, "step") as advance:
-        axis = locate_axis(read_row, source.lit_rows, source.shape[0], source.geometry.theta)
+        axis = locate_axis(
+            read_row, source.lit_rows, source.shape[0], source.geometry.theta, ncore=setup.ncore
+        )
         advance(1)
     return axis
 

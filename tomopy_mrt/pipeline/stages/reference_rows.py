@@ -92,7 +92,8 @@ class KeepTrustedRows(Stage):
     def prepare(self, setup: Setup) -> None:
         source = setup.source
         self.theta, self.air_level = source.geometry.theta, setup.air_level
-        self.axis = source.axis or Axis(*[source.geometry.center()] * 2, source.shape[0])
+        middle = source.geometry.center()
+        self.axis = Axis(middle, middle, source.shape[0])
         # The axis serves only to mirror, and a reference that does not fit is not used.
         with collected(), suppress(InputError):
             self.axis = choose_axis(setup, quietly=True)

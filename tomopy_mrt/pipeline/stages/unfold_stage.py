@@ -27,6 +27,7 @@ from ...unfolding.calibration.threshold import estimate_threshold
 from ...unfolding.driver import Unfolder
 from ...unfolding.methods.device_choice import settle
 from ...unfolding.methods.table import GROUP_ROWS, METHODS, WHOLE_FOLD_METHODS, Method
+from ...unfolding.reference import confirmed
 from ...unfolding.resources import largest_group, unfolding_bytes
 from ...unfolding.signal_interface import Signal
 from ...unfolding.signals.counts import Counts
@@ -107,6 +108,17 @@ class Unfold(FirstStage):
             values, verdicts = unfolder.unfold_block(
                 stack, block.rows, block.rows, ncore, None if reference is None else Stack(reference, True)
             )
+            # Or the next step would lack its reference at just the sharpest edges.
+            if reference is not None:
+                signal = unfolder.signal
+                verdicts = [
+                    confirmed(
+                        verdict,
+                        signal.as_result(now, row) - signal.as_result(before, row),
+                        2 * signal.threshold,
+                    )
+                    for verdict, now, before, row in zip(verdicts, values, reference, block.rows, strict=True)
+                ]
             kept = Block(block.rows, values, verdicts or None)
         if rows == kept.rows or len(self.method.groups(kept.rows, self.row_count)) > 1:
             return kept.crop(rows)
