@@ -25,7 +25,7 @@ from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_samples
 STEPS, ANGLES, ROWS, COLUMNS = 50, 60, 2, 128
 THETA = np.arange(ANGLES) * np.pi / ANGLES
 # Compressions are tried in steps of half an octave.
-RUNGS = range(0, 17)
+RUNGS = range(17)
 
 
 class Series(NamedTuple):
@@ -54,10 +54,8 @@ class Series(NamedTuple):
         unfolded, trusted = through_files(folded, self.theta, self.noisy[0], threshold=threshold)
         return self.wrong(unfolded, threshold), trusted
 
-    def whole_chain(self, threshold):
-        """Hopeless steps are slow, so a chain that fails at its start is not run to its end."""
-        start = Series(self.clean[:4], self.noisy[:4], self.theta).chained(threshold)
-        return self.chained(threshold) if is_usable(*start) else start
+    def first_steps(self, threshold):
+        return Series(self.clean[:4], self.noisy[:4], self.theta).chained(threshold)
 
     def one_by_one(self, threshold, reference=None):
         """The same for every twentieth step, each by itself."""
@@ -123,7 +121,7 @@ def is_usable(wrong, trusted):
     return wrong.mean() <= WRONG_LIMIT and trusted.mean() >= TRUSTED_SHARE
 
 
-def usable_reach(trial, start):
+def usable_reach(trial, start, rungs=RUNGS):
     """The highest compression that is usable, sought from the rung ``start``; and the wrong rows trusted."""
     missed = []
 
@@ -133,7 +131,7 @@ def usable_reach(trial, start):
         return is_usable(wrong, trusted)
 
     rung, upwards = start, holds(start)
-    while (rung := rung + (1 if upwards else -1)) in RUNGS and holds(rung) == upwards:
+    while (rung := rung + (1 if upwards else -1)) in rungs and holds(rung) == upwards:
         pass
     return rung - upwards, sum(missed)
 
@@ -149,7 +147,9 @@ def reach():
     rows = []
     for name, (series, expected_gain) in cases.items():
         alone, _ = usable_reach(series.one_by_one, 4)
-        chained, missed = usable_reach(series.whole_chain, alone + expected_gain)
+        # Whole chains are slow, and reach no further than their first steps.
+        most, _ = usable_reach(series.first_steps, alone + expected_gain)
+        chained, missed = usable_reach(series.chained, most, range(most + 1))
         other = series.noisy[0, ::-1, :, ::-1]
         unrelated, _ = usable_reach(
             lambda threshold, s=series, o=other: s.one_by_one(threshold, o), max(alone, 0)
@@ -173,7 +173,7 @@ def events():
         "jump": np.where(is_late, np.roll(before, 2, 3), before),
     }
     for name, steps in changes.items():
-        for compression in (3, 8, 20):
+        for compression in (5, 10, 20):
             rows.append(
                 [
                     name,

@@ -1,7 +1,7 @@
 """Files in format version 3 must open in every release. Never write format_3.zip again; add another.
 
-It holds truth.npy, which is simulated, and what tomopy-mrt made of it once folded; each file records its command.
-There are two steps of 24 projections. Row 1 of step 1 was replaced by noise that cannot be unfolded.
+It holds truth.npy, which is simulated, and what tomopy-mrt made of it once folded; each file records its
+command. There are two steps of 24 projections. Row 1 of step 1 was replaced by noise that cannot be unfolded.
 """
 
 import zipfile

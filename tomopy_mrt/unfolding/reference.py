@@ -118,8 +118,9 @@ def _doubting_edges(
 ) -> Folds:
     """An edge that moves a little changes single samples by a lot, and what wraps there leaves no trace.
 
-    About as many samples have wrapped as have nearly done so, so those are doubted in their place. So is
-    whatever was interpolated at an edge, which keeps the doubts of one step alive in the next.
+    Of the samples that have wrapped, about one in three lands near half a period, so each such one is doubted
+    with the two beside it. So is whatever was interpolated at an edge, which keeps the doubts of one step
+    alive in the next.
     """
     is_near = spikes > _NEARLY_WRAPPED
     if not (is_near.any() or guide.filled.any()):
@@ -132,7 +133,10 @@ def _doubting_edges(
     # Noise and zingers come as near anywhere, and the network has judged those.
     at_edges, elsewhere = (float(is_near[part].mean()) if part.any() else 0.0 for part in (at_edge, ~at_edge))
     codes = np.zeros(at_edge.shape, np.uint8) if folds.codes is None else folds.codes.copy()
-    for marks, chance in ((is_near, 1 - elsewhere / (at_edges or 1)), (guide.filled, 1.0)):
+    for marks, chance in (
+        (maximum_filter(is_near, (1, 3)), 1 - elsewhere / (at_edges or 1)),
+        (guide.filled, 1.0),
+    ):
         codes[marks & at_edge] = np.maximum(codes[marks & at_edge], encoded(chance))
     return replace(folds, codes=codes)
 

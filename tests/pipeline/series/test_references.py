@@ -28,7 +28,9 @@ def steep(command, save):
 def test_a_file_serves_at_the_same_angles_or_mirrored_ones(steep, command):
     command(f"unfold s.h5 alone.h5 {FLAGS} --projections 40:80", status=3)
     for start in (40, 80):
-        command(f"unfold s.h5 {start}.h5 {FLAGS} --projections {start}:{start + 40} --reference model.h5 --block-rows 1")
+        command(
+            f"unfold s.h5 {start}.h5 {FLAGS} --projections {start}:{start + 40} --reference model.h5 --block-rows 1"
+        )
         np.testing.assert_allclose(data(f"{start}.h5"), STEEP[start : start + 40], atol=1e-4)
     command(f"unfold s.h5 row.h5 {FLAGS} --projections 0:40 --reference 80.h5 --rows 1")
     np.testing.assert_allclose(data("row.h5"), STEEP[:40, 1:], atol=1e-4)
@@ -36,14 +38,17 @@ def test_a_file_serves_at_the_same_angles_or_mirrored_ones(steep, command):
 
 def test_a_series_goes_on_from_its_last_trusted_step(command, save):
     theta = np.arange(200) * np.pi / 40
-    # Each step is near the one before, but the last is far from the first.
-    times = np.repeat(0.5 + 0.015 * np.array([0, 1, 1, 2, 3]), 40)
-    truth = 40 * mrt.growing_foam(theta, times, 2, 64, CENTER).reshape(5, 40, 2, 64)
+    truth = 40 * mrt.growing_foam(theta, 0.5, 2, 64, CENTER).reshape(5, 40, 2, 64)
+    # A tube's wall grows denser: too much for the model to serve the last step, but little in each.
+    wall = np.abs(np.abs(np.arange(64) - CENTER) - 15) < 3
+    truth += np.array([0, 1, 1, 2, 3])[:, None, None, None] * np.float32(0.2) * wall
     folded = mrt.fold(truth.reshape(200, 2, 64), 0.5).reshape(truth.shape)
     folded[2] = np.random.default_rng(0).uniform(-0.5, 0.5, folded[2].shape)
     save("s.h5", folded.reshape(200, 2, 64), theta=theta)
     save("model.h5", truth[0], theta=theta[:40])
-    result = mrt.unfold_file("s.h5", "u.h5", threshold=0.5, center=CENTER, per_volume=40, reference="model.h5")
+    result = mrt.unfold_file(
+        "s.h5", "u.h5", threshold=0.5, center=CENTER, per_volume=40, reference="model.h5"
+    )
     assert result.trusted_steps.tolist() == [True, True, False, True, True]
     np.testing.assert_allclose(data("u.h5")[[0, 1, 3, 4]], truth[[0, 1, 3, 4]], atol=1e-4)
 
@@ -104,3 +109,13 @@ def test_a_bad_reference_is_refused(steep, save, refusal, words, text):
 
 def test_the_reference_is_never_overwritten(steep, refusal):
     assert "is the input" in refusal(f"unfold s.h5 model.h5 {FLAGS} --reference model.h5 --overwrite")
+
+
+def test_changes_that_wrap_at_single_samples_are_not_trusted():
+    """An edge that moves by a tenth of a pixel changes some samples by periods, and those beside them little."""
+    before, truth = (40 * mrt.growing_foam(THETA[:40], time, 2, 64) for time in (0.5, 0.53))
+    unfolded, report = mrt.unfold(
+        mrt.fold(truth, 0.5), 0.5, method="robust", reference=before, return_report=True
+    )
+    assert np.mean(np.abs(unfolded - truth) > 0.5) > 0.001
+    assert not report.trusted.any()
