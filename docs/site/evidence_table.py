@@ -16,12 +16,11 @@ class Letter(str):
 
 
 def current_page() -> str:
-    lines = ["", "| name | what a figure *x* means | limit | floor | what to try |", "|---|---|---|---|---|"]
+    lines = ["", "| name | what a figure *x* means | limit | what to try |", "|---|---|---|---|"]
     for name, limit in LIMITS.items():
         meaning = limit.meaning.partition(" (limit")[0].format(Letter("x"))
-        floor = "" if limit.floor is None else f"{limit.floor:.3g}"
-        remedy = limit.remedy.format(Letter("k"))
-        lines.append(f"| `{name}` | {meaning} | {limit.most:.3g} | {floor} | {remedy} |")
+        remedy = limit.remedy.format("a longer period")
+        lines.append(f"| `{name}` | {meaning} | {limit.most:.3g} | {remedy} |")
     return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join([*lines, ""])
 
 

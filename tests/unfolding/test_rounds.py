@@ -14,9 +14,9 @@ from tomopy_mrt.unfolding.methods.learned.rounds.slab import Slab
 THETA = np.linspace(0, np.pi, 37, endpoint=False)
 
 
+@pytest.mark.pytorch
 @pytest.mark.parametrize("has_start", [True, False])
 def test_scattered_tiles_in_fixed_point_equal_pytorch(random_object, has_start):
-    pytest.importorskip("torch")
     from tomopy_mrt.unfolding.methods.learned.tensors.tensor_slab import TensorSlab
 
     rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.stages import unfold_stage
 from tomopy_mrt.recon.axis.seam import seam_ends
-from tomopy_mrt.unfolding.quality import evidence
+from tomopy_mrt.unfolding.quality import row_check
 
 ANGLES, COLUMNS = 560, 160
 HALF_TURN = np.linspace(0, np.pi, ANGLES, endpoint=False)
@@ -42,7 +42,7 @@ def test_the_ends_give_the_axis_in_any_order_of_angles(axis_of, theta):
 @pytest.mark.parametrize(("theta", "whole_rows"), [(HALF_TURN, 0), (2 * HALF_TURN, 3)])
 def test_damage_to_the_slice_makes_no_more_work_for_the_axis(axis_of, monkeypatch, theta, whole_rows):
     asked = []
-    monkeypatch.setattr(evidence, "expected_damage", lambda *args: asked.append(1) or 0.5)
+    monkeypatch.setattr(row_check, "expected_damage", lambda *args: asked.append(1) or (0.5, 1))
     assert axis_of(theta, [81.3] * 3) == (pytest.approx([81.3] * 2, abs=0.1), whole_rows)
     assert asked
 

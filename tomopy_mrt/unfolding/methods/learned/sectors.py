@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.devices import reserved
 from ...masks import dilated
 from ...problem import wrap
 from ..folds import encoded
@@ -22,6 +24,7 @@ from .rounds.slab import Slab
 # A sector takes about so many bytes for each sample, and as much again for two more rows. It has as many
 # angles as fit into the second figure, and at least the third.
 _SAMPLE_BYTES, SECTOR_BYTES, _FEWEST_ANGLES = 200, 380_000_000, 64
+_DEVICE_SAMPLE_BYTES = 1500
 # On each side of a border between two sectors.
 OVERLAP = TILE_SIDE
 # Angles and columns without doubt are left out if that keeps less than this share of the samples.
@@ -94,11 +97,10 @@ class Sector:
         results, valid, sums = _first_results(guesses, angles.start + kept_angles, kept_columns)
         # An invalid sample is at a whole period in the slab, and takes the fold nearest to that.
         start, widths = np.where(valid, results, np.rint(results)), np.bincount(columns).astype(np.float32)
-        slab = _slab_type(device)(
-            wrap(start), valid, None if is_plain else start, widths, sums - (results * widths).sum(axis=2)
-        )
-        samples = len(guesses) * len(angles) * width
-        chances = run_rounds(slab, tiles[down][:, across], is_inner[down][:, across], samples)
+        rest, samples = sums - (results * widths).sum(axis=2), len(guesses) * len(angles) * width
+        with nullcontext() if device is None else reserved(device, _DEVICE_SAMPLE_BYTES * start.size):
+            slab = _slab_type(device)(wrap(start), valid, None if is_plain else start, widths, rest)
+            chances = run_rounds(slab, tiles[down][:, across], is_inner[down][:, across], samples)
         moves = np.rint(slab.smooth - results).astype(np.int16)
         return cls(angles.start, moves, encoded(chances), lines, columns, float(chances.sum()) / samples)
 

@@ -60,7 +60,7 @@ def describe(
     excess: Values,
     air: float,
     edge_level: float,
-    is_plain: bool,
+    is_first: bool,
     row: int,
     chosen: NDArray[np.bool_],
     out: NDArray[np.int16],
@@ -107,7 +107,7 @@ def describe(
             own[25] = air * math.asinh(smooth[at] - np.float32(edge_level)) / 2
             own[26] = air * _within(4 * excess[angle], 3)
             own[27] = air * _within(smooth[row, angle, -1] - smooth[row, angle, 0], 3)
-            own[28], own[29], own[30] = air, is_plain, is_valid
+            own[28], own[29], own[30] = air, is_first, is_valid
             for feature in range(FEATURES):
                 out[index, feature] = np.int32(_within(np.rint(own[feature] * _ONE), LARGEST))
             index += 1

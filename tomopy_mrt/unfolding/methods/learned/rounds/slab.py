@@ -40,7 +40,8 @@ class Slab:
             self._solve()
         self._weights[2] = row_weights(folded, valid) * widths
         self._air = np.abs(np.exp(1j * _TURN * _edges(folded)).mean(axis=(1, 2)))
-        self._is_plain = start is None
+        # The network takes the steps of a later round for its own, and would confirm the first pass's errors.
+        self._is_first = True
 
     def improve(self, chosen: NDArray[np.bool_]) -> None:
         """One round, in which the network looks at the ``chosen`` (angles, columns)."""
@@ -62,7 +63,7 @@ class Slab:
         answers = predict(partial(self._describe, chosen), len(self.folded), chosen)
         for row, outputs in enumerate(answers):
             take_answers(outputs, self.folded, row, chosen, self.steps, self.variance)
-        self._is_plain = False
+        self._is_first = False
 
     def _solve(self) -> None:
         add_up(self.smooth, self.steps, self._weights)
@@ -85,7 +86,7 @@ class Slab:
             self.steps,
             self.variance,
             *of_row,
-            self._is_plain,
+            self._is_first,
             row,
             chosen,
             out,

@@ -21,8 +21,8 @@ class Slabs(NamedTuple):
     """Groups of rows between two rounds.
 
     ``folded`` is 0 where ``valid`` is. ``linked`` is 1 for a row that the next one lies beside. ``steps`` and
-    their ``variance`` are what is expected within the rows, and ``smooth`` is their sum. ``is_plain`` is 1
-    while those are the smallest steps. ``links`` weigh the steps to the next row.
+    their ``variance`` are what is expected within the rows, and ``smooth`` is their sum. ``is_first`` is 1
+    until the network has judged them. ``links`` weigh the steps to the next row.
     """
 
     folded: Tensor
@@ -31,7 +31,7 @@ class Slabs(NamedTuple):
     steps: Tensor
     variance: Tensor
     smooth: Tensor
-    is_plain: Tensor
+    is_first: Tensor
     links: Tensor
     # Where columns were left out: the share of a line's mean that each stands for, and what that misses.
     shares: Tensor
@@ -50,7 +50,7 @@ class Slabs(NamedTuple):
             start = torch.where(is_plain > 0, fitted_to_data(summed, folded, valid), start)
         arrays = zip(folded.cpu().numpy(), (valid > 0).cpu().numpy(), strict=True)
         links = torch.stack([folded.new_tensor(row_weights(*each)) for each in arrays]) * linked
-        state = steps[:2], torch.zeros_like(steps[:2]), start, is_plain
+        state = steps[:2], torch.zeros_like(steps[:2]), start, torch.ones_like(is_plain)
         lines = folded.new_tensor(1 / folded.shape[3]), folded.new_tensor(0)
         return cls(folded, valid, linked, *state, links, *lines)
 
@@ -107,7 +107,7 @@ def advance(slabs: Slabs, steps: Tensor, variance: Tensor, iterations: int) -> S
     smooth = fitted_to_data(
         solve(slabs.smooth, all_steps, all_weights, iterations), slabs.folded, slabs.valid
     )
-    return slabs._replace(steps=steps, variance=variance, smooth=smooth, is_plain=0 * slabs.is_plain)
+    return slabs._replace(steps=steps, variance=variance, smooth=smooth, is_first=0 * slabs.is_first)
 
 
 def _row_steps(slabs: Slabs) -> Tensor:
@@ -154,7 +154,7 @@ def describe(slabs: Slabs, nearest: Tensor) -> Tensor:
         air * (4 * excess).clamp(-3, 3),
         air * (smooth[..., -1:] - smooth[..., :1]).clamp(-3, 3),
         air,
-        slabs.is_plain,
+        slabs.is_first,
         valid,
         (differences(nearest[0], 1) - differences(nearest[1], 0)).clamp(-2, 2),
     ]

@@ -32,7 +32,9 @@ class TensorSlab:
         linked = self._sent(np.arange(len(folded))[:, None, None] < len(folded) - 1)
         data, total = self._sent(folded), float(widths.sum())
         first = data if start is None else self._sent(start)
-        slabs = Slabs.starting_at(first, data.new_tensor(start is None), data, self._sent(valid), linked)
+        slabs = Slabs.starting_at(
+            first, data.new_tensor(float(start is None)), data, self._sent(valid), linked
+        )
         slabs = slabs._replace(links=slabs.links * self._sent(widths))
         self._slabs = slabs._replace(
             shares=self._sent(widths / total), rest=self._sent(rest[..., None] / total)
