@@ -71,7 +71,7 @@ def main():
     parser.add_argument("--columns", type=int, default=2048)
     parser.add_argument("--rows", type=int, nargs="+", default=[32, 320])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES)[:3])
-    parser.add_argument("--phantom", default="smooth", help="shepp-logan needs the robust method")
+    parser.add_argument("--phantom", default="smooth", help="shepp-logan needs the network")
     parser.add_argument("--memory", default="2GB")
     parser.add_argument("--folder", default=tempfile.gettempdir(), help="where the scans are written")
     options = parser.parse_args()

@@ -23,8 +23,8 @@ from .recon.axis.locate import find_center as find_center
 from .recon.rebinning import fan_to_parallel as fan_to_parallel
 from .recon.slices import reconstruct as reconstruct
 from .sim.detector import simulate_detector as simulate_detector
-from .sim.folding import fold as fold
 from .sim.foam import growing_foam as growing_foam
+from .sim.folding import fold as fold
 from .sim.phantoms import phantom as phantom
 from .sim.phantoms import phantom_sinogram as phantom_sinogram
 from .sim.projection import modulo_radon as modulo_radon

@@ -27,7 +27,7 @@ def test_every_keyword_of_read_scan_has_a_flag(tmp_path, monkeypatch):
         "--flats more.h5::/b --darks d_*.tif --image-key keys --angles /c --angle-units radians "
         "--angle-column 2 --angle-entries 10: --angle-range -90 90 --sinogram-order --allow-gaps --reader r "
         "--reader-option ind_tomo=2:5 --reader-option layer=1 --reader-option group=/x --horizontal-axis "
-        "--projections 4:9"
+        "--projections 4:9 --time-step 2"
     ).some(READING)
     assert json.loads(json.dumps(arguments)) == {
         "dataset": "/a",
@@ -40,6 +40,7 @@ def test_every_keyword_of_read_scan_has_a_flag(tmp_path, monkeypatch):
         "angle_entries": [10, None],
         "angle_range": [-90, 90],
         "projections": [4, 9],
+        "time_step": 2,
         "sinogram_order": True,
         "horizontal_axis": True,
         "allow_gaps": True,

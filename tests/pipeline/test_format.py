@@ -49,7 +49,7 @@ def test_slices(original, command, load, name):
 @pytest.mark.parametrize(
     ("change", "remedy"),
     [
-        ({"format_version": 3}, "upgrade tomopy-mrt"),
+        ({"format_version": 4}, "upgrade tomopy-mrt"),
         ({"content": 7}, "damaged"),
         ({"threshold": "1"}, "records"),
     ],

@@ -37,7 +37,7 @@ import tifffile
         ("recon f.h5 o.h5 --filter gauss", "'hann'"),
         ("recon f.h5 o.h5 --backend gridrec", "'native'"),
         ("recon f.h5 o.h5 --cutoff 2", "at most 1"),
-        ("recon f.h5 o.h5 --backend native --device cuda", "CPU only"),
+        ("recon f.h5 o.h5 --backend native --device cuda:99", "--device cpu"),
         ("recon f.h5 .", "name another output"),
         ("plan f.h5", "folded already"),
         ("plan truth.h5 -o truth.h5 --overwrite", "is the input"),

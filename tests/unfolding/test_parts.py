@@ -102,12 +102,12 @@ SCANS = {
     "link through the air": (one_sided_wall, 0),
     "the rounds": (steep, 1),
     "rounds after the first": (steep, 1),
-    "steps between rows": (bad_clusters, 0),
+    "steps between rows": (hidden_step, 0),
     "doubt where rows part": (hidden_step, 1),
     "unrelated rows go apart": (unrelated_rows, 0),
 }
 # These mend some samples of a scan at its reach.
-SCATTERED_ERRORS = {"the second start": (shepp_logan, 1), "medians for outliers": (bright_spots, 0)}
+SCATTERED_ERRORS = {"the second start": (shepp_logan, 1), "medians for outliers": (noise, 0)}
 # These only save work.
 EASY_SCANS = {
     "gentle slopes need no rounds": lambda: smooth_phantom(360, 400),
@@ -141,7 +141,7 @@ def test_more_samples_go_wrong_without(part):
         assert wrong(scan(seed)) > 1.2 * with_it
 
 
-@pytest.mark.parametrize("scan", [noise, bright_spots, long_slopes])
+@pytest.mark.parametrize("scan", [noise, bright_spots, bad_clusters, long_slopes])
 def test_other_scans_that_defeat_the_smallest_steps(scan):
     assert wrong(scan(0)) <= WRONG_LIMIT
 

@@ -57,7 +57,7 @@ def unfold(
     center : float or array_like, optional
         The rotation axis, with pixel centres at 0..N-1, or one for each row. It helps only LMU.
     method : {"auto", "robust", "lmu+", "lmu", "us", "omp"} or callable
-        ``"auto"`` is the robust method, with a warning for the rows that the check doubts. ``"lmu"`` is
+        ``"auto"`` is our own, and ``"robust"`` the same without the warning for doubtful rows. ``"lmu"`` is
         Algorithm 1 of [1]_, ``"lmu+"`` adds its rounding step, and ``"us"`` is its baseline. ``"omp"`` is
         for band-limited projections. Your own ``f(sinogram, threshold, theta)`` gets each row as float32
         (angles, columns), with its angles ascending and its bad samples filled in, and returns it unfolded,

@@ -44,7 +44,8 @@ def pose(
     is_in_order = np.array_equal(order, np.arange(is_kept.size))
 
     def problem(index: int) -> Problem:
-        sinogram, valid = (each[index] if is_in_order else each[index][order] for each in (sinograms, marks))
+        kept = slice(None) if is_in_order else order
+        sinogram, valid = sinograms[index][kept], marks[index][kept]
         if not (is_complete := bool(valid.all())):
             sinogram[~valid] = np.nan
             fill_sinogram(sinogram, 2 * threshold * is_folded)

@@ -29,7 +29,8 @@ def test_a_file_serves_at_the_same_angles_or_mirrored_ones(steep, command):
     command(f"unfold s.h5 alone.h5 {FLAGS} --projections 40:80", status=3)
     for start in (40, 80):
         command(
-            f"unfold s.h5 {start}.h5 {FLAGS} --projections {start}:{start + 40} --reference model.h5 --block-rows 1"
+            f"unfold s.h5 {start}.h5 {FLAGS} --projections {start}:{start + 40} --reference model.h5 "
+            "--block-rows 1"
         )
         np.testing.assert_allclose(data(f"{start}.h5"), STEEP[start : start + 40], atol=1e-4)
     command(f"unfold s.h5 row.h5 {FLAGS} --projections 0:40 --reference 80.h5 --rows 1")
@@ -39,8 +40,8 @@ def test_a_file_serves_at_the_same_angles_or_mirrored_ones(steep, command):
 def test_a_series_goes_on_from_its_last_trusted_step(command, save):
     theta = np.arange(200) * np.pi / 40
     truth = 40 * mrt.growing_foam(theta, 0.5, 2, 64, CENTER).reshape(5, 40, 2, 64)
-    # A tube's wall grows denser: too much for the model to serve the last step, but little in each.
-    wall = np.abs(np.abs(np.arange(64) - CENTER) - 15) < 3
+    # A band that turns with the sample grows denser: little in each step, but too much for the model.
+    wall = (np.abs(np.arange(64) - CENTER - 15 * np.sin(theta[:, None])) < 3).reshape(5, 40, 1, 64)
     truth += np.array([0, 1, 1, 2, 3])[:, None, None, None] * np.float32(0.2) * wall
     folded = mrt.fold(truth.reshape(200, 2, 64), 0.5).reshape(truth.shape)
     folded[2] = np.random.default_rng(0).uniform(-0.5, 0.5, folded[2].shape)
@@ -51,6 +52,8 @@ def test_a_series_goes_on_from_its_last_trusted_step(command, save):
     )
     assert result.trusted_steps.tolist() == [True, True, False, True, True]
     np.testing.assert_allclose(data("u.h5")[[0, 1, 3, 4]], truth[[0, 1, 3, 4]], atol=1e-4)
+    from_the_model = mrt.unfold(folded[4], 0.5, theta[:40], method="robust", reference=truth[0])
+    assert np.mean(np.abs(from_the_model - truth[4]) > 0.5) > 0.01
 
 
 def test_phase_takes_a_reference(command, save):
@@ -112,7 +115,7 @@ def test_the_reference_is_never_overwritten(steep, refusal):
 
 
 def test_changes_that_wrap_at_single_samples_are_not_trusted():
-    """An edge that moves by a tenth of a pixel changes some samples by periods, and those beside them little."""
+    """An edge that moves by a tenth of a pixel changes some samples by periods, and the next little."""
     before, truth = (40 * mrt.growing_foam(THETA[:40], time, 2, 64) for time in (0.5, 0.53))
     unfolded, report = mrt.unfold(
         mrt.fold(truth, 0.5), 0.5, method="robust", reference=before, return_report=True

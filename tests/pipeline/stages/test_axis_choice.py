@@ -6,7 +6,7 @@ import pytest
 import tomopy_mrt as mrt
 from tomopy_mrt.pipeline.stages import unfold_stage
 from tomopy_mrt.recon.axis.seam import seam_ends
-from tomopy_mrt.unfolding.quality import row_check
+from tomopy_mrt.unfolding import group_work
 
 ANGLES, COLUMNS = 560, 160
 HALF_TURN = np.linspace(0, np.pi, ANGLES, endpoint=False)
@@ -25,9 +25,9 @@ def axis_of(tmp_path, save, monkeypatch):
         lines[blank] = 0
         lines += np.random.default_rng(0).normal(0, 0.005, lines.shape)
         save("in.h5", mrt.fold(lines, 0.4), theta=theta)
-        result = mrt.reconstruct_file(
-            tmp_path / "in.h5", tmp_path / "out.h5", threshold=0.4, backend="fourier", ncore=1, block_rows=9
-        )
+        # Comparing the turns of an interlaced scan would unfold rows too.
+        options = {"backend": "fourier", "ncore": 1, "block_rows": 9, "average_turns": True}
+        result = mrt.reconstruct_file(tmp_path / "in.h5", tmp_path / "out.h5", threshold=0.4, **options)
         return result.record.get("center_ends", [result.record["center"]] * 2), len(calls) - 1
 
     return find
@@ -41,8 +41,13 @@ def test_the_ends_give_the_axis_in_any_order_of_angles(axis_of, theta):
 @pytest.mark.filterwarnings("ignore::tomopy_mrt.UnfoldWarning")
 @pytest.mark.parametrize(("theta", "whole_rows"), [(HALF_TURN, 0), (2 * HALF_TURN, 3)])
 def test_damage_to_the_slice_makes_no_more_work_for_the_axis(axis_of, monkeypatch, theta, whole_rows):
-    asked = []
-    monkeypatch.setattr(row_check, "expected_damage", lambda *args: asked.append(1) or (0.5, 1))
+    asked, check = [], group_work.check_row
+
+    def damaged(*args):
+        asked.append(1)
+        return check(*args).with_evidence(damage_over_noise=0.5)
+
+    monkeypatch.setattr(group_work, "check_row", damaged)
     assert axis_of(theta, [81.3] * 3) == (pytest.approx([81.3] * 2, abs=0.1), whole_rows)
     assert asked
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,8 +26,8 @@ class Folds:
 
     counts: NDArray[np.int16]
     codes: NDArray[np.uint8] | None
-    bad_pixels: NDArray[np.intp] = field(default_factory=partial(np.empty, 0, np.intp))
-    outliers: NDArray[np.intp] = field(default_factory=partial(np.empty, 0, np.intp))
+    bad_pixels: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
+    outliers: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     # The reference, if it was the difference from one that was unfolded.
     guide: Sinogram | None = None
 

@@ -57,7 +57,7 @@ def _sum_borders(values: Sinogram, lines: NDArray[np.intp], chances: Sinogram) -
         for column in range(right.size):
             borders += abs(beside[column] - own[column])
             squares += own[column] * max((right[column] - line[column]) ** 2 - np.float32(0.5), np.float32(0))
-        crossings, steep = crossings + borders, steep + squares
+        crossings, steep = crossings + float(borders), steep + float(squares)
     return crossings, steep
 
 

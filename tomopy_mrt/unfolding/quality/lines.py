@@ -70,7 +70,7 @@ def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) ->
 
 
 def _motion(lines: Sinogram, beside: Sequence[Sinogram]) -> Sinogram:
-    """For each column, the pixels by which an edge in it moves: with the angle, and to the rows ``beside``."""
+    """For each column, the pixels by which an edge in it moves with the angle and to the rows ``beside``."""
     profile = lines.mean(axis=0)
     beam = np.median(lines - profile, axis=1, keepdims=True)
     ranges = np.ptp(uniform_filter1d(lines - beam, _RUN_OF_LINES, axis=0), axis=0)

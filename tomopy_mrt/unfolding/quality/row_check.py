@@ -40,7 +40,7 @@ def check_row(
     verdict = replace(
         Verdict.of(unfolded.shape), level_known=air.known, bad_pixels=tuple(folds.bad_pixels.tolist())
     )
-    count = unfolded.size if problem.valid is None else np.count_nonzero(problem.valid)
+    count = unfolded.size if problem.valid is None else int(np.count_nonzero(problem.valid))
     doubtful, signs = np.zeros(unfolded.shape, bool), list[Sign]()
     doubtful.ravel()[folds.outliers] = True
     verdict = verdict.with_evidence(
@@ -74,7 +74,7 @@ def _figures_of_chances(
 ) -> Iterator[tuple[str, float]]:
     yield "expected_wrong", chances.sum() / count
     yield "disputed", np.count_nonzero(chances > 0.5) / count
-    # An edge that hardly moves is one measurement, so a faint doubt about it holds for all that lies behind it.
+    # An edge that hardly moves is one measurement, so a faint doubt about it holds for all behind it.
     some = np.zeros(unfolded[sampled_angles(unfolded)].shape, np.float32)
     places, remainders = np.divmod(lines, sampled_angles(unfolded).step)
     some[places[remainders == 0]] = chances[remainders == 0]

@@ -49,27 +49,25 @@ def unfold_image(folded: Sinogram) -> Sinogram:
 
 
 def _unfold_run(problems: Sequence[Problem], ncore: int, device: str | None) -> list[Folds]:
-    def guess(row: int) -> Guess:
-        rings = [
-            [problems[each] for each in (row - away, row + away) if 0 <= each < len(problems)]
-            for away in (1, 2)
-        ]
+    lines = [problem.folded[sampled_angles(problem.folded)] / problem.period for problem in problems]
+    breaks = [row for row in range(1, len(lines)) if not are_related(lines[row - 1], lines[row])]
+    parts = [problems[start:stop] for start, stop in pairwise([0, *breaks, len(problems)])]
+    found = map_threads(
+        lambda part: _unfold_related(part, max(ncore * len(part) // len(problems), 1), device), parts, ncore
+    )
+    return [folds for part in found for folds in part]
+
+
+def _unfold_related(problems: Sequence[Problem], ncore: int, device: str | None) -> list[Folds]:
+    def first_pass(row: int) -> Guess:
+        rings = [[problems[each] for each in (row - away, row + away) if each in rows] for away in (1, 2)]
         return Guess.of(problems[row], rings)
 
-    guesses = map_threads(guess, range(len(problems)), ncore)
-    if all(guess.is_sure for guess in guesses):
+    rows, shape = range(len(problems)), problems[0].folded.shape
+    guesses = map_threads(first_pass, rows, ncore)
+    if all(guess.is_sure for guess in guesses) or min(shape) < FEWEST_SAMPLES_PER_SIDE:
         return [_without_rounds(guess) for guess in guesses]
-    lines = [guess.values(sampled_angles(guess.problem.folded), slice(None)) for guess in guesses]
-    breaks = [row for row in range(1, len(lines)) if not are_related(lines[row - 1], lines[row])]
-    parts = (guesses[start:stop] for start, stop in pairwise([0, *breaks, len(guesses)]))
-    return [folds for part in parts for folds in _after_rounds(part, ncore, device)]
-
-
-def _after_rounds(guesses: Sequence[Guess], ncore: int, device: str | None) -> list[Folds]:
-    problems, doubts = [guess.problem for guess in guesses], tiles_in_doubt(guesses)
-    ranges, rows = sector_ranges(len(guesses), *problems[0].folded.shape), range(len(guesses))
-    if min(problems[0].folded.shape) < FEWEST_SAMPLES_PER_SIDE:
-        return [_without_rounds(guess) for guess in guesses]
+    doubts, ranges = tiles_in_doubt(guesses), sector_ranges(len(rows), *shape)
     sectors = map_threads(partial(Sector.of, guesses, doubts, device), ranges, ncore)
     found = map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), rows, ncore)
     with_rows = [row for row in rows if len(rows) > 1 and not guesses[row].is_sure]

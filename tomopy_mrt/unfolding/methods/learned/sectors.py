@@ -87,7 +87,7 @@ class Sector:
         is_plain: bool,
     ) -> Sector:
         near, width = dilated(np.ascontiguousarray(tiles), 2, 2), guesses[0].problem.folded.shape[1]
-        down, across = near.any(axis=1), near.any(axis=0)
+        down, across = near.max(axis=1), near.max(axis=0)
         across[[0, -1]] = True  # for the air
         if down.mean() * across.mean() > _MOST_KEPT:
             down[:] = across[:] = True
@@ -104,7 +104,7 @@ class Sector:
         moves = np.rint(slab.smooth - results).astype(np.int16)
         return cls(angles.start, moves, encoded(chances), lines, columns, float(chances.sum()) / samples)
 
-    def at(self, values: NDArray[np.generic], angles: range) -> NDArray[np.generic]:
+    def at(self, values: NDArray[Any], angles: range) -> NDArray[Any]:
         """``moves`` or ``codes``, or a row of them, for all columns of these angles."""
         lines = self.lines[angles.start - self.first : angles.stop - self.first]
         return values.take(self.columns, axis=-1).take(lines, axis=-2)

@@ -39,7 +39,7 @@ def pixel_offsets(problem: Problem, rings: Sequence[Sequence[Problem]]) -> NDArr
 
 
 def _against_rows(own: Sinogram, others: Sequence[Sinogram]) -> NDArray[np.float32]:
-    """A column beside the pixel must say the same: an edge that stands still differs only from the columns."""
+    """A column beside the pixel must agree: an edge that stands still differs only from the columns."""
     to_rows = [_mean_phasors(own, other) for other in others]
     to_left = _mean_phasors(own[:, 1:].copy(), own[:, :-1].copy())
     to_columns = np.r_[to_left[0].conj(), to_left], np.r_[to_left.conj(), to_left[-1]]

@@ -40,7 +40,7 @@ def rough_tiles(values: Sinogram, folds: NDArray[np.int16], is_dense: bool) -> N
     is_standing = np.zeros((1, shape[2]), bool)
     is_standing[0, np.flatnonzero(sizes > STEEP + _TEXTURE * np.minimum(scatter, 0.5)) // _CELL] = True
     is_rough &= dilated(along > 0, 2, 2) | dilated(is_standing, 0, 2)
-    return dilated(is_rough, 1, 0).reshape(shape[1] // 2, 2, -1, 2).any(axis=(1, 3))
+    return dilated(is_rough, 1, 0).reshape(shape[1] // 2, 2, -1, 2).max(axis=(1, 3))
 
 
 @kernel(fastmath=True)

@@ -122,7 +122,7 @@ def _dot(first: Values, second: Values) -> float:
             one, other, part = first[row, angle], second[row, angle], np.float32(0)
             for column in range(one.size):
                 part += one[column] * other[column]
-            total += part
+            total += float(part)
     return total
 
 

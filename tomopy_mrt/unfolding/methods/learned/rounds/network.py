@@ -78,7 +78,7 @@ def predict(
         if level + 1 < len(WIDTHS):
             padded = np.pad(numbers, [(0, size % 2) for size in numbers.shape])
             squares = sliding_window_view(padded, (2, 2))[::2, ::2]
-            numbers = _numbered(squares.any(axis=(2, 3)))
+            numbers = _numbered(squares.max(axis=(2, 3)) > 0)
             finer = squares[numbers > 0].reshape(-1, 4)
             skips.append((values, around, finer))
             values, around = [layers[f"downs.{level}"](row, finer) for row in values], _neighbours(numbers)
