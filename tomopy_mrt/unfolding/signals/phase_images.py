@@ -141,7 +141,7 @@ class Projections:
         is_plain = 2 * sum(image.standing > Standing.NONE for image in self.images) > self.stack.kept.size
         if is_plain and by_rows.trusted < 1:
             sign, by_rows = self.sign, (positive if self.sign > 0 else negative)
-        if by_rows.trusted == 1 or not self._unsure:
+        if not self._unsure:
             return sign, False
         tried = [self._unsure[index] for index in sample_rows(len(self._unsure), _TRIED_IMAGES)]
         trials = {

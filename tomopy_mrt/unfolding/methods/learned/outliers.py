@@ -32,7 +32,8 @@ def find_outliers(rows: Sequence[tuple[Problem, Folds]]) -> tuple[NDArray[np.int
             - own.counts[some]
         )
         levels.append(mode_of(np.rint(gaps)))
-    chosen = (0, 1, len(beside))
+    # At the end of a group, the row itself stands in for the missing one.
+    chosen = (0, 1, 2 if len(beside) > 1 else 0)
     folded, counts = (
         tuple(rows[row][0].folded for row in chosen),
         tuple(rows[row][1].counts for row in chosen),
