@@ -67,6 +67,16 @@ def test_sectors_that_the_first_pass_got_wrong_are_joined(monkeypatch):
     assert report.trusted.all()
 
 
+def test_hopeless_data_is_given_up_after_one_sector(monkeypatch):
+    noise = np.random.default_rng(0).uniform(-1, 1, (200, 300))
+    monkeypatch.setattr(sectors, "SECTOR_BYTES", 10**6)
+    with pytest.warns(mrt.UnfoldWarning):
+        unfolded, report = mrt.unfold(noise, 1.0, return_report=True)
+    assert not report.trusted.any() and report.doubtful.all()
+    # No round has moved a sample against the others.
+    assert np.ptp(unfolded - noise) < 1e-5
+
+
 def test_a_byte_holds_a_chance_within_three_percent():
     chances = np.geomspace(1e-6, 1, 500, dtype=np.float32)[None]
     _, decoded = Folds(np.zeros(chances.shape, np.int16), encoded(chances), np.empty(0, int)).chances()

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,10 +12,10 @@ from ....core.threads import map_threads
 from ...edges import edge_width
 from ...problem import Problem, Sinogram, median, mode_of, sampled_angles
 from ..folds import Folds, encoded
-from .first_pass.guess import FEWEST_SAMPLES_PER_SIDE, Guess, tiles_in_doubt
+from .first_pass.guess import FEWEST_SAMPLES_PER_SIDE, Guess
 from .outliers import find_outliers
 from .row_links import are_related
-from .sectors import OVERLAP, Sector, sector_ranges
+from .sectors import OVERLAP, Sector, run_sectors, sector_ranges
 
 # Two projections have nothing in common if the step between them is this many times the usual one, and
 # moves the rim of the field by this many pixels.
@@ -67,8 +66,9 @@ def _unfold_related(problems: Sequence[Problem], ncore: int, device: str | None)
     guesses = map_threads(first_pass, rows, ncore)
     if all(guess.is_sure for guess in guesses) or min(shape) < FEWEST_SAMPLES_PER_SIDE:
         return [_without_rounds(guess) for guess in guesses]
-    doubts, ranges = tiles_in_doubt(guesses), sector_ranges(len(rows), *shape)
-    sectors = map_threads(partial(Sector.of, guesses, doubts, device), ranges, ncore)
+    ranges = sector_ranges(len(rows), *shape)
+    if (sectors := run_sectors(guesses, ranges, ncore, device)) is None:
+        return [_without_rounds(guess) for guess in guesses]
     found = map_threads(lambda row: _assembled(guesses[row], row, ranges, sectors), rows, ncore)
     with_rows = [row for row in rows if len(rows) > 1 and not guesses[row].is_sure]
 
@@ -84,7 +84,7 @@ def _unfold_related(problems: Sequence[Problem], ncore: int, device: str | None)
 
 
 def _without_rounds(guess: Guess) -> Folds:
-    """Smooth data needs none. The network cannot judge a mere strip, so there any doubt remains."""
+    """Smooth data needs none. They cannot help a mere strip or hopeless data, so there any doubt remains."""
     shape = guess.problem.folded.shape
     codes = np.full(shape, _EVEN_CHANCE) if guess.doubts.any() else None
     return Folds(np.zeros(shape, np.int16) if guess.folds is None else guess.folds, codes)

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....core.devices import reserved
+from ....core.threads import map_threads
 from ...masks import dilated
 from ...problem import wrap
 from ..folds import encoded
 from .design import TILE_SIDE
-from .first_pass.guess import Guess
+from .first_pass.guess import Guess, tiles_in_doubt
 from .loop import run_rounds
 from .rounds.slab import Slab
 
@@ -29,8 +30,9 @@ _DEVICE_SAMPLE_BYTES = 1500
 OVERLAP = TILE_SIDE
 # Angles and columns without doubt are left out if that keeps less than this share of the samples.
 _MOST_KEPT = 0.5
-# Between these shares of expected errors, the rounds begin again without the first pass.
-_FAILED, _MAX_ERROR_RATE = 0.005, 0.15
+# Shares of expected errors. From the first on, the rounds begin again without the first pass. From the
+# second on, more work is wasted.
+_FAILED, _HOPELESS = 0.005, 0.15
 
 
 def sector_ranges(rows: int, angles: int, columns: int) -> list[range]:
@@ -73,7 +75,7 @@ class Sector:
         if all(guess.folds is not None for guess in guesses):
             found.append(cls._after_rounds(guesses, tiles, angles, device, is_plain=False))
         # The first pass hides its errors well. The plain sum of the smallest steps shows them to the network.
-        if not found or _FAILED < found[0].expected < _MAX_ERROR_RATE:
+        if not found or _FAILED < found[0].expected < _HOPELESS:
             found.append(cls._after_rounds(guesses, np.ones_like(tiles), angles, device, is_plain=True))
         return min(found, key=lambda sector: sector.expected)
 
@@ -108,6 +110,22 @@ class Sector:
         """``moves`` or ``codes``, or a row of them, for all columns of these angles."""
         lines = self.lines[angles.start - self.first : angles.stop - self.first]
         return values.take(self.columns, axis=-1).take(lines, axis=-2)
+
+
+def run_sectors(
+    guesses: Sequence[Guess], ranges: list[range], ncore: int, device: str | None
+) -> list[Sector | None] | None:
+    """A sector for each range of angles, or None if the data is hopeless.
+
+    Where the first pass has failed, one sector is tried before the others.
+    """
+    run = partial(Sector.of, guesses, tiles_in_doubt(guesses), device)
+    if len(ranges) == 1 or all(guess.folds is not None for guess in guesses):
+        return map_threads(run, ranges, ncore)
+    first = run(ranges[0])
+    if first and first.expected >= _HOPELESS:
+        return None
+    return [first, *map_threads(run, ranges[1:], ncore)]
 
 
 def _slab_type(device: str | None) -> Callable[..., Any]:
