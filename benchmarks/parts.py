@@ -27,7 +27,7 @@ PARTS = {
     "the second start": mock.patch.object(sectors, "_FAILED", np.inf),
     "steps between rows": mock.patch.object(slab, "row_weights", lambda folded, _: np.zeros_like(folded)),
     "doubt where rows part": mock.patch.object(
-        group, "tiles_in_doubt", lambda rows: np.any([row.doubts for row in rows], axis=0)
+        sectors, "tiles_in_doubt", lambda rows: np.any([row.doubts for row in rows], axis=0)
     ),
     "medians for outliers": _returning(group, "find_outliers", (np.empty(0, int), np.empty(0, np.int16))),
     "unrelated rows go apart": _returning(group, "are_related", True),

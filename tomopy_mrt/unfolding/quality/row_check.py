@@ -24,8 +24,9 @@ _NEARLY_OUTLYING = 0.2
 _MOST_ANGLES = 0.25
 # The physical tests need so many angles and columns.
 _FEWEST = 16
-# Damage below this share of the slice's noise is hidden by it.
-_HIDDEN = 0.5
+# Damage below half of the slice's noise is hidden by it. The estimate of that ratio is about 2.5 times too
+# low, since reconstruction smooths noise more than streaks, and fine detail passes for noise.
+_HIDDEN = 0.5 / 2.5
 
 
 def check_row(
