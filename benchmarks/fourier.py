@@ -93,6 +93,8 @@ def command(*arguments):
     )
     if run.returncode not in (0, 3):
         sys.exit(run.stderr)
+    if run.returncode:
+        line(f"`{arguments[0]}` of {arguments[1].name}", "status 3", "status 0", False)
     return {time.perf_counter: time.perf_counter() - start, time.process_time: sum(os.times()[2:4]) - before}
 
 

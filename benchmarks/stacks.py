@@ -160,7 +160,7 @@ def warm_up():
 def speed():
     warm_up()
     bank = line_integrals("tomobank76.h5")
-    trials = [("tomobank76", bank, threshold) for threshold in (0.48, 0.34, 0.24, 0.17)]
+    trials = [("tomobank76", bank, threshold) for threshold in (0.48, 0.4, 0.34, 0.24, 0.17)]
     trials.append(("core", Case.of(*rock_core()), 0.0792))
     rows = []
     for name, case, threshold in trials:

@@ -25,7 +25,7 @@ WALNUT_DETECTOR_MM = 114.8
 
 
 def fbp(sinogram):
-    """The paper's reconstruction of a half turn, on [-1, 1]² and in attenuation a unit of length."""
+    """The paper's reconstruction of a half turn, on [-1, 1]² and in attenuation per unit of length."""
     angles, k = len(sinogram), (sinogram.shape[1] - 1) / 2
     cutoff = min(angles / (np.pi * k), 1)  # the bandwidth L = M
     grid = {"grid_size": GRID, "voxel_size": 2 * k / (GRID - 1)}
@@ -82,7 +82,7 @@ def main():
         print("The walnut is left out: name its sinogram to include it.\n")
     elif arguments.walnut.is_file():
         cases |= walnut_cases(arguments.walnut, arguments.center, arguments.threshold)
-        print("The paper's walnut has M = 600 and K = 1128; a coarser copy bears less folding.\n")
+        print("The paper's walnut has M = 600 and K = 1128; a coarser copy allows less folding.\n")
     else:
         parser.error(f"there is no file {arguments.walnut}")
 

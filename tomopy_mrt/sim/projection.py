@@ -29,7 +29,7 @@ def modulo_radon(
     Parameters
     ----------
     image : array_like
-        One slice, or a volume (rows, height, width), in attenuation a pixel. It turns about its middle.
+        One slice, or a volume (rows, height, width), in attenuation per pixel. It turns about its middle.
     threshold, noise, seed
         As for `fold`.
     theta : array_like

@@ -77,7 +77,7 @@ class Plan:
             return f"Folding pays: the slice has {less:.0%} less noise than from {ordinary}."
         if self.slice_noise["ordinary"] * (1 - _LEAST_GAIN) <= self.slice_noise["scan"] and not self.exposure:
             return f"Folding gains nothing: {ordinary} loses next to nothing beside this scan's own noise."
-        return f"Folding gains nothing: this sample bears too little of it to do better than {ordinary}."
+        return f"Folding gains nothing: this sample cannot be folded far enough to do better than {ordinary}."
 
     def _recommendation(self) -> str:
         if self.kind == "phase":

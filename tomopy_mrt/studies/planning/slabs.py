@@ -19,7 +19,7 @@ from ...prep.transmission import from_transmission
 
 Lines = NDArray[np.float32]
 
-# Rows on each side of a slab's middle: all that the default method looks at.
+# Rows on each side of a slab's middle, which makes it about as high as the default method's groups.
 _HALF_HEIGHT = 3
 _SURVEYED_ANGLES = 12
 # A trial unfolds about this many samples, unless that leaves a slab too few angles to be judged by.

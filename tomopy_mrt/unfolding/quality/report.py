@@ -35,7 +35,7 @@ class Report:
         One entry a detector row: the check found no sign that more than 0.1% of its samples are wrong,
         or that its slice is off by more than 10%.
     evidence : dict of str to ndarray
-        The figures behind each verdict, one entry a row. The manual explains them.
+        The figures behind each verdict, one entry per row. The manual explains them.
     doubtful_count : ndarray of int
         The number of doubtful samples in each row.
     level_known : bool

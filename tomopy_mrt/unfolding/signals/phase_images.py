@@ -1,6 +1,6 @@
 """A phase scan projection by projection: its planes, and each projection unwrapped as an image.
 
-Misalignment and uneven angles do no harm to an image. A sinogram bears steeper objects, if they are aligned.
+Misalignment and uneven angles do no harm to an image. Sinograms allow steeper objects, if aligned.
 """
 
 from __future__ import annotations
