@@ -20,6 +20,24 @@ def pytest_xdist_auto_num_workers():
     return min(usable_cores(), 8)
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--first-cases",
+        action="store_true",
+        help="run only the first case of each parametrised test, except for those of tests/io",
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--first-cases"):
+        kept = {}
+        for item in items:
+            # A case of tests/io is often a format of its own, and takes little time.
+            name = item.nodeid if item.nodeid.startswith("tests/io/") else item.nodeid.partition("[")[0]
+            kept.setdefault(name, item)
+        items[:] = kept.values()
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("pytorch") and not HAS_PYTORCH:
         pytest.skip("PyTorch is not installed")

@@ -13,8 +13,8 @@ from hunt import records
 import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import COMPRESSIONS, WRONG_LIMIT, fold_at, reach, sweep, wrong_share
 
-# The limits were set on seeds below 20.
-SEEDS = range(4000, 4032)
+# The limits were set on seeds below 150.
+SEEDS = range(5000, 5032)
 HEADER = ["over 1% wrong: trusted", "less wrong, or damaged: trusted", "right: trusted"]
 
 

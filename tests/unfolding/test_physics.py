@@ -124,6 +124,13 @@ def test_a_wide_stripe_that_hides_a_fold_is_not_trusted(body, band):
     assert report.doubtful[:, band].all()
 
 
+def test_a_stripe_that_folds_to_a_third_of_a_period_counts_in_full(body):
+    body[:, 90:93] += 0.66
+    unfolded, report = unfold(body)
+    assert wrong_share(unfolded, body, 0.5) > 0.01
+    assert not report.trusted.any()
+
+
 def test_a_faint_wide_stripe_is_no_doubt(body):
     body[:, 90:96] += 0.1
     assert unfold(body)[1].evidence["stripes"] == 0

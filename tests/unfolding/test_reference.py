@@ -75,3 +75,16 @@ def test_the_opposite_half_turn_is_mirrored_about_the_axis():
 def test_a_reference_that_cannot_be_used_is_refused(options, cause):
     with pytest.raises(mrt.InputError, match=cause):
         mrt.unfold(mrt.fold(foam(), 0.5), 0.5, **{"reference": foam(), **options})
+
+
+@pytest.mark.parametrize("depth", [2.1, 3.05])
+def test_a_crack_seen_edge_on_shows_in_the_sums_of_its_projections(depth):
+    """Its samples lose nearly whole periods, so no step between them looks doubtful."""
+    truth = noisy(6 * foam(), 0.005, 1)
+    truth[29:32, 47:50] -= depth
+    unfolded, report = mrt.unfold(
+        mrt.fold(truth, 0.5), 0.5, reference=noisy(6 * foam(), 0.005, 2), return_report=True
+    )
+    assert wrong_share(unfolded, truth, 0.5) > WRONG_LIMIT
+    assert not report.trusted.any()
+    assert report.doubtful[29:32, 47:50].all()

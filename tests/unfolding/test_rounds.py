@@ -72,7 +72,8 @@ def test_hopeless_data_is_given_up_after_one_sector(monkeypatch):
     monkeypatch.setattr(sectors, "SECTOR_BYTES", 10**6)
     with pytest.warns(mrt.UnfoldWarning):
         unfolded, report = mrt.unfold(noise, 1.0, return_report=True)
-    assert not report.trusted.any() and report.doubtful.all()
+    assert not report.trusted.any()
+    assert report.doubtful.all()
     # No round has moved a sample against the others.
     assert np.ptp(unfolded - noise) < 1e-5
 

@@ -24,12 +24,12 @@ _FEWEST_STREAKS = 0.7
 
 
 def expected_damage(
-    problem: Problem, unfolded: Sinogram, lines: NDArray[np.intp], chances: NDArray[np.float32]
+    problem: Problem, unfolded: Sinogram, lines: NDArray[np.intp], chances: Sinogram, missing: Sinogram
 ) -> tuple[float, float]:
     """The RMS that wrong folds are expected to add to the slice: over the slice's, and over its noise.
 
     ``chances`` are those of the ``lines``. An unsure sample beside a steep step may be off by several
-    periods, as at a plate seen edge on, and the sum of its projection then shows how many are missing.
+    periods, as at a plate seen edge on, and the sum of its projection then shows how many are ``missing``.
     """
     values, span = unfolded / np.float32(problem.period), float(np.ptp(problem.geometry.theta))
     crossings, steep = _sum_borders(values, lines, chances)
@@ -38,7 +38,7 @@ def expected_damage(
     errors = _CROSSINGS * crossings * np.log(2 + width) + _STEEP_STEPS * steep
     # A sum that is missing from many unsure samples does less harm than one that is missing from a few.
     widths = np.maximum(chances.sum(axis=1) / _FEW_SAMPLES, 1)
-    errors += _MISSING_SUMS * ((np.minimum(missing_sums(values)[lines], _LARGEST_SUM) / widths) ** 2).sum()
+    errors += _MISSING_SUMS * ((np.minimum(missing[lines], _LARGEST_SUM) / widths) ** 2).sum()
     noise = _LONE_SAMPLE * values.size * noise_of(values) ** 2
     # Errors that differ from angle to angle streak the slice the more, the coarser the angles are.
     streaks = max(values.shape[1] * min(span / np.pi, 1) / len(values), _FEWEST_STREAKS)
@@ -73,10 +73,10 @@ def slice_energy(values: Sinogram) -> float:
 
 
 def missing_sums(values: Sinogram) -> Sinogram:
-    """How far each projection's sum lies from those around it, beyond their usual scatter."""
+    """How far each projection's sum lies from those around it, or 0 if within their usual scatter."""
     sums = values.sum(axis=1)
     departures = np.abs(sums - median_filter(sums, _RUN_OF_ANGLES, mode="mirror"))
-    excess = np.maximum(departures - _OVER_SCATTER * median(np.abs(np.diff(sums, append=sums[-1]))), 0)
+    excess = departures * (departures > _OVER_SCATTER * median(np.abs(np.diff(sums, append=sums[-1]))))
     for angle in np.flatnonzero(excess):
         # The beam moves a whole projection, and a wrong fold only a few samples of it.
         usual = values[max(angle - _RUN_OF_ANGLES // 2, 0) : angle + _RUN_OF_ANGLES // 2 + 1].mean(axis=0)

@@ -12,6 +12,8 @@ from .verdict import Sign
 # In periods: the bend of a sharp edge in the mean projection.
 _SHARP = 0.25
 _WIDEST_STRIPE = 8
+# In periods: a lower stripe is taken as it looks, and a higher one may as well hide a fold.
+_STRIPE_HEIGHTS = 1 / 8, 1 / 3
 # An edge that moves by this many pixels is seen in several ways, and counts half.
 _MOVING = 0.3
 _RUN_OF_LINES = 5
@@ -52,9 +54,11 @@ def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) ->
     """A band of columns that stands out by a part of a period may truly stand out the other way, by the rest.
 
     ``steps`` lead into each column of the mean projection. The figure is the band's share of the columns,
-    which counts in full from half a period on.
+    which counts in full from a third of a period on.
     """
-    jumps = (steps - median_filter(steps, 5, mode="mirror")) * minimum_filter1d(is_measured, 3)
+    jumps = (steps - median_filter(steps, _WIDEST_STRIPE + 1, mode="mirror")) * minimum_filter1d(
+        is_measured, 3
+    )
     starts, widths = np.arange(steps.size), np.arange(2, _WIDEST_STRIPE + 1)[:, None]
     stops = starts + widths
     entering, leaving = jumps[starts], jumps.take(stops, mode="clip")
@@ -64,7 +68,7 @@ def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) ->
         [0, entering**2, leaving**2],
         -entering * leaving,
     )
-    shares = np.interp(np.sqrt(np.maximum(squares, 0)), (_SHARP / 2, 0.5), (0, 1)) * widths / steps.size
+    shares = np.interp(np.sqrt(np.maximum(squares, 0)), _STRIPE_HEIGHTS, (0, 1)) * widths / steps.size
     worst = np.unravel_index(shares.argmax(), shares.shape)
     return "stripes", shares[worst], np.s_[:, worst[1] : stops[worst]]
 

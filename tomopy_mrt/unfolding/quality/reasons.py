@@ -123,7 +123,7 @@ LIMITS = {
     "not_the_data": Limit(
         0.12,
         "it departs from the folded data plus whole periods by {:.0%} of a period (limit {:.0%})",
-        "make the method add whole periods to the data that it is given",
+        "use a method that only adds whole periods to the data, as the default does",
     ),
     "line_noise": Limit(
         0.005,

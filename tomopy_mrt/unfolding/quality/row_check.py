@@ -10,7 +10,7 @@ from ..calibration.air import Air
 from ..methods.folds import Folds
 from ..problem import Problem, Sinogram, sampled_angles, wrap
 from .agreement import signs_of_rows, signs_of_the_ends
-from .damage import expected_damage
+from .damage import expected_damage, missing_sums
 from .gaps import doubt_gaps
 from .lines import signs_of_columns
 from .physics import signs_of_the_air, signs_of_the_beam
@@ -22,6 +22,8 @@ _DOUBTFUL, _SUSPECT = 0.25, 0.05
 _NEARLY_OUTLYING = 0.2
 # A column's doubt is the chance that all but this share of its samples reach.
 _MOST_ANGLES = 0.25
+# A projection's sum shows only a part of its wrong folds, since those of opposite sign cancel.
+_WRONG_PER_MISSING_PERIOD = 3
 # The physical tests need so many angles and columns.
 _FEWEST = 16
 # Damage below half of the slice's noise is hidden by it. The estimate of that ratio is about 2.5 times too
@@ -50,16 +52,23 @@ def check_row(
         not_the_data=_departure(problem, unfolded),
     )
     lines, chances = folds.chances()
+    is_large, suspect = min(unfolded.shape) >= _FEWEST, np.zeros(unfolded.shape, bool)
+    missing = missing_sums(unfolded) / problem.period if is_large else np.zeros(len(unfolded), np.float32)
     if lines.size:
         if problem.valid is not None:
             chances *= problem.valid[lines]
         marked = chances >= _DOUBTFUL
         chances[doubtful[lines]] *= _NEARLY_OUTLYING
         doubtful[lines] |= marked
-        suspect = np.zeros(unfolded.shape, bool)
         suspect[lines] = chances >= _SUSPECT
-        signs += [(*each, suspect) for each in _figures_of_chances(problem, unfolded, lines, chances, count)]
-    if min(unfolded.shape) >= _FEWEST:
+        figures = _figures_of_chances(problem, unfolded, lines, chances, missing, count)
+        signs += [(*each, suspect) for each in figures]
+    # A crack or a plate seen edge on can lose whole periods in a few samples without raising any doubt.
+    suspect[missing > 0.5] = True
+    signs += [
+        ("expected_wrong", (chances.sum() + _WRONG_PER_MISSING_PERIOD * missing.sum()) / count, suspect)
+    ]
+    if is_large:
         signs += signs_of_columns(
             problem, *((unfolded, beside) if folds.guide is None else (unfolded - folds.guide, ()))
         )
@@ -71,16 +80,20 @@ def check_row(
 
 
 def _figures_of_chances(
-    problem: Problem, unfolded: Sinogram, lines: NDArray[np.intp], chances: NDArray[np.float32], count: int
+    problem: Problem,
+    unfolded: Sinogram,
+    lines: NDArray[np.intp],
+    chances: Sinogram,
+    missing: Sinogram,
+    count: int,
 ) -> Iterator[tuple[str, float]]:
-    yield "expected_wrong", chances.sum() / count
     yield "disputed", np.count_nonzero(chances > 0.5) / count
     # An edge that hardly moves is one measurement, so a faint doubt about it holds for all behind it.
     some = np.zeros(unfolded[sampled_angles(unfolded)].shape, np.float32)
     places, remainders = np.divmod(lines, sampled_angles(unfolded).step)
     some[places[remainders == 0]] = chances[remainders == 0]
     yield "standing_doubt", np.quantile(some, _MOST_ANGLES, axis=0).mean()
-    damage, over_noise = expected_damage(problem, unfolded, lines, chances)
+    damage, over_noise = expected_damage(problem, unfolded, lines, chances, missing)
     yield "damage", damage
     yield "damage_over_noise", damage * (over_noise > _HIDDEN)
 
