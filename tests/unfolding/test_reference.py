@@ -81,7 +81,10 @@ def test_a_reference_that_cannot_be_used_is_refused(options, cause):
 def test_a_crack_seen_edge_on_shows_in_the_sums_of_its_projections(depth):
     """Its samples lose nearly whole periods, so no step between them looks doubtful."""
     truth = noisy(6 * foam(), 0.005, 1)
-    truth[29:32, 47:50] -= depth
+    # Every projection loses the same sum: in three columns when edge on, and else spread widely.
+    spread = np.hanning(96) / np.hanning(96).sum()
+    crack = np.where((np.abs(np.arange(60) - 30) < 2)[:, None], (np.abs(np.arange(96) - 48) < 2) / 3, spread)
+    truth -= 3 * depth * crack
     unfolded, report = mrt.unfold(
         mrt.fold(truth, 0.5), 0.5, reference=noisy(6 * foam(), 0.005, 2), return_report=True
     )
