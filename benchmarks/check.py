@@ -14,7 +14,7 @@ import tomopy_mrt as mrt
 from tomopy_mrt.studies.reach import COMPRESSIONS, WRONG_LIMIT, fold_at, reach, sweep, wrong_share
 
 # The limits were set on seeds below 150.
-SEEDS = range(5000, 5032)
+SEEDS = range(6000, 6032)
 HEADER = ["over 1% wrong: trusted", "less wrong, or damaged: trusted", "right: trusted"]
 
 

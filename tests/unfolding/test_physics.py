@@ -131,6 +131,16 @@ def test_a_stripe_that_folds_to_a_third_of_a_period_counts_in_full(body):
     assert not report.trusted.any()
 
 
+def test_a_band_that_comes_and_goes_with_the_angle_is_no_stripe(body):
+    body[:, 90:96] += 0.27 * (1 + np.cos(2 * THETA))[:, None]
+    assert mrt.check(body, 0.5).evidence["stripes"][0] == 0
+
+
+def test_bright_spots_in_single_projections_are_not_taken_for_lost_folds(body):
+    body[5::10, 100:104] += 0.3
+    assert mrt.check(body, 0.5).evidence["expected_wrong"][0] < 1e-4
+
+
 def test_a_faint_wide_stripe_is_no_doubt(body):
     body[:, 90:96] += 0.1
     assert unfold(body)[1].evidence["stripes"] == 0

@@ -13,7 +13,9 @@ from .verdict import Sign
 _SHARP = 0.25
 _WIDEST_STRIPE = 8
 # In periods: a lower stripe is taken as it looks, and a higher one may as well hide a fold.
-_STRIPE_HEIGHTS = 1 / 8, 1 / 3
+_STRIPE_HEIGHTS = 0.15, 0.25
+# A stripe's sides vary over the angles by less than this share of its height, unlike an object's edges.
+_STEADY = 2 / 3
 # An edge that moves by this many pixels is seen in several ways, and counts half.
 _MOVING = 0.3
 _RUN_OF_LINES = 5
@@ -46,15 +48,15 @@ def signs_of_columns(problem: Problem, unfolded: Sinogram, beside: Sequence[Sino
     return [
         ("standing_edge", bends.max(), np.s_[:, bends > bends.max() / 2]),
         ("dips_below_air", max(dips.max(), 0), np.s_[:, dips > dips.max() / 2]),
-        _worst_stripe(steps, is_measured),
+        _worst_stripe(steps, own, is_measured),
     ]
 
 
-def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) -> Sign:
+def _worst_stripe(steps: NDArray[np.float32], lines: Sinogram, is_measured: NDArray[np.bool_]) -> Sign:
     """A band of columns that stands out by a part of a period may truly stand out the other way, by the rest.
 
     ``steps`` lead into each column of the mean projection. The figure is the band's share of the columns,
-    which counts in full from a third of a period on.
+    which counts in full from a quarter of a period on.
     """
     jumps = (steps - median_filter(steps, _WIDEST_STRIPE + 1, mode="mirror")) * minimum_filter1d(
         is_measured, 3
@@ -63,12 +65,13 @@ def _worst_stripe(steps: NDArray[np.float32], is_measured: NDArray[np.bool_]) ->
     stops = starts + widths
     entering, leaving = jumps[starts], jumps.take(stops, mode="clip")
     # A band at the edge of the detector has one side only.
-    squares = np.select(
-        [stops > steps.size, stops == steps.size, starts == 0],
-        [0, entering**2, leaving**2],
-        -entering * leaving,
-    )
-    shares = np.interp(np.sqrt(np.maximum(squares, 0)), _STRIPE_HEIGHTS, (0, 1)) * widths / steps.size
+    leaving = np.where(stops == steps.size, -entering, leaving)
+    entering = np.where(starts == 0, -leaving, entering)
+    means = np.sqrt(np.maximum(-entering * leaving, 0)) * (stops <= steps.size)
+    sides = np.diff(uniform_filter1d(lines, _RUN_OF_LINES, axis=0), prepend=0).std(axis=0) * (starts > 0)
+    is_steady = np.maximum(sides, sides.take(stops, mode="clip")) < _STEADY * means
+    heights = np.minimum(np.abs(entering), np.abs(leaving)) * is_steady
+    shares = np.interp(heights, _STRIPE_HEIGHTS, (0, 1)) * widths / steps.size
     worst = np.unravel_index(shares.argmax(), shares.shape)
     return "stripes", shares[worst], np.s_[:, worst[1] : stops[worst]]
 

@@ -64,9 +64,11 @@ def check_row(
         figures = _figures_of_chances(problem, unfolded, lines, chances, missing, count)
         signs += [(*each, suspect) for each in figures]
     # A crack or a plate seen edge on can lose whole periods in a few samples without raising any doubt.
-    suspect[missing > 0.5] = True
+    # It does so at several nearby angles, and a zinger at one.
+    lasting = missing * (np.convolve(missing > 0, [1, 1, 0, 1, 1])[2:-2] > 0)
+    suspect[lasting > 0.5] = True
     signs += [
-        ("expected_wrong", (chances.sum() + _WRONG_PER_MISSING_PERIOD * missing.sum()) / count, suspect)
+        ("expected_wrong", (chances.sum() + _WRONG_PER_MISSING_PERIOD * lasting.sum()) / count, suspect)
     ]
     if is_large:
         signs += signs_of_columns(
