@@ -136,6 +136,16 @@ def test_a_band_that_comes_and_goes_with_the_angle_is_no_stripe(body):
     assert mrt.check(body, 0.5).evidence["stripes"][0] == 0
 
 
+def test_a_thin_wire_on_the_axis_is_no_stripe():
+    wire = 1.5 * np.exp(-((np.arange(200) - 100.3) ** 2) / 12)
+    assert mrt.check(np.tile(wire, (len(THETA), 1)), 0.5).evidence["stripes"][0] == 0
+
+
+def test_a_low_step_near_the_edge_of_the_detector_is_no_stripe(body):
+    body[:, :6] += 0.2
+    assert mrt.check(body, 0.5).evidence["stripes"][0] < 0.005
+
+
 def test_bright_spots_in_single_projections_are_not_taken_for_lost_folds(body):
     body[5::10, 100:104] += 0.3
     assert mrt.check(body, 0.5).evidence["expected_wrong"][0] < 1e-4

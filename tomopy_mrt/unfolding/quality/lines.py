@@ -16,6 +16,10 @@ _WIDEST_STRIPE = 8
 _STRIPE_HEIGHTS = 0.15, 0.25
 # A stripe's sides vary over the angles by less than this share of its height, unlike an object's edges.
 _STEADY = 2 / 3
+# They keep this share of their height against the nearest steps alone, unlike the flanks of a thin wire.
+_ABRUPT = 0.6
+# A band at the edge of the detector has one side only, which noise imitates more easily than two.
+_ONE_SIDE = 0.7
 # An edge that moves by this many pixels is seen in several ways, and counts half.
 _MOVING = 0.3
 _RUN_OF_LINES = 5
@@ -58,19 +62,18 @@ def _worst_stripe(steps: NDArray[np.float32], lines: Sinogram, is_measured: NDAr
     ``steps`` lead into each column of the mean projection. The figure is the band's share of the columns,
     which counts in full from a quarter of a period on.
     """
-    jumps = (steps - median_filter(steps, _WIDEST_STRIPE + 1, mode="mirror")) * minimum_filter1d(
-        is_measured, 3
-    )
+    usual = np.array([median_filter(steps, size, mode="mirror") for size in (_WIDEST_STRIPE + 1, 5)])
+    jumps = (steps - usual) * minimum_filter1d(is_measured, 3)
     starts, widths = np.arange(steps.size), np.arange(2, _WIDEST_STRIPE + 1)[:, None]
     stops = starts + widths
-    entering, leaving = jumps[starts], jumps.take(stops, mode="clip")
-    # A band at the edge of the detector has one side only.
-    leaving = np.where(stops == steps.size, -entering, leaving)
-    entering = np.where(starts == 0, -leaving, entering)
+    entering, leaving = jumps[:, None], jumps.take(stops, axis=1, mode="clip")
+    leaving = np.where(stops == steps.size, -_ONE_SIDE * entering, leaving)
+    entering = np.where(starts == 0, -_ONE_SIDE * leaving, entering)
     means = np.sqrt(np.maximum(-entering * leaving, 0)) * (stops <= steps.size)
+    heights, near = np.minimum(np.abs(entering), np.abs(leaving)) * (means > 0)
     sides = np.diff(uniform_filter1d(lines, _RUN_OF_LINES, axis=0), prepend=0).std(axis=0) * (starts > 0)
-    is_steady = np.maximum(sides, sides.take(stops, mode="clip")) < _STEADY * means
-    heights = np.minimum(np.abs(entering), np.abs(leaving)) * is_steady
+    is_steady = np.maximum(sides, sides.take(stops, mode="clip")) < _STEADY * means[0]
+    heights *= is_steady & (near >= _ABRUPT * heights)
     shares = np.interp(heights, _STRIPE_HEIGHTS, (0, 1)) * widths / steps.size
     worst = np.unravel_index(shares.argmax(), shares.shape)
     return "stripes", shares[worst], np.s_[:, worst[1] : stops[worst]]
