@@ -48,3 +48,14 @@ def test_band_on_a_straight_slope_needs_no_air(truth):
     unfolded, report = mrt.unfold(mrt.fold(truth, THRESHOLD), THRESHOLD, air=0.4, return_report=True)
     assert np.nanmax(unfolded - truth) - np.nanmin(unfolded - truth) < 1e-5
     assert report.trusted.all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_band_in_a_noisy_scan_raises_no_doubt_beside_it(seed):
+    theta = np.linspace(0, np.pi, 120, endpoint=False)
+    truth = mrt.growing_foam(theta, 0.5, 3, 200, seed=seed)
+    truth = 3 * truth / truth.max() + np.random.default_rng(seed).normal(0, 0.1, truth.shape)
+    truth[..., 120:126] = np.nan
+    unfolded, report = mrt.unfold(mrt.fold(truth, 0.5), 0.5, theta, return_report=True)
+    assert np.mean(np.abs(unfolded - truth) > 0.5) < 2e-4
+    assert report.trusted.all()

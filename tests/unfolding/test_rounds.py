@@ -8,8 +8,10 @@ from scipy.sparse.linalg import lsqr
 import tomopy_mrt as mrt
 from tomopy_mrt.unfolding.methods.folds import Folds, encoded
 from tomopy_mrt.unfolding.methods.learned import sectors
+from tomopy_mrt.unfolding.methods.learned.bands import Bands
 from tomopy_mrt.unfolding.methods.learned.rounds import adding_up
 from tomopy_mrt.unfolding.methods.learned.rounds.slab import Slab
+from tomopy_mrt.unfolding.problem import Problem
 
 THETA = np.linspace(0, np.pi, 37, endpoint=False)
 
@@ -22,9 +24,11 @@ def test_scattered_tiles_in_fixed_point_equal_pytorch(random_object, has_start):
     rng = np.random.default_rng(0)
     truth = 9 * random_object(0, THETA, 75, smoothness=0) + rng.normal(0, 0.08, (3, 37, 75))
     valid = rng.random(truth.shape) > 0.02
+    valid[..., 30:35] = False
+    bands = Bands.of([Problem(truth[0], 0.5, None, each) for each in valid], np.arange(75))
     start = np.where(valid, truth, np.rint(truth)).astype(np.float32)
     widths, rest = rng.integers(1, 4, 75).astype(np.float32), rng.normal(size=(3, 37)).astype(np.float32)
-    arguments = start - np.rint(start), valid, start if has_start else None, widths, rest
+    arguments = start - np.rint(start), valid, start if has_start else None, widths, rest, bands
     chosen = np.zeros((37, 75), bool)
     chosen[8:, 8:], chosen[16:24, 40:56] = True, False
     ours, theirs = Slab(*arguments), TensorSlab(*arguments, device="cpu")

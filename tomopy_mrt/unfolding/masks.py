@@ -4,8 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.jit import kernel
+from ..core.stack import runs
 
 LARGEST_CLUSTER = 4
+# A narrower band is judged by its steps, like any other sample.
+_NARROWEST_BAND = 4
+
+
+def dead_bands(valid: NDArray[np.bool_] | None) -> list[slice]:
+    """The wide runs of columns without a valid sample that cut a sinogram apart, as between two modules."""
+    if valid is None:
+        return []
+    dead = np.flatnonzero(~valid.any(axis=0))
+    bands = [dead[run] for run in runs(dead) if run.stop - run.start >= _NARROWEST_BAND]
+    return [slice(band[0], band[-1] + 1) for band in bands if band[0] > 0 and band[-1] < valid.shape[1] - 1]
 
 
 def dilated(marks: NDArray[np.bool_], angles: int, columns: int) -> NDArray[np.bool_]:

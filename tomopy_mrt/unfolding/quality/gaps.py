@@ -1,14 +1,13 @@
 """Bands of dead columns, as between detector modules, across which only the air can count the folds."""
 
 import numpy as np
-from scipy.ndimage import find_objects, label, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from ..calibration.air import folds_between_edges
+from ..masks import dead_bands
 from ..problem import Problem, Sinogram, round_to_folds
 from .verdict import Verdict
 
-# A narrower band is judged by its steps, like any other sample.
-_NARROWEST = 4
 _SLOPE_COLUMNS, _SLOPE_ANGLES = 3, 15
 # In periods.
 _SURE_BRIDGE = 0.4
@@ -39,17 +38,8 @@ def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdic
 
 
 def _unsure_gaps(problem: Problem, unfolded: Sinogram) -> list[slice]:
-    if problem.valid is None:
-        return []
-    bands = [band for (band,) in find_objects(label(~problem.valid.any(axis=0))[0])]
-    return [
-        band
-        for band in bands
-        if band.stop - band.start >= _NARROWEST
-        and band.start > 0
-        and band.stop < unfolded.shape[1]
-        and _bridge_error(unfolded, band) > _SURE_BRIDGE * problem.period
-    ]
+    bands = dead_bands(problem.valid)
+    return [band for band in bands if _bridge_error(unfolded, band) > _SURE_BRIDGE * problem.period]
 
 
 def _bridge_error(unfolded: Sinogram, band: slice) -> float:

@@ -17,6 +17,7 @@ from ....core.threads import map_threads
 from ...masks import dilated
 from ...problem import wrap
 from ..folds import encoded
+from .bands import Bands
 from .design import TILE_SIDE
 from .first_pass.guess import Guess, tiles_in_doubt
 from .loop import run_rounds
@@ -100,8 +101,9 @@ class Sector:
         # An invalid sample is at a whole period in the slab, and takes the fold nearest to that.
         start, widths = np.where(valid, results, np.rint(results)), np.bincount(columns).astype(np.float32)
         rest, samples = sums - (results * widths).sum(axis=2), len(guesses) * len(angles) * width
+        bands = Bands.of([guess.problem for guess in guesses], kept_columns)
         with nullcontext() if device is None else reserved(device, _DEVICE_SAMPLE_BYTES * start.size):
-            slab = _slab_type(device)(wrap(start), valid, None if is_plain else start, widths, rest)
+            slab = _slab_type(device)(wrap(start), valid, None if is_plain else start, widths, rest, bands)
             chances = run_rounds(slab, tiles[down][:, across], is_inner[down][:, across], samples)
         moves = np.rint(slab.smooth - results).astype(np.int16)
         return cls(angles.start, moves, encoded(chances), lines, columns, float(chances.sum()) / samples)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .....core.jit import kernel
 from ....problem import median, wrap
+from ..bands import Bands
 from ..design import HALF_WEIGHT_VARIANCE, STEADY_EDGES, TILE_SIDE
 from ..row_links import row_weights
 from .adding_up import Values, add_up
@@ -26,9 +27,16 @@ class Slab:
     """
 
     def __init__(
-        self, folded: Values, valid: NDArray[np.bool_], start: Values | None, widths: Values, rest: Values
+        self,
+        folded: Values,
+        valid: NDArray[np.bool_],
+        start: Values | None,
+        widths: Values,
+        rest: Values,
+        bands: Bands,
     ) -> None:
         self.folded, self.valid, self._widths, self._rest = folded, valid, widths, rest
+        self._bands = bands
         self.smooth = np.zeros_like(folded) if start is None else start.copy()
         # Towards the next column, angle and row. The network corrects those of the first two kinds.
         self.steps, self._weights = (np.zeros((3, *folded.shape), np.float32) for _ in range(2))
@@ -49,6 +57,7 @@ class Slab:
         self.judge(chosen)
         half = np.float32(HALF_WEIGHT_VARIANCE)
         np.divide(half, self.variance + half, out=self._weights[:2])
+        self._weights[0] *= self._bands.weights
         _fill_row_steps(self.folded, self.smooth, self.steps[2])
         self._solve()
 
@@ -67,13 +76,12 @@ class Slab:
 
     def _solve(self) -> None:
         add_up(self.smooth, self.steps, self._weights)
-        # Steps leave each row's constant open; the data fixes it, up to whole periods.
+        # Steps leave the constant of each part of a row open; the data fixes it, up to whole periods.
         some = np.s_[:, :: 1 + self.folded.shape[1] // 64]
         misfit = _TURN * (self.folded[some] - self.smooth[some])
-        sums = (
-            (part(misfit) * self.valid[some]).sum(axis=(1, 2), keepdims=True) for part in (np.sin, np.cos)
-        )
-        self.smooth += np.arctan2(*sums) / _TURN
+        parts = self._bands.parts
+        sums = ((wave(misfit) * self.valid[some]).sum(axis=1) @ parts for wave in (np.sin, np.cos))
+        self.smooth += (np.arctan2(*sums) / _TURN @ parts.T)[:, None]
 
     def _describe(self, chosen: NDArray[np.bool_], row: int, out: NDArray[np.int16]) -> None:
         smooth = self.smooth[row]

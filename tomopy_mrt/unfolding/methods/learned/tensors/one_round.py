@@ -36,10 +36,19 @@ class Slabs(NamedTuple):
     # Where columns were left out: the share of a line's mean that each stands for, and what that misses.
     shares: Tensor
     rest: Tensor
+    # As in `Bands`.
+    parts: Tensor | None
+    band_weights: Tensor | float = 1.0
 
     @classmethod
     def starting_at(
-        cls, start: Tensor, is_plain: Tensor, folded: Tensor, valid: Tensor, linked: Tensor
+        cls,
+        start: Tensor,
+        is_plain: Tensor,
+        folded: Tensor,
+        valid: Tensor,
+        linked: Tensor,
+        parts: Tensor | None = None,
     ) -> Slabs:
         """A slab that ``is_plain`` starts from the sum of its smallest steps instead."""
         steps = gradient(start)
@@ -47,12 +56,12 @@ class Slabs(NamedTuple):
             in_plane = folded.new_tensor([1, 1, 0]).view(3, 1, 1, 1, 1).expand_as(steps)
             summed = solve(torch.zeros_like(start), smallest := less_whole(gradient(folded)), in_plane, 1)
             steps = torch.where(is_plain > 0, smallest, steps)
-            start = torch.where(is_plain > 0, fitted_to_data(summed, folded, valid), start)
+            start = torch.where(is_plain > 0, fitted_to_data(summed, folded, valid, parts), start)
         arrays = zip(folded.cpu().numpy(), (valid > 0).cpu().numpy(), strict=True)
         links = torch.stack([folded.new_tensor(row_weights(*each)) for each in arrays]) * linked
         state = steps[:2], torch.zeros_like(steps[:2]), start, torch.ones_like(is_plain)
         lines = folded.new_tensor(1 / folded.shape[3]), folded.new_tensor(0)
-        return cls(folded, valid, linked, *state, links, *lines)
+        return cls(folded, valid, linked, *state, links, *lines, parts)
 
 
 class Judgement(NamedTuple):
@@ -100,12 +109,13 @@ def judge(network: UNet, slabs: Slabs, chosen: Tensor) -> Judgement:
 
 def advance(slabs: Slabs, steps: Tensor, variance: Tensor, iterations: int) -> Slabs:
     weights = HALF_WEIGHT_VARIANCE / (HALF_WEIGHT_VARIANCE + variance)
+    weights[0] *= slabs.band_weights
     all_steps, all_weights = (
         torch.cat([steps, _row_steps(slabs)[None]]),
         torch.cat([weights, slabs.links[None]]),
     )
     smooth = fitted_to_data(
-        solve(slabs.smooth, all_steps, all_weights, iterations), slabs.folded, slabs.valid
+        solve(slabs.smooth, all_steps, all_weights, iterations), slabs.folded, slabs.valid, slabs.parts
     )
     return slabs._replace(steps=steps, variance=variance, smooth=smooth, is_first=0 * slabs.is_first)
 
@@ -119,10 +129,11 @@ def _row_steps(slabs: Slabs) -> Tensor:
     return smallest + periods - usual[..., : periods.shape[2], : periods.shape[3]]
 
 
-def fitted_to_data(smooth: Tensor, folded: Tensor, valid: Tensor) -> Tensor:
-    """Steps leave each row's constant open; the data fixes it, up to whole periods."""
-    sines, cosines = (part.mean((2, 3), keepdim=True) for part in _phasor(folded - smooth, valid))
-    return smooth + torch.atan2(sines, cosines) / _TURN
+def fitted_to_data(smooth: Tensor, folded: Tensor, valid: Tensor, parts: Tensor | None = None) -> Tensor:
+    """Steps leave the constant of each part of a row open; the data fixes it, up to whole periods."""
+    parts = smooth.new_ones(smooth.shape[3], 1) if parts is None else parts
+    sines, cosines = (wave.mean(2, keepdim=True) @ parts for wave in _phasor(folded - smooth, valid))
+    return smooth + torch.atan2(sines, cosines) / _TURN @ parts.T
 
 
 def describe(slabs: Slabs, nearest: Tensor) -> Tensor:

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from ..bands import Bands
 from ..rounds.adding_up import MOST_ITERATIONS, Values
 from ..rounds.network import trained_weights
 from .one_round import Slabs, advance, judge, levelled
@@ -26,16 +27,16 @@ class TensorSlab:
         start: Values | None,
         widths: Values,
         rest: Values,
+        bands: Bands,
         device: str,
     ) -> None:
         self.folded, self.valid, self._device = folded, valid, device
         linked = self._sent(np.arange(len(folded))[:, None, None] < len(folded) - 1)
         data, total = self._sent(folded), float(widths.sum())
         first = data if start is None else self._sent(start)
-        slabs = Slabs.starting_at(
-            first, data.new_tensor(float(start is None)), data, self._sent(valid), linked
-        )
-        slabs = slabs._replace(links=slabs.links * self._sent(widths))
+        is_plain, parts = data.new_tensor(float(start is None)), self._sent(bands.parts)[0]
+        slabs = Slabs.starting_at(first, is_plain, data, self._sent(valid), linked, parts)
+        slabs = slabs._replace(links=slabs.links * self._sent(widths), band_weights=self._sent(bands.weights))
         self._slabs = slabs._replace(
             shares=self._sent(widths / total), rest=self._sent(rest[..., None] / total)
         )

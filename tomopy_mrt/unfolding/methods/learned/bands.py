@@ -1,0 +1,38 @@
+"""How the solve treats bands of dead columns.
+
+The steps across such a band are guesses at every angle. Together they fix the whole periods between its two
+sides, but singly they would bend both. So they count for little, and each side is fitted to the data apart.
+The check judges those whole periods by itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...masks import dead_bands
+from ...problem import Problem
+
+_WEIGHT_ACROSS = 0.03
+
+
+class Bands(NamedTuple):
+    """``weights`` are for the steps to the next column. ``parts`` is (columns, parts), 1 for a member."""
+
+    weights: NDArray[np.float32]
+    parts: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem], columns: NDArray[np.intp]) -> Bands:
+        """Those that all these rows share, in some of their ``columns``."""
+        is_dead = np.zeros((len(problems), problems[0].folded.shape[1]), bool)
+        for row, problem in zip(is_dead, problems, strict=True):
+            for band in dead_bands(problem.valid):
+                row[band] = True
+        dead = np.asarray(is_dead[:, columns].all(axis=0))
+        weights = np.where(dead | np.r_[dead[1:], False], _WEIGHT_ACROSS, 1)
+        part = np.cumsum(np.r_[False, dead[:-1] & ~dead[1:]])
+        return cls(weights.astype(np.float32), np.eye(part[-1] + 1, dtype=np.float32)[part])
