@@ -3,6 +3,7 @@
 import numpy as np
 
 import tomopy_mrt as mrt
+from tomopy_mrt.studies.planning.slabs import Slab
 
 
 def test_a_reference_helps_sharp_edges(tmp_path):
@@ -14,3 +15,12 @@ def test_a_reference_helps_sharp_edges(tmp_path):
     # Two scans differ by noise of 0.003, which a period below 0.012 cannot hold.
     assert plan.reach_with_reference < plan.span / 0.012
     assert "A reference, such as the step before" in plan.summary()
+
+
+def test_a_part_of_a_dense_turn_is_wide_enough_to_be_unfolded():
+    theta = np.arange(6000) * np.pi / 6000
+    lines = mrt.phantom_sinogram("smooth", theta, 96)[None].astype(np.float32)
+    wedge = Slab(range(1), np.ones(1), theta, lines, lines, None).steepest_wedge(200)
+    assert len(wedge.theta) < 300
+    unfolded = mrt.unfold(mrt.fold(wedge.lines[0], 0.3), 0.3, wedge.theta)
+    np.testing.assert_allclose(unfolded, wedge.lines[0], atol=1e-5)

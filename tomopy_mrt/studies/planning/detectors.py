@@ -55,10 +55,11 @@ class Detector(ABC):
             "return_report": True,
         }
 
-    def with_reference(self, likely_depth: float) -> Detector:
-        """The same where an earlier scan of the unchanged sample is the reference."""
+    def with_reference(self, likely_depth: float, reach: float) -> Detector:
+        """The same where an earlier scan of the unchanged sample is the reference, beyond this ``reach``."""
         guided = copy.copy(self)
         guided.has_reference, guided.likely_depth = True, likely_depth
+        guided.least_depth = max(self.least_depth, reach)
         return guided
 
     def _reference(self, truth: NDArray[Any], slab: Slab) -> NDArray[Any] | None:

@@ -48,6 +48,8 @@ class Ladder:
 
     def highest(self, holds: Callable[[Outcome], bool]) -> int | None:
         """Strides from a likely rung and then bisection, since trials far beyond the reach are slow."""
+        if not self.rungs:
+            return None
         below, above = self.rungs[0] - 1, self.rungs[-1] + 1
         rung = min(max(round(4 * math.log2(self.detector.likely_depth)), below + 1), above - 1)
         with self.display.progress("Narrowing down", len(self.rungs), "setting") as advance:

@@ -164,9 +164,12 @@ def _search_and_compare(request: PlanRequest, setup: Setup, stage: FirstStage) -
             trusted_share=1 - outcome.doubtful,
         )
     if Method.validated(request.method, None).is_learned:
-        guided = detector.with_reference(4 * (plan.reach or detector.likely_depth))
-        best = Ladder(guided, selection, request.method, display).highest(Outcome.is_usable)
-        plan = replace(plan, reach_with_reference=None if best is None else depth_of(best))
+        # Beyond its reach a row is unfolded twice, with the reference and without, and both times slowly.
+        guided = detector.with_reference(2 * (plan.reach or detector.likely_depth), plan.reach or 0)
+        best = Ladder(guided, selection.for_rough_trials(), request.method, display).highest(
+            Outcome.is_usable
+        )
+        plan = replace(plan, reach_with_reference=plan.reach if best is None else depth_of(best))
     for name in request.methods:
         other = Ladder(detector, selection, name, display)
         exact, right = (other.highest(holds) for holds in (Outcome.is_exact, Outcome.is_right))

@@ -24,6 +24,10 @@ _HALF_HEIGHT = 3
 _SURVEYED_ANGLES = 12
 # A trial unfolds about this many samples, unless that leaves a slab too few angles to be judged by.
 _SAMPLES_PER_TRIAL, _FEWEST_ANGLES = 2**22, 200
+# The same for a rough trial.
+_SAMPLES_PER_ROUGH_TRIAL, _FEWEST_ROUGH_ANGLES = 2**19, 48
+# In radians: a narrower wedge would be taken for angles that were converted twice.
+_NARROWEST_WEDGE = 0.12
 _STEEP_QUANTILE = 0.995
 
 
@@ -43,7 +47,8 @@ class Slab:
 
     def steepest_wedge(self, angles: int) -> Slab:
         """Consecutive angles, since leaving out every other one would make the steps larger."""
-        if angles >= len(self.theta):
+        needed = np.searchsorted(self.theta, self.theta + _NARROWEST_WEDGE) - np.arange(len(self.theta))
+        if (angles := max(angles, int(needed.max()) + 1)) >= len(self.theta):
             return self
         steepness = np.sum([_steepness(line[:, None]) for line in self.medians[self.weights > 0]], axis=0)
         first = int(np.convolve(steepness, np.ones(angles), "valid").argmax())
@@ -75,6 +80,11 @@ class TriedRows:
     @property
     def rows(self) -> list[int]:
         return sorted(slab.rows[place] for slab in self.slabs for place in np.flatnonzero(slab.weights))
+
+    def for_rough_trials(self) -> TriedRows:
+        samples = sum(slab.lines[:, 0].size for slab in self.slabs)
+        angles = max(_SAMPLES_PER_ROUGH_TRIAL // samples, _FEWEST_ROUGH_ANGLES)
+        return replace(self, slabs=[slab.steepest_wedge(angles) for slab in self.slabs])
 
 
 def select_slabs(source: Input, stage: FirstStage, count: int) -> TriedRows:
