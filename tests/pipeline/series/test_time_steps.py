@@ -201,3 +201,13 @@ def test_only_the_chosen_projections_are_read(series, command, monkeypatch, word
     command(f"{words} --projections 40:80")
     assert read
     assert read <= set(range(40, 80))
+
+
+def test_an_output_of_a_few_degrees_opens_again(tmp_path):
+    theta = np.arange(1000) * np.pi / 1000
+    np.save(scan := tmp_path / "scan.npy", mrt.fold(mrt.phantom_sinogram("smooth", theta, 96), 0.3)[:, None])
+    result = mrt.unfold_file(
+        scan, tmp_path / "u.h5", threshold=0.3, angle_range=(0, 179.82), projections=(0, 20)
+    )
+    with mrt.read_scan(result) as part:
+        np.testing.assert_allclose(part.theta, theta[:20], atol=1e-9)

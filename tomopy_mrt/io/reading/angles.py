@@ -59,6 +59,8 @@ def projection_angles(
     units = options.angle_units or _units(stored, values, log)
     log.note(f"angles from {stored.origin}, in {units}")
     theta = np.deg2rad(values) if units == "degrees" else values
+    if stored.is_own and not options.angle_units:
+        return theta
     # In radians a long series looks like degrees, but only angles in degrees are round numbers.
     is_vouched_for = options.angle_units and not np.allclose(values, values.round(2), rtol=0, atol=1e-4)
     is_long = np.ptp(theta) > _FULL_TURN_WITH_SLACK and (units == "degrees" or is_vouched_for)

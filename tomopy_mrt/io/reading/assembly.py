@@ -232,6 +232,8 @@ def _angles(
         angles = signatures.read_numbers(options.angles, "angles", found.tree, options.angle_column, log)
     elif named is not None and angles is None and options.angle_range is None:
         angles = Numbers(named, "the files' names", "degrees")
+    elif angles and found.record:
+        angles = replace(angles, is_own=True)
     listed, planned = angles and len(angles.values), places is not None and places[-1] + 1
     if shortfall := found.shortfall:
         if angles is None and options.projections is None and stack is found.frames:

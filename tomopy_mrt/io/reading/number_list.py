@@ -13,3 +13,4 @@ class Numbers:
     values: NDArray[np.float64]
     origin: str
     units: str | None = None
+    is_own: bool = False  # This package wrote it, so its units are right.
