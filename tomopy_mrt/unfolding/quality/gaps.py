@@ -1,6 +1,8 @@
 """Bands of dead columns, as between detector modules, across which only the air can count the folds."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ..calibration.air import folds_between_edges
@@ -8,9 +10,11 @@ from ..masks import dead_bands
 from ..problem import Problem, Sinogram, round_to_folds
 from .verdict import Verdict
 
-_SLOPE_COLUMNS, _SLOPE_ANGLES = 3, 15
+_SLOPE_ANGLES = 15
 # In periods.
 _SURE_BRIDGE = 0.4
+# Detail that changes with the angle averages out, as over about six views of it.
+_LEFT_OF_SCATTER = 0.4
 
 
 def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
@@ -22,6 +26,16 @@ def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
     closed = unfolded.copy()
     closed[:, gaps[0].stop :] -= folds * problem.period
     return round_to_folds(closed, problem.folded, problem.period)
+
+
+def bridged(problem: Problem, unfolded: Sinogram) -> Sinogram:
+    """With straight lines across the bands, in which the folds are arbitrary."""
+    if bands := dead_bands(problem.valid):
+        unfolded = unfolded.copy()
+    for band in bands:
+        ends = unfolded[:, band.start - 1], unfolded[:, band.stop]
+        unfolded[:, band] = np.linspace(*ends, band.stop - band.start + 2, axis=1)[:, 1:-1]
+    return unfolded
 
 
 def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdict:
@@ -38,15 +52,20 @@ def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdic
 
 
 def _unsure_gaps(problem: Problem, unfolded: Sinogram) -> list[slice]:
-    bands = dead_bands(problem.valid)
-    return [band for band in bands if _bridge_error(unfolded, band) > _SURE_BRIDGE * problem.period]
+    if problem.valid is None:
+        return []
+    measured, most = np.flatnonzero(problem.valid.any(axis=0)), _SURE_BRIDGE * problem.period
+    return [band for band in dead_bands(problem.valid) if _bridge_error(unfolded, band, measured) > most]
 
 
-def _bridge_error(unfolded: Sinogram, band: slice) -> float:
-    """How far the worse of the slopes beside a band misses the other side, at the typical angle."""
-    before, after = band.start - 1, band.stop
-    first, last = max(before - _SLOPE_COLUMNS, 0), min(after + _SLOPE_COLUMNS, unfolded.shape[1] - 1)
-    columns = np.array([first, before, after, last])
-    values = uniform_filter1d(unfolded[:, columns].astype(np.float64), _SLOPE_ANGLES, axis=0)
-    left, across, right = (np.diff(values) / np.maximum(np.diff(columns), 1)).T
-    return float(np.median(np.maximum(np.abs(left - across), np.abs(right - across)))) * (after - before)
+def _bridge_error(unfolded: Sinogram, band: slice, measured: NDArray[np.intp]) -> float:
+    """How far the worse of the slopes beside a band misses the other side, over all angles.
+
+    Each side is a line through as many ``measured`` columns as the band has, so that stripes do not tilt it.
+    """
+    width, ends = band.stop - band.start, np.array([band.start - 1, band.stop])
+    sides = measured[measured < band.start][-width:], measured[measured >= band.stop][:width]
+    left, right = (polyval(ends, polyfit(side, unfolded[:, side].T, min(side.size - 1, 1))) for side in sides)
+    misses = uniform_filter1d(left - right, _SLOPE_ANGLES, axis=0)
+    usual = np.median(misses, axis=0)
+    return float(np.max(np.abs(usual) + _LEFT_OF_SCATTER * np.median(np.abs(misses - usual), axis=0)))

@@ -11,7 +11,7 @@ from ..methods.folds import Folds
 from ..problem import Problem, Sinogram, sampled_angles, wrap
 from .agreement import signs_of_rows, signs_of_the_ends
 from .damage import expected_damage, missing_sums
-from .gaps import doubt_gaps
+from .gaps import bridged, doubt_gaps
 from .lines import signs_of_columns
 from .physics import signs_of_the_air, signs_of_the_beam
 from .verdict import Sign, Verdict
@@ -51,9 +51,9 @@ def check_row(
         air_offset=abs(air.offset(unfolded)) / problem.period,
         not_the_data=_departure(problem, unfolded),
     )
-    lines, chances = folds.chances()
+    (lines, chances), whole = folds.chances(), bridged(problem, unfolded)
     is_large, suspect = min(unfolded.shape) >= _FEWEST, np.zeros(unfolded.shape, bool)
-    missing = missing_sums(unfolded) / problem.period if is_large else np.zeros(len(unfolded), np.float32)
+    missing = missing_sums(whole) / problem.period if is_large else np.zeros(len(unfolded), np.float32)
     if lines.size:
         if problem.valid is not None:
             chances *= problem.valid[lines]
@@ -61,7 +61,7 @@ def check_row(
         chances[doubtful[lines]] *= _NEARLY_OUTLYING
         doubtful[lines] |= marked
         suspect[lines] = chances >= _SUSPECT
-        figures = _figures_of_chances(problem, unfolded, lines, chances, missing, count)
+        figures = _figures_of_chances(problem, whole, lines, chances, missing, count)
         signs += [(*each, suspect) for each in figures]
     # A crack or a plate seen edge on can lose whole periods in a few samples without raising any doubt.
     # It does so at several nearby angles, and a zinger at one.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....edges import read_edges
-from ....masks import dilated
+from ....masks import dead_bands, dilated
 from ....problem import Problem, Sinogram, sampled_angles, wrap
 from ...flow import ALONG_DETECTOR, StepCosts, cheapest_folds, smallest_steps
 from ..design import TILE_SIDE
@@ -74,10 +74,14 @@ class Guess:
         costs, is_dense = _costs(values)
         if edges.alike:
             _join_edges(costs, values)
+        for band in (bands := dead_bands(problem.valid)):
+            # The steps across it are guesses, and must be the first to give way.
+            across = np.s_[ALONG_DETECTOR, :, band.start - 1 : band.stop]
+            costs.up[across] = costs.down[across] = 1
         folds, is_solved = cheapest_folds(costs, _DENSE_EFFORT if is_dense else _EFFORT)
         if not is_solved:
             return cls(problem, None, np.ones_like(doubts), flicker, offsets)
-        doubts |= rough_tiles(values, folds, is_dense)
+        doubts |= rough_tiles(values, folds, is_dense, bands)
         return cls(problem, folds, doubts, flicker, offsets)
 
     def values(self, angles: NDArray[np.intp] | slice, columns: NDArray[np.intp] | slice) -> Sinogram:

@@ -19,11 +19,13 @@ _EDGE_COUNT = 9
 _TEXTURE = 0.5
 
 
-def rough_tiles(values: Sinogram, folds: NDArray[np.int16], is_dense: bool) -> NDArray[np.bool_]:
+def rough_tiles(
+    values: Sinogram, folds: NDArray[np.int16], is_dense: bool, bands: list[slice]
+) -> NDArray[np.bool_]:
     """A wrong region has a border, and it is enough to find that along the detector.
 
     Unless the region takes whole columns, and so shows in the mean projection, its border also crosses the
-    angles. Steep edges that turn slowly therefore leave no doubt.
+    angles. Steep edges that turn slowly therefore leave no doubt. Dead ``bands`` may hide a border.
     """
     shape = 2, *(2 * -(-size // TILE_SIDE) for size in values.shape)
     across, along = counts = np.zeros(shape, np.uint8)
@@ -32,6 +34,8 @@ def rough_tiles(values: Sinogram, folds: NDArray[np.int16], is_dense: bool) -> N
     lines = np.clip(len(values) - _CELL * np.arange(len(across)), 1, _CELL)[:, None]
     is_edge = across[:, 1:] + across[:, :-1] >= (_EDGE_COUNT * lines / _CELL).astype(np.uint8)
     is_rough = np.pad(is_edge, ((0, 0), (1, 0))) | np.pad(is_edge, ((0, 0), (0, 1)))
+    for band in bands:
+        is_rough[:, max(band.start // _CELL - 1, 0) : band.stop // _CELL + 2] = True
 
     some = sampled_angles(values)
     steps = np.diff(profile, append=profile[-1]) / len(values)

@@ -57,7 +57,8 @@ class Slab:
         self.judge(chosen)
         half = np.float32(HALF_WEIGHT_VARIANCE)
         np.divide(half, self.variance + half, out=self._weights[:2])
-        self._weights[0] *= self._bands.weights
+        self._bands.pool(self.steps, self.smooth)
+        self._weights[:2] *= self._bands.weights
         _fill_row_steps(self.folded, self.smooth, self.steps[2])
         self._solve()
 

@@ -38,7 +38,7 @@ class Slabs(NamedTuple):
     rest: Tensor
     # As in `Bands`.
     parts: Tensor | None
-    band_weights: Tensor | float = 1.0
+    band_weights: Tensor | None = None
 
     @classmethod
     def starting_at(
@@ -109,7 +109,10 @@ def judge(network: UNet, slabs: Slabs, chosen: Tensor) -> Judgement:
 
 def advance(slabs: Slabs, steps: Tensor, variance: Tensor, iterations: int) -> Slabs:
     weights = HALF_WEIGHT_VARIANCE / (HALF_WEIGHT_VARIANCE + variance)
-    weights[0] *= slabs.band_weights
+    if slabs.band_weights is not None:
+        pooled = gradient(slabs.smooth)[:2]
+        pooled[0] += (steps[0] - pooled[0]).mean(2, keepdim=True)
+        steps, weights = torch.where(slabs.band_weights < 1, pooled, steps), weights * slabs.band_weights
     all_steps, all_weights = (
         torch.cat([steps, _row_steps(slabs)[None]]),
         torch.cat([weights, slabs.links[None]]),
