@@ -5,6 +5,7 @@ from numpy.polynomial.polynomial import polyfit, polyval
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from ...core.invalid import bridge
 from ..calibration.air import folds_between_edges
 from ..masks import dead_bands
 from ..problem import Problem, Sinogram, round_to_folds
@@ -30,12 +31,12 @@ def close_gap(problem: Problem, unfolded: Sinogram) -> Sinogram:
 
 def bridged(problem: Problem, unfolded: Sinogram) -> Sinogram:
     """With straight lines across the bands, in which the folds are arbitrary."""
-    if bands := dead_bands(problem.valid):
-        unfolded = unfolded.copy()
+    if not (bands := dead_bands(problem.valid)):
+        return unfolded
+    holed = unfolded.copy()
     for band in bands:
-        ends = unfolded[:, band.start - 1], unfolded[:, band.stop]
-        unfolded[:, band] = np.linspace(*ends, band.stop - band.start + 2, axis=1)[:, 1:-1]
-    return unfolded
+        holed[:, band] = np.nan
+    return bridge(holed, 0.0)[0]
 
 
 def doubt_gaps(verdict: Verdict, problem: Problem, unfolded: Sinogram) -> Verdict:

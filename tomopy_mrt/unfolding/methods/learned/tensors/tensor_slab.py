@@ -36,11 +36,11 @@ class TensorSlab:
         first = data if start is None else self._sent(start)
         is_plain, parts = data.new_tensor(float(start is None)), self._sent(bands.parts)[0]
         slabs = Slabs.starting_at(first, is_plain, data, self._sent(valid), linked, parts)
-        slabs = slabs._replace(
-            links=slabs.links * self._sent(widths), band_weights=self._sent(bands.weights).transpose(0, 1)
-        )
         self._slabs = slabs._replace(
-            shares=self._sent(widths / total), rest=self._sent(rest[..., None] / total)
+            links=slabs.links * self._sent(widths),
+            shares=self._sent(widths / total),
+            rest=self._sent(rest[..., None] / total),
+            band_weights=self._sent(bands.weights).transpose(0, 1),
         )
         self.smooth: Values = slabs.smooth[0].cpu().numpy() if start is None else start
 
