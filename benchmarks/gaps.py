@@ -10,10 +10,11 @@ import warnings
 
 import numpy as np
 from cases import print_table
+from check import tally
 from simulated_stacks import random_stack
 from stacks import Case
 
-from tomopy_mrt.studies.reach import WRONG_LIMIT, wrong_samples
+from tomopy_mrt.studies.reach import wrong_samples
 
 # The method was tuned on seeds below 150.
 SEEDS, WIDTHS, RUNGS = range(300, 420), (4, 6, 12, 24), (2, 5, 8, 11)
@@ -39,9 +40,7 @@ def main():
     rows = []
     for index, width in enumerate(WIDTHS):
         seeds = SEEDS[index :: len(WIDTHS)]
-        wrong, trusted = np.transpose([row for seed in seeds for row in trials(seed, width)])
-        kinds = wrong > 0.01, (wrong > WRONG_LIMIT) & (wrong <= 0.01), wrong <= WRONG_LIMIT
-        rows.append([width, *(f"{trusted[kind].sum():.0f} of {kind.sum()}" for kind in kinds)])
+        rows.append([width, *tally([row for seed in seeds for row in trials(seed, width)])])
     print_table(
         ["columns in a band", "over 1% wrong: trusted", "less wrong: trusted", "right: trusted"], rows
     )
